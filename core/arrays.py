@@ -1,0 +1,35 @@
+"""Array types, and tables held as named columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import numpy.typing as npt
+
+if TYPE_CHECKING:
+    from typing import TypeAlias
+
+Array: TypeAlias = npt.NDArray[Any]
+#: Columns of equal length, by name.
+Table = dict[str, Array]
+
+
+def rows(table: Table, which: Any) -> Table:
+    """The rows of `table` picked by a mask, a slice or indices."""
+    return {name: column[which] for name, column in table.items()}
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    """Tables with the same columns, one below the other."""
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def length(table: Table) -> int:
+    return len(next(iter(table.values()), ()))
+
+
+def robust_sigma(values: Array) -> float:
+    """The standard deviation that the median absolute deviation implies for Gaussian values."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))

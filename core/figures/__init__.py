@@ -1,0 +1,1 @@
+"""Figures, and the HTML reports that hold them."""

@@ -1,0 +1,72 @@
+"""What all figures share: their look, and turning them into small PNG files.
+
+Users' text goes into a report's HTML, never into a figure, where a dollar sign would be read as
+mathematics.
+"""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ..arrays import Array
+from ..profile import Profile
+
+INK, BLUE, RED, GREY, SEA = "#222222", "#0072b2", "#d55e00", "#999999", "#cfe6f5"
+
+
+def panels(*heights: float) -> tuple[Figure, Any]:
+    """Panels of these heights (inches), stacked over one distance axis."""
+    height = sum(heights) + 0.85
+    figure = Figure(figsize=(11, height), dpi=100)
+    axes = figure.subplots(
+        len(heights), sharex=True, squeeze=False, gridspec_kw={"height_ratios": heights}
+    )[:, 0]
+    figure.subplots_adjust(0.08, 0.55 / height, 0.985, 1 - 0.3 / height, hspace=0.08)
+    for panel in axes:
+        panel.margins(x=0.005)
+        panel.ticklabel_format(useOffset=False)
+    axes[-1].set_xlabel("Distance (km)")
+    return figure, axes
+
+
+def legend_above(panel: Any, source: Any = None) -> None:
+    handles, labels = (source or panel).get_legend_handles_labels()
+    panel.legend(
+        handles,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(0, 0.98),
+        ncol=8,
+        frameon=False,
+        fontsize=9,
+    )
+
+
+def draw_along(panel: Any, profile: Profile, values: Array, **style: Any) -> None:
+    """A curve over the profile's distances, broken at its gaps."""
+    x, y = (np.insert(array, profile.gaps, np.nan) for array in (profile.distance / 1000, values))
+    panel.plot(x, y, **{"linewidth": 1.0, "color": INK, **style})
+
+
+def draw_surfaces(panel: Any, profile: Profile) -> None:
+    """The sensor's path and the sea, on a panel of elevations."""
+    draw_along(panel, profile, profile.sensor, color=GREY, linestyle="--", label="sensor")
+    if profile.water_depth is not None:
+        panel.fill_between(profile.distance / 1000, -profile.water_depth, 0, color=SEA, linewidth=0)
+        draw_along(panel, profile, -profile.water_depth, color="#7a5c3e", label="seafloor")
+    panel.set_ylabel("Elevation (m)")
+
+
+def png(figure: Figure, colours: int = 64) -> bytes:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())[:, :, :3])
+    stream = io.BytesIO()
+    image.quantize(colours, method=2).save(stream, "PNG")
+    return stream.getvalue()

@@ -1,0 +1,181 @@
+"""True ground distances and azimuths in any coordinate reference system.
+
+Every use of a pyproj CRS or Transformer goes through this module. pyproj 3.7 keeps its PROJ
+context in thread-local storage that does not survive the reuse of a Qt worker thread, which
+crashes QGIS; in a thread that Python created it is safe. `Geod` has no context and is safe
+anywhere.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any, Callable
+
+import numpy as np
+import pyproj
+
+from .arrays import Array
+from .errors import InputError
+
+
+@cache
+def _proj_thread() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1, thread_name_prefix="lodestone-proj")
+
+
+def _safely(function: Callable[..., Any], *arguments: Any) -> Any:
+    return _proj_thread().submit(function, *arguments).result()
+
+
+@lru_cache(maxsize=16)
+def _transformer(crs: str) -> pyproj.Transformer:
+    source = pyproj.CRS(crs)
+    return pyproj.Transformer.from_crs(source, source.geodetic_crs, always_xy=True)
+
+
+def _transform(crs: str, x: Array, y: Array, direction: str) -> tuple[Array, Array]:
+    # Lists, because pyproj takes an array of one element for a scalar.
+    flat = [np.ravel(a) if np.size(a) > 1 else np.ravel(a).tolist() for a in (x, y)]
+    u, v = _transformer(crs).transform(*flat, direction=direction)
+    return np.reshape(u, np.shape(x)), np.reshape(v, np.shape(x))
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The ground under a CRS.
+
+    Positions on it, `(u, v)`, are longitude and latitude in degrees on the CRS's own datum.
+    Without a CRS, or with a local one, the ground is a plane and they are metres east and north.
+    """
+
+    crs: str = ""
+    axes: tuple[float, float] | None = None  # of the ellipsoid, m; None for a plane
+    unit: float = 1.0  # degrees per angular unit; on a plane, metres per map unit
+    meridian: float = 0.0
+    geographic: bool = False
+
+    @staticmethod
+    def of(crs: str | None) -> Surface:
+        """The surface of a CRS given as WKT or as an authority code."""
+        return _safely(_describe, crs) if crs else Surface()
+
+    @property
+    def planar(self) -> bool:
+        return self.axes is None
+
+    @property
+    def radius(self) -> float:
+        return np.inf if self.axes is None else (2 * self.axes[0] + self.axes[1]) / 3
+
+    def from_map(self, x: Any, y: Any) -> tuple[Array, Array]:
+        """Ground positions of map coordinates; NaN where the CRS has none."""
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        if self.planar:
+            return x * self.unit, y * self.unit
+        if not self.geographic:
+            x, y = _safely(_transform, self.crs, x, y, "FORWARD")
+        u, v = x * self.unit + self.meridian, y * self.unit
+        valid = (np.abs(u) <= 720) & (np.abs(v) <= 90)
+        return np.where(valid, u, np.nan), np.where(valid, v, np.nan)
+
+    def to_map(self, u: Any, v: Any, near: float = 0.0) -> tuple[Array, Array]:
+        """Map coordinates of ground positions. Longitudes come out within 180° of `near`."""
+        u, v = np.asarray(u, float), np.asarray(v, float)
+        if self.planar:
+            return u / self.unit, v / self.unit
+        x, y = (near + wrap(u - self.meridian - near)) / self.unit, v / self.unit
+        return (x, y) if self.geographic else _safely(_transform, self.crs, x, y, "INVERSE")
+
+    def between(self, u0: Any, v0: Any, u1: Any, v1: Any) -> tuple[Array, Array]:
+        """Azimuth (degrees) and length (m) of the geodesics from the first points to the second."""
+        if self.planar:
+            east, north = np.subtract(u1, u0), np.subtract(v1, v0)
+            return np.degrees(np.arctan2(east, north)), np.hypot(east, north)
+        azimuth, _, distance = self._geod("inv", u0, v0, u1, v1)
+        return azimuth, distance
+
+    def travel(self, u: Any, v: Any, azimuth: Any, distance: Any) -> tuple[Array, Array, Array]:
+        """Where geodesics end, and the azimuth that they have there."""
+        if self.planar:
+            angle = np.radians(azimuth)
+            east, north = u + distance * np.sin(angle), v + distance * np.cos(angle)
+            return east, north, azimuth + np.zeros_like(east)
+        longitude, latitude, back = self._geod("fwd", u, v, azimuth, distance)
+        return longitude, latitude, wrap(back + 180)
+
+    def cartesian(self, u: Array, v: Array) -> Array:
+        """Points in space, (n, 3) in metres, good for finding neighbours and centres."""
+        if self.planar:
+            return np.column_stack([u, v, np.zeros_like(u)])
+        lon, lat = np.radians(u), np.radians(v)
+        return self.radius * np.column_stack(
+            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+        )
+
+    def centre(self, u: Array, v: Array) -> tuple[float, float]:
+        x, y, z = self.cartesian(u, v).mean(axis=0)
+        if self.planar:
+            return x, y
+        return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+    def local(self, u: Array, v: Array, origin: tuple[float, float]) -> Array:
+        """Azimuthal equidistant positions about `origin`, as north + i east in metres."""
+        azimuth, distance = self.between(*origin, u, v)
+        return distance * np.exp(1j * np.radians(azimuth))
+
+    def sketch(self, u: Array, v: Array) -> Array:
+        """Stereographic positions about the points' centre, as complex metres: quick, true in
+        angle, and near enough in scale to judge a track's shape."""
+        if self.planar:
+            return u + 1j * v
+        lon, lat = np.radians(self.centre(u, v))
+        east, north, up = (
+            self.cartesian(u, v)
+            @ np.array(
+                [
+                    [-np.sin(lon), np.cos(lon), 0],
+                    [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)],
+                    [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)],
+                ]
+            ).T
+        ).T
+        return 2 * (east + 1j * north) / (1.000001 + up / self.radius)
+
+    def _geod(self, method: str, *arguments: Any) -> list[Array]:
+        assert self.axes is not None
+        arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in arguments))
+        flat = [a.flatten() if a.size > 1 else a.ravel().tolist() for a in arrays]
+        results = getattr(pyproj.Geod(a=self.axes[0], b=self.axes[1]), method)(*flat)
+        return [np.reshape(result, arrays[0].shape) for result in results]
+
+
+def _describe(text: str) -> Surface:
+    try:
+        crs = pyproj.CRS(text)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"The CRS cannot be read ({error}). Assign another one.") from error
+    datum = crs.geodetic_crs
+    if datum is None or datum.ellipsoid is None:
+        return Surface(text, unit=crs.axis_info[0].unit_conversion_factor)
+    if not datum.is_geographic:
+        raise InputError(f"The CRS '{crs.name}' is not a map's. Reproject the layer.")
+    meridian = datum.prime_meridian
+    return Surface(
+        text,
+        (datum.ellipsoid.semi_major_metre, datum.ellipsoid.semi_minor_metre),
+        round(float(np.degrees(datum.axis_info[0].unit_conversion_factor)), 12),
+        float(np.degrees(meridian.longitude * meridian.unit_conversion_factor)),
+        crs.is_geographic,
+    )
+
+
+def wrap(degrees: Any) -> Any:
+    """Angles brought into -180° to 180°."""
+    return (degrees + 180.0) % 360.0 - 180.0
+
+
+def looks_like_degrees(x: Any, y: Any, step: float) -> bool:
+    """Whether coordinates, `step` apart, fit longitude and latitude better than metres."""
+    return bool(np.nanmax(np.abs(x)) <= 360.5 and np.nanmax(np.abs(y)) <= 90.5 and step < 0.2)

@@ -1,0 +1,47 @@
+"""Estimating the noise of a series from the series itself."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Array, robust_sigma
+
+
+def white_noise(values: Array) -> float:
+    """The standard deviation of the sample-to-sample noise, rounding included.
+
+    Fourth differences hold almost nothing of a field that is sampled well.
+    """
+    if len(values) < 6:
+        return 0.0
+    fourth = np.diff(values, 4) / np.sqrt(70)
+    sigma = robust_sigma(fourth)
+    core = fourth[np.abs(fourth) <= 4 * sigma]
+    sigma = float(np.sqrt(np.mean(core**2))) if len(core) else sigma
+    return max(sigma, rounding_step(values) / np.sqrt(12))
+
+
+def sample_variances(values: Array, noise: float) -> Array:
+    """The variance to give each sample, at least `noise` squared.
+
+    It is more on steep flanks, where errors of position show, and along runs of one rounded
+    value, which all share one error.
+    """
+    if len(values) < 32:
+        return np.full(len(values), noise**2)
+    sixth = np.pad(np.diff(values, 6) / np.sqrt(924), 3, "edge")
+    local = 1.4826 * ndimage.median_filter(np.abs(sixth), 31)
+    runs = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan)))
+    rounding = (np.repeat(runs, runs) - 1) * rounding_step(values) ** 2 / 24
+    return np.where(local > 2.5 * noise, local, noise) ** 2 + rounding
+
+
+def rounding_step(values: Array) -> float:
+    """The power of ten, at most 1, to which the values were rounded; 0 if they were not."""
+    steps = np.diff(values)
+    for step in (1.0, 0.1, 0.01):
+        # Not all of them: repeated positions are averaged.
+        if np.mean(np.abs(steps / step - np.rint(steps / step)) < 1e-3) > 0.9:
+            return step
+    return 0.0

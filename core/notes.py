@@ -1,0 +1,37 @@
+"""What a computation has to tell its user besides the result."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Notes:
+    """Choices made from the data, warnings, and counts of what was dropped, by reason."""
+
+    choices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    def chose(self, text: str) -> None:
+        if text not in self.choices:
+            self.choices.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def drop(self, count: int, what: str) -> None:
+        if count:
+            self.dropped[what] += int(count)
+
+    def absorb(self, other: Notes) -> None:
+        for text in other.choices:
+            self.chose(text)
+        for text in other.warnings:
+            self.warn(text)
+        self.dropped.update(other.dropped)
+
+    def drops(self) -> list[str]:
+        return [f"Dropped {count:,} {what}." for what, count in self.dropped.items()]

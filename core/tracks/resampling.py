@@ -1,0 +1,62 @@
+"""Even spacing without aliasing."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..arrays import Array
+from ..errors import InputError
+from ..profile import Profile
+
+MAX_SAMPLES = 20_000_000
+
+
+def resample(profile: Profile, spacing: float | None = None) -> Profile:
+    """The profile at an even `spacing` (m; by default its median one), gap by gap.
+
+    Where the new samples are farther apart than the old, wavelengths shorter than two of them
+    are filtered out first. Each stretch is sampled symmetrically about its middle, so that a
+    line and its reverse give the same samples.
+    """
+    if len(profile) < 2:
+        return profile
+    spacing = spacing or profile.spacing
+    if not spacing > 0:
+        raise InputError(f"The spacing must be positive, not {spacing:g} m.")
+    if np.ptp(profile.distance) / spacing > MAX_SAMPLES:
+        raise InputError(
+            f"A spacing of {spacing:g} m gives line {profile.name} more than {MAX_SAMPLES:,} "
+            "samples. Use a wider one."
+        )
+    return Profile.join([_resample_segment(segment, spacing) for segment in profile.segments()])
+
+
+def _resample_segment(segment: Profile, spacing: float) -> Profile:
+    if len(segment) < 2:
+        return segment
+    first, last = segment.distance[[0, -1]]
+    count = int((last - first) / spacing + 0.01) + 1
+    distance = (first + last) / 2 + spacing * (np.arange(count) - (count - 1) / 2)
+    channels: dict[str, Any] = {name: segment.at(name, distance) for name in segment.channels()}
+    spline = CubicSpline(segment.distance, segment.value)
+    ratio = spacing / np.percentile(np.diff(segment.distance), 20)
+    if ratio < 1.25 or count < 2:
+        channels["value"] = spline(distance)
+    else:
+        factor = int(np.ceil(min(ratio, 4 * len(segment) / count + 1)))
+        fine = np.linspace(distance[0], distance[-1], (count - 1) * factor + 1)
+        channels["value"] = _decimate(spline(fine), factor)
+    return replace(segment, distance=distance, **channels)
+
+
+def _decimate(values: Array, factor: int) -> Array:
+    """Every `factor`th value after a Kaiser-windowed low-pass that closes at the new Nyquist."""
+    half = 16 * factor
+    taps = np.sinc(0.87 * np.arange(-half, half + 1) / factor) * np.kaiser(2 * half + 1, 6.0)
+    padded = np.pad(values, half, mode="reflect", reflect_type="odd")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(taps))[::factor]
+    return np.einsum("ij,j->i", windows, taps / taps.sum())

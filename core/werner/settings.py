@@ -1,0 +1,53 @@
+"""The choices in a Werner deconvolution. None of them has to be made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .poles import CONTACT, SHEET
+
+MODELS = ("both", "sheet", "contact")
+OPERATORS = (4, 6, 7, 11)
+MEASURED = ("field", "horizontal_gradient", "vertical_gradient")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What None leaves open is derived from the profile. Depths are in metres below the sensor."""
+
+    model: str = "both"
+    operator: int = 7  # points in a window
+    measured: str = "field"  # gradients are nT/m, along the direction of travel or downward
+    refine: bool = True  # fit the sources jointly to the data; False gives the classical result
+    first_level: int | None = None  # level n samples every 2^(n-1)th point
+    last_level: int | None = None
+    step: int | None = None  # samples between windows; by default a quarter of the level's interval
+    min_depth: float | None = None
+    max_depth: float | None = None
+    max_misfit: float = 0.1  # of a window, as a share of its RMS anomaly
+    min_solutions: int = 8  # in a group
+    sigma_cut: float = 1.0  # solutions farther from their group's mean do not count towards it
+    min_levels: int = 2  # that must agree on a source
+    iterations: int = 2
+    spacing: float | None = None  # m
+    noise: float | None = None  # standard deviation, in the unit of the values
+    strike: float | None = None  # azimuth; by default at right angles to the baseline
+    thickness: float | None = None  # of sheets, m, to turn kappa_t into susceptibility
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("model", MODELS), ("operator", OPERATORS), ("measured", MEASURED)):
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}.")
+        if self.max_depth is not None and (self.min_depth or 0) >= self.max_depth:
+            raise InputError("The greatest depth must be more than the least depth.")
+        if self.last_level is not None and (self.first_level or 1) > self.last_level:
+            raise InputError("The first level must not be above the last level.")
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        return {"both": (SHEET, CONTACT), "sheet": (SHEET,), "contact": (CONTACT,)}[self.model]
+
+    @property
+    def unit(self) -> str:
+        return "nT" if self.measured == "field" else "nT/m"

@@ -1,0 +1,125 @@
+"""A pool of Python processes that is safe to start from inside QGIS.
+
+`multiprocessing` is not: forking a Qt application can deadlock, and spawning starts
+`sys.executable`, which on Windows and macOS is QGIS itself.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle  # nosec B403: only between this process and the children that it starts
+import subprocess  # nosec B404
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+from .errors import Cancelled, InputError
+
+# Loads the package under the name that it has here, whatever its folder is called.
+_BOOT = """
+import importlib.util, sys
+name, root, *sys.path = sys.argv[1:]
+spec = importlib.util.spec_from_file_location(name, root + "/__init__.py")
+sys.modules[name] = importlib.util.module_from_spec(spec)
+importlib.import_module(name + ".core.workers").serve()
+"""
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# glibc otherwise maps and unmaps every array above 128 KiB, which costs more than the arithmetic.
+_KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+
+
+def interpreter() -> Path | None:
+    """The Python that this process embeds, if it also exists as a program."""
+    running, prefix = Path(sys.executable or ""), Path(sys.exec_prefix)
+    versioned = "python{}.{}".format(*sys.version_info)
+    folders = (prefix / "bin", running.parent / "bin", running.parent)
+    candidates = [running, prefix / "python.exe", *(folder / versioned for folder in folders)]
+    return next(
+        (c for c in candidates if c.name.lower().startswith("python") and c.is_file()), None
+    )
+
+
+class WorkerPool:
+    """Each thread feeds one process, and does the work itself if none can be started."""
+
+    def __init__(self, size: int) -> None:
+        self._threads = ThreadPoolExecutor(size)
+        self._own = threading.local()
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def submit(self, function: Any, item: Any) -> Future[Any]:
+        return self._threads.submit(self._run, function, item)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for process in self._processes:
+            process.kill()
+        self._threads.shutdown(wait=bool(self._processes), cancel_futures=True)
+        for process in self._processes:
+            with suppress(OSError), process:  # closes the pipes and reaps it
+                pass
+
+    def _run(self, function: Any, item: Any) -> Any:
+        if not hasattr(self._own, "process"):
+            self._own.process = self._start()
+        process = self._own.process
+        if self._closed:
+            raise Cancelled
+        if process is None:
+            return function(item)
+        try:
+            _send(process.stdin, (function, item))
+            failed, result = pickle.load(process.stdout)  # nosec B301
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            raise InputError("A worker process was killed, perhaps for lack of memory.") from error
+        if failed:
+            raise result
+        return result
+
+    def _start(self) -> subprocess.Popen[bytes] | None:
+        python = interpreter()
+        name, root = __name__.rsplit(".", 2)[0], str(Path(__file__).parents[1])
+        with self._lock:
+            if python is None or self._closed:
+                return None
+            try:
+                process = subprocess.Popen(  # nosec B603: a fixed program, no shell
+                    [str(python), "-c", _BOOT, name, root, *map(str, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env={**_KEEP_HEAP, **os.environ, **_ONE_THREAD},
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+            except OSError:
+                return None
+            self._processes.append(process)
+        return process if process.stdout and process.stdout.readline() == b"ready\n" else None
+
+
+def _send(pipe: IO[bytes], message: Any) -> None:
+    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+    pipe.flush()
+
+
+def serve() -> None:
+    """A worker's life: run tasks until the parent closes the pipe, or dies."""
+    import scipy  # noqa: F401  (a Python that lacks it must not report ready)
+
+    tasks, results = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # stray prints must not reach the pipe
+    results.write(b"ready\n")
+    results.flush()
+    while tasks.peek(1):
+        try:
+            function, item = pickle.load(tasks)  # nosec B301
+            message = (False, function(item))
+        except Exception as error:
+            message = (True, error)
+        _send(results, message)
