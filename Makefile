@@ -1,0 +1,37 @@
+# QGIS runs on the system's Python, which need not be the first on PATH.
+PYTHON := /usr/bin/python3
+TOOLS := .venv/bin
+
+.PHONY: system setup demo test test-trixie lint zip reference benchmarks
+
+system:
+	@scripts/setup system
+
+setup:
+	@scripts/setup system tools
+
+demo: system
+	$(PYTHON) scripts/demo.py demo
+
+test: setup
+	$(PYTHON) -m pytest -q $(TESTS)
+
+test-trixie: setup
+	scripts/in-trixie $(PYTHON) -m pytest -q $(TESTS)
+
+lint: setup
+	$(TOOLS)/ruff check .
+	$(TOOLS)/ruff format --check .
+	scripts/typecheck
+	$(TOOLS)/bandit -q -s B101 -r core processing_provider plugin.py __init__.py
+
+zip:
+	$(PYTHON) scripts/package.py dist --email "$(EMAIL)" --repository "$(REPOSITORY)"
+
+reference: system
+	$(PYTHON) scripts/reference.py
+
+benchmarks: setup
+	scripts/setup peers
+	for name in $(or $(ONLY),$(basename $(notdir $(wildcard benchmarks/bench_*.py)))); do \
+		$(PYTHON) benchmarks/$$name.py || exit; done

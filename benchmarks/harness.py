@@ -1,0 +1,100 @@
+"""Timing whole commands side by side, and printing results beside their targets."""
+
+import lzma
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data"
+sys.path[:0] = [str(ROOT / "scripts"), str(ROOT / "tests")]
+
+import psutil  # noqa: E402
+
+import sandbox  # noqa: E402
+
+sandbox.import_checkout()
+OSBORNE_FIELDS = {
+    "VALUE_FIELD": "total_field_anomaly_nt",
+    "LINE_FIELD": "flight_line",
+    "ELEVATION_FIELD": "height_orthometric_m",
+}
+
+
+@dataclass
+class Cost:
+    seconds: float
+    gibibytes: float  # peak resident memory of the process and its children together
+
+    def __str__(self):
+        return f"{self.seconds:.1f} s, {self.gibibytes:.2f} GiB"
+
+
+def measure(command, **options):
+    start, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile() as log:
+        child = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options)
+        process, status = psutil.Process(child.pid), (0,)
+        while not status[0]:
+            try:
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            except psutil.Error:
+                pass
+            time.sleep(0.03)
+            status = os.wait4(child.pid, os.WNOHANG)
+        child.returncode = os.waitstatus_to_exitcode(status[1])
+        if child.returncode:
+            log.seek(0)
+            sys.exit(log.read().decode())
+    return Cost(time.perf_counter() - start, peak / 2**30)
+
+
+def best_time(function, repeats=3):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@contextmanager
+def workspace():
+    """A scratch folder, and a function that measures an algorithm run through qgis_process."""
+    with tempfile.TemporaryDirectory() as name:
+        qgis = sandbox.QgisProcess(Path(name, "profile"))
+
+        def run(algorithm, **parameters):
+            return measure(qgis.command(algorithm, **parameters), env=qgis.environment)
+
+        run.qgis = qgis
+        run("native:createdirectory", PATH=name)  # the first start builds the profile
+        yield Path(name), run
+
+
+def osborne_text(folder):
+    source = DATA / "lines/osborne-magnetic.csv.xz"
+    if not source.exists():
+        sys.exit(f"This benchmark needs {source}")
+    path = folder / "osborne.csv"
+    path.write_bytes(lzma.decompress(source.read_bytes()))
+    return path
+
+
+def verdict(name, value, *, at_most=None, at_least=None):
+    met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
+    bounds = [
+        f"{word} {b:g}"
+        for word, b in (("at least", at_least), ("at most", at_most))
+        if b is not None
+    ]
+    print(
+        f"{name}: {value:.3g} (target {' and '.join(bounds)}: {'met' if met else 'MISSED'})",
+        flush=True,
+    )

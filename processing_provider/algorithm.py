@@ -1,0 +1,111 @@
+"""The base of every algorithm: its names and help, and how a run ends, well or badly."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputDefinition
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.errors import Cancelled, InputError
+from ..core.packages import missing
+from .parameters import tr
+
+if TYPE_CHECKING:
+    from .run import Run
+
+ICON = str(Path(__file__).parents[1] / "icon.svg")
+GROUPS = {
+    "surveys": "Surveys",
+    "profiles": "Profile interpretation",
+    "seafloor": "Seafloor spreading",
+    "grids": "Grid filters",
+    "mapping": "Grid interpretation",
+}
+_PACKAGES = {"numpy", "scipy", "pyproj", "shapely", "matplotlib", "rasterio", "PIL"}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """The file's name is the id, its folder the group, and the class's docstring the help."""
+
+    TITLE = ""
+    TAGS = ""
+
+    def declare(self) -> Iterable[Any]:
+        """The parameters, and any outputs that are not parameters."""
+        raise NotImplementedError
+
+    def perform(self, run: Run) -> None:
+        """Read, call `core`, write. Scientific imports belong in here."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__module__.split(".")[-1]
+
+    def groupId(self) -> str:
+        return type(self).__module__.split(".")[-2]
+
+    def displayName(self) -> str:
+        return tr(self.TITLE)
+
+    def group(self) -> str:
+        return tr(GROUPS[self.groupId()])
+
+    def tags(self) -> list[str]:
+        return ["magnetic", *self.TAGS.split(", ")]
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr(" ".join(text.split()))
+            for text in inspect.cleandoc(self.__doc__ or "").split("\n\n")
+        ]
+
+    def shortDescription(self) -> str:
+        return self.paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        return "\n\n".join(escape(text, quote=False) for text in self.paragraphs())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for item in self.declare():
+            if isinstance(item, QgsProcessingOutputDefinition):
+                self.addOutput(item)
+            else:
+                self.addParameter(item)
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        try:
+            from .run import Run
+
+            with Run(self, parameters, context, feedback) as run:
+                self.perform(run)
+            return run.results
+        except Cancelled:
+            message = "Cancelled. Nothing was written."
+        except InputError as error:
+            message = str(error)
+        except MemoryError:
+            message = "There is not enough memory. Close other programs, or use a smaller input."
+        except OSError as error:
+            message = f"{error}. Check the path, its permissions and the free disk space."
+        except ImportError as error:
+            package = (error.name or "").split(".")[0]
+            if package not in _PACKAGES:
+                raise
+            message = str(missing("matplotlib" if package == "PIL" else package, self.TITLE))
+        raise QgsProcessingException(message)  # outside `except`, so that no traceback is chained

@@ -1,0 +1,194 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+SOURCES = schema(
+    "line distance model depth depth_err elevation dip kappa_t susceptibility intensity mag_angle "
+    "n_solutions misfit quality significance distance_err below_seafloor magnetization part"
+)
+SOLUTIONS = schema(
+    "line distance model depth elevation dip kappa_t susceptibility intensity mag_angle misfit "
+    "level below_seafloor part"
+)
+
+
+class Werner(Algorithm):
+    """Finds dikes and contacts along survey lines, with their depths and errors.
+
+    Use it for a first map of depth to magnetic sources. It needs only the tracks. With a date or
+    a typed main field it adds dip and susceptibility. Filter the result on quality: A and B are
+    the depths to rely on.
+
+    It assumes bodies that run far to both sides of the line, at right angles to it unless a
+    strike is given. A thin sheet is one whose width is less than its depth; a wider body gives a
+    contact at each edge. Dip and susceptibility assume no remanence; depth does not.
+
+    Werner's operators (Hsu & Tilbury 1977; Ku & Sharp 1983) sweep each line at several levels.
+    Their groups of solutions then start a joint fit to the measured data, which chooses between
+    sheet and contact and drops what the data do not support.
+    """
+
+    TITLE = "Werner deconvolution"
+    TAGS = "depth, source, dike, dyke, contact, basement, aeromagnetic"
+
+    def declare(self) -> Iterable[Any]:
+        data = "By default from the data."
+        return [
+            *p.profile_input(),
+            p.choice("MODEL", "Source model", ["Both", "Thin sheet", "Contact"]),
+            *p.main_field(),
+            p.number("MIN_DEPTH", "Least depth below the sensor (m)", least=0),
+            p.number("MAX_DEPTH", "Greatest depth below the sensor (m)", least=1e-3),
+            *p.advanced(
+                p.switch(
+                    "REFINE",
+                    "Fit the sources jointly",
+                    "Off gives the classical result: groups of solutions, with their "
+                    "spread as the error.",
+                    default=True,
+                ),
+                p.choice(
+                    "OPERATOR",
+                    "Operator",
+                    [
+                        "4 points: one source",
+                        "6 points: one source, linear background",
+                        "7 points: one source, quadratic background",
+                        "11 points: two sources, quadratic background",
+                    ],
+                    default=2,
+                ),
+                p.choice(
+                    "MEASURED",
+                    "What was measured",
+                    [
+                        "Total field (nT)",
+                        "Horizontal gradient in the direction of travel (nT/m)",
+                        "Vertical gradient, positive down (nT/m)",
+                    ],
+                ),
+                p.number(
+                    "STRIKE",
+                    "Strike (°)",
+                    "By default at right angles to the baseline.",
+                    least=-360,
+                    most=360,
+                ),
+                p.number(
+                    "THICKNESS", "Sheet thickness (m)", "Gives sheets a susceptibility.", least=1e-3
+                ),
+                p.number("NOISE", "Noise, one sigma (nT)", data, least=1e-9),
+                p.number(
+                    "FIRST_LEVEL",
+                    "First level",
+                    "Level n takes every 2^(n-1)th sample.",
+                    least=1,
+                    most=24,
+                    whole=True,
+                ),
+                p.number(
+                    "LAST_LEVEL",
+                    "Last level",
+                    "By default the last that fits the line.",
+                    least=1,
+                    most=24,
+                    whole=True,
+                ),
+                p.number(
+                    "STEP",
+                    "Scanning step (samples)",
+                    "By default a quarter of the level's interval.",
+                    least=1,
+                    whole=True,
+                ),
+                p.number("MAX_MISFIT", "Greatest misfit of a window (%)", default=10, least=1e-6),
+                p.number(
+                    "MIN_SOLUTIONS", "Least solutions in a group", default=8, least=1, whole=True
+                ),
+                p.number(
+                    "SIGMA_CUT", "Cut within a group (standard deviations)", default=1, least=0.1
+                ),
+                p.number("MIN_LEVELS", "Levels that must agree", default=2, least=1, whole=True),
+                p.number(
+                    "ITERATIONS",
+                    "Iterations of the classical result",
+                    default=2,
+                    least=0,
+                    most=20,
+                    whole=True,
+                ),
+                p.scheduler(),
+            ),
+            p.layer_output("OUTPUT", "Werner sources", compat.POINTS, listed(SOURCES)),
+            p.layer_output(
+                "SOLUTIONS", "Werner solutions", compat.POINTS, listed(SOLUTIONS), by_default=False
+            ),
+            p.report(),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.arrays import length
+        from ....core.werner import settings as options
+        from ....core.werner.tasks import SurveySummary, deconvolve_line
+        from ... import styles
+        from ...linework import each_line
+        from ...survey import Survey, line_columns
+
+        settings = options.Settings(
+            model=run.choice("MODEL", options.MODELS),
+            operator=run.choice("OPERATOR", options.OPERATORS),
+            measured=run.choice("MEASURED", options.MEASURED),
+            refine=run.switch("REFINE"),
+            first_level=run.whole("FIRST_LEVEL"),
+            last_level=run.whole("LAST_LEVEL"),
+            step=run.whole("STEP"),
+            min_depth=run.optional("MIN_DEPTH"),
+            max_depth=run.optional("MAX_DEPTH"),
+            max_misfit=run.number("MAX_MISFIT") / 100,
+            min_solutions=int(run.number("MIN_SOLUTIONS")),
+            sigma_cut=run.number("SIGMA_CUT"),
+            min_levels=int(run.number("MIN_LEVELS")),
+            iterations=int(run.number("ITERATIONS")),
+            spacing=run.optional("SPACING"),
+            noise=run.optional("NOISE"),
+            strike=run.optional("STRIKE"),
+            thickness=run.optional("THICKNESS"),
+        )
+        field = run.field_model()
+        survey = Survey(run, share=0.15, dated=field.needs_date)
+        style = styles.points_by("depth", size=2.4, reverse=True, outlined=True)
+        sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, style)
+        style = styles.points_by("depth", size=0.8, reverse=True)
+        solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", survey.crs, style)
+        report = run.outputs.file("REPORT")
+        task = partial(
+            deconvolve_line,
+            settings=settings,
+            field=field,
+            solutions=bool(solutions),
+            figure=bool(report),
+        )
+        summary = SurveySummary(settings)
+        for number, (profile, (result, picture)) in enumerate(
+            each_line(run, survey, task, resampled=False)
+        ):
+            if not number and not field.announce(profile, run.notes):
+                run.notes.warn(
+                    "Dip and susceptibility need the main field: give a DATE, or type it."
+                )
+            for sink, table in ((sources, result.sources), (solutions, result.solutions)):
+                if sink and length(table):
+                    places = survey.to_map(*profile.on_track(table["distance"]))
+                    sink.add_points(*places, {**table, **line_columns(profile, length(table))})
+            summary.add(profile, result, picture)
+        summary.finish(run.notes, report)

@@ -1,0 +1,1 @@
+"""Algorithms that bring surveys in, prepare them and send them out."""

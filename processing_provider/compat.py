@@ -1,0 +1,84 @@
+"""Names that differ between QGIS 3.22, later 3.x and 4 (Qt 6)."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import Any
+
+import qgis.core
+from qgis.core import Qgis
+from qgis.PyQt import QtCore
+
+
+def _first(*paths: str) -> Any:
+    """The first of these dotted names in `qgis.core` that exists; newest first."""
+    for path in paths[:-1]:
+        try:
+            return reduce(getattr, path.split("."), qgis.core)
+        except AttributeError:
+            continue
+    return reduce(getattr, paths[-1].split("."), qgis.core)
+
+
+def _source(name: str) -> Any:
+    return _first(f"Qgis.ProcessingSourceType.{name}", f"QgsProcessing.SourceType.Type{name}")
+
+
+def _number(name: str) -> Any:
+    return _first(
+        f"Qgis.ProcessingNumberParameterType.{name}", f"QgsProcessingParameterNumber.Type.{name}"
+    )
+
+
+def wkb_type(name: str) -> Any:
+    return _first(f"Qgis.WkbType.{name}", f"QgsWkbTypes.Type.{name}")
+
+
+def geometry_type(name: str) -> Any:
+    return _first(f"Qgis.GeometryType.{name}", f"QgsWkbTypes.GeometryType.{name}Geometry")
+
+
+POINTS, LINES, POLYGONS, TABLES = map(
+    _source, ("VectorPoint", "VectorLine", "VectorPolygon", "Vector")
+)
+DOUBLE, INTEGER = map(_number, ("Double", "Integer"))
+ADVANCED = _first(
+    "Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.Flag.FlagAdvanced"
+)
+UNCHECKED = _first(
+    "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
+    "QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks",
+)
+FAST_INSERT = _first("QgsFeatureSink.Flag.FastInsert")
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    _types, _TEXT = QtCore.QMetaType.Type, QtCore.QMetaType.Type.QString
+    _DATES = (_types.QDateTime, _types.QDate)
+else:
+    _types, _TEXT = QtCore.QVariant, QtCore.QVariant.String
+    _DATES = (_types.DateTime, _types.Date)
+#: Field types by numpy's letter for the kind of array.
+FIELD_TYPES = {
+    "f": _types.Double,
+    "i": _types.LongLong,
+    "b": _types.LongLong,
+    "M": _DATES[0],
+    "U": _TEXT,
+    "O": _TEXT,
+}
+UTC = QtCore.Qt.TimeSpec.UTC
+LOCAL_TIME = QtCore.Qt.TimeSpec.LocalTime
+
+
+def is_null(value: Any) -> bool:
+    """NULL is a QVariant under Qt 5 and None under Qt 6."""
+    return value is None or (hasattr(value, "isNull") and value.isNull())
+
+
+def wkt(crs: Any) -> str:
+    if not crs.isValid():
+        return ""
+    preferred = _first(
+        "Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED"
+    )
+    return str(crs.toWkt(preferred))

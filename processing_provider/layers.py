@@ -1,0 +1,200 @@
+"""Layers -> arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsFeatureRequest,
+    QgsLineString,
+    QgsPoint,
+    QgsPointXY,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QDate, QDateTime, QTime
+
+from ..core import dates
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.geodesy import Surface, looks_like_degrees
+from ..core.numbers import parse_numbers
+from . import compat
+from .run import Run
+
+BATCH = 20_000
+
+
+class Features:
+    """A feature source parameter."""
+
+    def __init__(self, run: Run, parameter: str) -> None:
+        self._run = run
+        self.source = run.value("Source", parameter)
+        if self.source is None:
+            raise InputError(f"The layer given as {parameter} cannot be opened.")
+        self.name = f"Layer '{self.source.sourceName()}'"
+        self.crs, self.fields = self.source.sourceCrs(), self.source.fields()
+        self.kind = self.source.wkbType()
+
+    def holds(self, geometry: str) -> bool:
+        return bool(QgsWkbTypes.geometryType(self.kind) == compat.geometry_type(geometry))
+
+    def find(self, name: str) -> int:
+        """A field's index, or -1. Shapefiles cut names to ten letters."""
+        names = [field.lower() for field in self.fields.names()]
+        if name in self.fields.names():
+            return int(self.fields.indexOf(name))
+        return next((names.index(n) for n in (name.lower(), name.lower()[:10]) if n in names), -1)
+
+    def field(self, parameter: str, usual: Sequence[str] = ()) -> int:
+        """The index of the field that a parameter names, else of the first `usual` one with
+        values in it, else -1."""
+        name = self._run.text(parameter)
+        if name is not None:
+            if self.fields.lookupField(name) < 0:
+                raise InputError(
+                    f"{self.name} has no field '{name}' for {parameter}. Its fields are: "
+                    f"{', '.join(self.fields.names()) or 'none'}."
+                )
+            return int(self.fields.lookupField(name))
+        for index in map(self.find, usual):
+            if index >= 0 and not all(map(compat.is_null, self.source.uniqueValues(index, 2))):
+                self._run.notes.chose(f"{parameter}: using '{self.fields.at(index).name()}'.")
+                return index
+        return -1
+
+    def read(self, indices: Sequence[int] | None = None, crs: Any = None) -> Iterator[Any]:
+        """The features, with only the attributes at `indices`, in `crs` if both have one."""
+        request = QgsFeatureRequest()
+        if indices is not None:
+            request.setSubsetOfAttributes([index for index in indices if index >= 0])
+        if crs is not None and crs.isValid() and self.crs.isValid():
+            request.setDestinationCrs(crs, self._run.context.transformContext())
+        return iter(self.source.getFeatures(request, compat.UNCHECKED))
+
+    def points(
+        self, indices: Sequence[int], crs: Any = None
+    ) -> Iterator[tuple[Array, list[Sequence[Any]]]]:
+        """Batches of x, y, z, m (n, 4) and the columns of attributes; NaN without a geometry."""
+        features = self.read(indices, crs)
+        plain = self.kind == compat.wkb_type("Point")
+        nowhere = [(np.nan,) * 4]
+        while True:
+            places: list[tuple[float, ...]] = []
+            records = []
+            for feature in islice(features, BATCH):
+                geometry, attributes = feature.geometry(), feature.attributes()
+                point = geometry.constGet()
+                if plain and type(point) is QgsPoint:
+                    places.append((point.x(), point.y(), np.nan, np.nan))
+                    records.append(attributes)
+                else:
+                    found = [(p.x(), p.y(), p.z(), p.m()) for p in geometry.vertices()] or nowhere
+                    places += found
+                    records += [attributes] * len(found)
+            if not places:
+                return
+            self._run.check()
+            blank = [None] * len(records)
+            yield np.array(places), [[r[i] for r in records] if i >= 0 else blank for i in indices]
+
+    def numbers(self, cells: Sequence[Any], index: int) -> Array:
+        """Attribute values as floats, also from text; NaN for NULL and for what is no number."""
+        with suppress(TypeError, ValueError):
+            return np.array(cells, float)
+        if not any(isinstance(cell, str) for cell in cells):
+            return np.array(
+                [cell if isinstance(cell, (int, float)) else np.nan for cell in cells], float
+            )
+        texts = ["" if compat.is_null(cell) else str(cell) for cell in cells]
+        name = self.fields.at(index).name()
+        try:
+            values, bad = parse_numbers(texts)
+        except InputError as error:
+            raise InputError(
+                f"{self.name}, field '{name}': {error} Convert it to numbers."
+            ) from error
+        if bad:
+            self._run.notes.warn(
+                f"Field '{name}' holds text that is no number, such as '{texts[bad[0]][:30]}'."
+            )
+        return values
+
+    def surface(self, x: Array, y: Array) -> Surface:
+        """The ground under the layer. Without a CRS, its first points must look like metres."""
+        if not self.crs.isValid():
+            steps = np.hypot(np.diff(x), np.diff(y))
+            steps = steps[steps > 0]
+            if len(steps) and looks_like_degrees(x, y, float(np.median(steps))):
+                raise InputError(
+                    f"{self.name} has no CRS, and seems to be in degrees. Assign its CRS."
+                )
+            self._run.notes.warn(f"{self.name} has no CRS: its coordinates are taken as metres.")
+        return Surface.of(compat.wkt(self.crs))
+
+
+def moments(cells: Sequence[Any]) -> Array:
+    """Dates and times, also as text, in seconds since 1970. A time without a zone is UTC."""
+    day_first = dates.day_comes_first(cell for cell in cells if isinstance(cell, str))
+    parsed: dict[Any, float] = {}
+
+    def convert(cell: Any) -> float:
+        if compat.is_null(cell) or cell == "":
+            return np.nan
+        if isinstance(cell, QTime):
+            return float(cell.msecsSinceStartOfDay() / 1000)
+        if isinstance(cell, QDate):
+            return 86400.0 * (cell.toJulianDay() - 2440588)
+        if isinstance(cell, QDateTime):
+            if cell.timeSpec() == compat.LOCAL_TIME:
+                return convert(cell.date()) + convert(cell.time())
+            return float(cell.toMSecsSinceEpoch() / 1000)
+        if cell not in parsed:
+            parsed[cell] = dates.parse_moment(str(cell), day_first)
+        return parsed[cell]
+
+    return np.array(list(map(convert, cells)), float)
+
+
+def label(cell: Any) -> str | None:
+    """An attribute as a name; 1001.0 is line 1001."""
+    if compat.is_null(cell):
+        return None
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return (
+        cell.toString("yyyy-MM-dd") if isinstance(cell, (QDate, QDateTime)) else str(cell).strip()
+    ) or None
+
+
+def line_parts(geometry: Any) -> list[Array]:
+    """The vertices of each part of a line, as x, y, z, m (n, 4)."""
+    parts = (
+        [] if geometry.isNull() else [part.curveToLine().points() for part in geometry.constParts()]
+    )
+    return [np.array([(p.x(), p.y(), p.z(), p.m()) for p in part]) for part in parts if part]
+
+
+def reproject(x: Array, y: Array, source: Any, target: Any, context: Any) -> tuple[Array, Array]:
+    """By QGIS, so that the project's datum shifts count. No change where a CRS is missing."""
+    if source == target or not source.isValid() or not target.isValid():
+        return x, y
+    transform = QgsCoordinateTransform(source, target, context.transformContext())
+    with suppress(QgsCsException):
+        line = QgsLineString(x.tolist(), y.tolist())
+        line.transform(transform)
+        return np.array([line.xAt(i) for i in range(len(x))]), np.array(
+            [line.yAt(i) for i in range(len(x))]
+        )
+    moved = np.full((2, len(x)), np.nan)
+    for i, place in enumerate(zip(x.tolist(), y.tolist())):
+        with suppress(QgsCsException):
+            point = transform.transform(QgsPointXY(*place))
+            moved[:, i] = point.x(), point.y()
+    return moved[0], moved[1]

@@ -1,0 +1,212 @@
+"""Short ways to declare parameters, and the groups of them that algorithms share.
+
+A parameter without a default is optional unless it is declared `required`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis import core
+from qgis.PyQt.QtCore import QCoreApplication
+
+from . import compat
+
+
+def tr(text: str) -> str:
+    # Qt looks texts up as ASCII bytes under some PyQt versions.
+    return str(QCoreApplication.translate("Lodestone", text)) if text.isascii() else text
+
+
+def explained(parameter: Any, help: str) -> Any:
+    parameter.setHelp(tr(help))
+    return parameter
+
+
+def advanced(*parameters: Any) -> list[Any]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | compat.ADVANCED)
+    return list(parameters)
+
+
+def number(
+    name: str,
+    label: str,
+    help: str = "",
+    *,
+    default: float | None = None,
+    least: float = -1e12,
+    most: float = 1e12,
+    whole: bool = False,
+    required: bool = False,
+) -> Any:
+    kind = compat.INTEGER if whole else compat.DOUBLE
+    least, most = (max(least, -2e9), min(most, 2e9)) if whole else (least, most)
+    optional = default is None and not required
+    parameter = core.QgsProcessingParameterNumber(
+        name, tr(label), kind, default, optional, least, most
+    )
+    return explained(parameter, help)
+
+
+def choice(
+    name: str, label: str, options: Sequence[str], help: str = "", *, default: Any = 0
+) -> Any:
+    """A list as `default` allows several to be chosen."""
+    several = isinstance(default, list)
+    parameter = core.QgsProcessingParameterEnum(
+        name, tr(label), list(map(tr, options)), several, default
+    )
+    return explained(parameter, help)
+
+
+def switch(name: str, label: str, help: str = "", *, default: bool = False) -> Any:
+    return explained(core.QgsProcessingParameterBoolean(name, tr(label), default), help)
+
+
+def text(name: str, label: str, help: str = "") -> Any:
+    return explained(core.QgsProcessingParameterString(name, tr(label), optional=True), help)
+
+
+def features(
+    name: str, label: str, kinds: Sequence[Any], help: str = "", *, required: bool = False
+) -> Any:
+    parameter = core.QgsProcessingParameterFeatureSource(
+        name, tr(label), list(kinds), optional=not required
+    )
+    return explained(parameter, help)
+
+
+def field(name: str, label: str, help: str = "", *, parent: str = "INPUT") -> Any:
+    parameter = core.QgsProcessingParameterField(name, tr(label), None, parent, optional=True)
+    return explained(parameter, help)
+
+
+def raster(name: str, label: str, help: str = "", *, required: bool = False) -> Any:
+    return explained(
+        core.QgsProcessingParameterRasterLayer(name, tr(label), None, not required), help
+    )
+
+
+def crs(name: str, label: str, help: str = "") -> Any:
+    return explained(core.QgsProcessingParameterCrs(name, tr(label), optional=True), help)
+
+
+def point(name: str, label: str, help: str = "", *, required: bool = False) -> Any:
+    return explained(core.QgsProcessingParameterPoint(name, tr(label), optional=not required), help)
+
+
+def file(name: str, label: str, help: str = "", *, required: bool = True) -> Any:
+    return explained(core.QgsProcessingParameterFile(name, tr(label), optional=not required), help)
+
+
+def layer_output(
+    name: str, label: str, kind: Any, help: str = "", *, by_default: bool = True
+) -> Any:
+    """Every output but `OUTPUT` may be left out; `by_default` is what the dialog starts with."""
+    parameter = core.QgsProcessingParameterFeatureSink(
+        name, tr(label), kind, None, name != "OUTPUT", by_default
+    )
+    return explained(parameter, help)
+
+
+def raster_output(name: str, label: str, help: str = "", *, by_default: bool = True) -> Any:
+    parameter = core.QgsProcessingParameterRasterDestination(
+        name, tr(label), None, name != "OUTPUT", by_default
+    )
+    return explained(parameter, help)
+
+
+def file_output(name: str, label: str, formats: str, *, by_default: bool = True) -> Any:
+    return core.QgsProcessingParameterFileDestination(
+        name, tr(label), formats, None, name != "OUTPUT", by_default
+    )
+
+
+def report(*, by_default: bool = True) -> Any:
+    return file_output("REPORT", "Report", "HTML files (*.html)", by_default=by_default)
+
+
+def number_output(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputNumber(name, tr(label))
+
+
+def profile_input(*, required: bool = True) -> list[Any]:
+    """What `survey.Survey` reads."""
+    return [
+        features(
+            "INPUT",
+            "Tracks",
+            [compat.POINTS, compat.LINES],
+            "Points with a value field, lines with the value in M, or lines over a grid.",
+            required=required,
+        ),
+        field(
+            "VALUE_FIELD",
+            "Measured field (nT)",
+            "By default a field with a usual name, such as anomaly.",
+        ),
+        field(
+            "LINE_FIELD",
+            "Line name field",
+            "By default a field called line. Without one, tracks are split at jumps and reversals.",
+        ),
+        field(
+            "ELEVATION_FIELD",
+            "Sensor elevation field (m)",
+            "By default a field called elevation, or Z.",
+        ),
+        field(
+            "WATER_DEPTH_FIELD", "Water depth field (m)", "By default a field called water_depth."
+        ),
+        raster("GRID", "Grid to sample along the tracks"),
+        features(
+            "BASELINE",
+            "Baselines",
+            [compat.LINES],
+            "Each track is projected onto the nearest. By default onto its own best-fit geodesic.",
+        ),
+        *advanced(
+            field(
+                "ORDER_FIELD",
+                "Order field",
+                "A number or a time. By default the layer's own order.",
+            ),
+            number("SPACING", "Resampling interval (m)", "By default the data's own.", least=1e-3),
+            number(
+                "MAX_GAP",
+                "Longest step that is not a gap (m)",
+                "By default four times the usual step nearby.",
+                least=1e-3,
+            ),
+            number(
+                "DUMMY",
+                "Dummy value",
+                "Runs of nines, such as -9999, are recognised without it.",
+                least=-1e39,
+                most=1e39,
+            ),
+        ),
+    ]
+
+
+def date(help: str = "") -> Any:
+    return text("DATE", "Survey date", f"Such as 1990-07-15 or 1990.5. {help}".strip())
+
+
+def main_field(*, intensity: bool = True) -> list[Any]:
+    """What `Run.field_model` reads."""
+    typed = "By default from IGRF."
+    return [
+        date("The main field is then IGRF's. Tracks with a time field do not need it."),
+        number("INCLINATION", "Main field inclination (°)", typed, least=-90, most=90),
+        number("DECLINATION", "Main field declination (°)", typed, least=-360, most=360),
+        *([number("INTENSITY", "Main field intensity (nT)", typed, least=1)] if intensity else []),
+    ]
+
+
+def scheduler() -> Any:
+    return text(
+        "SCHEDULER", "Dask scheduler address", "By default the work runs on this computer's cores."
+    )

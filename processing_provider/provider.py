@@ -1,0 +1,44 @@
+"""The provider: finds every algorithm under `algorithms`."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from . import algorithms
+from .algorithm import ICON, Algorithm
+
+
+class LodestoneProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "lodestone"
+
+    def name(self) -> str:
+        return "Lodestone"
+
+    def longName(self) -> str:
+        return "Lodestone (magnetic interpretation)"
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return True
+
+    def loadAlgorithms(self) -> None:
+        folder = str(Path(algorithms.__file__).parent)
+        for found in pkgutil.walk_packages([folder], f"{algorithms.__name__}."):
+            for item in vars(importlib.import_module(found.name)).values():
+                if (
+                    isinstance(item, type)
+                    and issubclass(item, Algorithm)
+                    and item.__module__ == found.name
+                ):
+                    self.addAlgorithm(item())

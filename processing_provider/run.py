@@ -1,0 +1,147 @@
+"""One run of an algorithm: its parameter values, its log and its outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from qgis.core import QgsProcessingFeedback, QgsProperty
+from qgis.PyQt.QtCore import QDate, QDateTime
+
+from ..core import dates, executor
+from ..core.errors import Cancelled, InputError
+from ..core.geomagnetism import FieldModel
+from ..core.geomagnetism.igrf import check_years
+from ..core.notes import Notes
+from . import compat
+from .outputs import Outputs
+
+Option = TypeVar("Option")
+#: A survey may raise the same warning for thousands of lines.
+MOST_WARNINGS = 50
+
+
+class Run:
+    """A context manager: outputs take their final names only when its block ends well."""
+
+    def __init__(
+        self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.feedback = feedback or QgsProcessingFeedback()
+        self.notes = Notes()
+        self.outputs = Outputs(algorithm, parameters, context, self.check)
+        self.results = self.outputs.results
+        #: Whatever must be closed when the run ends.
+        self.resources = ExitStack()
+        self._logged = (0, 0)
+        self._done = 0.0
+
+    def __enter__(self) -> Run:
+        self.check()
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        try:
+            self.resources.__exit__(*failure)
+            if failure[0] is None:
+                self.check()
+                self.outputs.commit()
+        finally:
+            self.outputs.discard()
+            self._log()
+            for text in self.notes.drops():
+                self.feedback.pushInfo(text)
+            if len(self.notes.warnings) > MOST_WARNINGS:
+                self.feedback.pushWarning(f"And {len(self.notes.warnings) - MOST_WARNINGS} more.")
+        if failure[0] is None:
+            self.feedback.setProgress(100)
+
+    def check(self) -> None:
+        if self.feedback.isCanceled():
+            raise Cancelled
+
+    def progress(self, done: float) -> None:
+        self.check()
+        self._log()
+        if done > self._done + 0.002:
+            self._done = done
+            self.feedback.setProgress(100 * done)
+
+    def _log(self) -> None:
+        choices, warnings = self.notes.choices, self.notes.warnings[:MOST_WARNINGS]
+        for text in choices[self._logged[0] :]:
+            self.feedback.pushInfo(text)
+        for text in warnings[self._logged[1] :]:
+            self.feedback.pushWarning(text)
+        self._logged = len(choices), len(warnings)
+
+    def value(self, kind: str, name: str, *more: Any) -> Any:
+        """`parameterAs<kind>`."""
+        return getattr(self.algorithm, f"parameterAs{kind}")(
+            self.parameters, name, self.context, *more
+        )
+
+    def given(self, name: str) -> bool:
+        value = self.parameters.get(name)
+        if isinstance(value, QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        blank = compat.is_null(value) or (isinstance(value, str) and not value.strip())
+        return self.algorithm.parameterDefinition(name) is not None and not blank
+
+    def optional(self, name: str) -> float | None:
+        return self.number(name) if self.given(name) else None
+
+    def number(self, name: str) -> float:
+        value = float(self.value("Double", name))
+        definition = self.algorithm.parameterDefinition(name)
+        if not self.given(name) and definition.defaultValue() is None:
+            raise InputError(f"{name} is needed: {definition.description()}.")
+        if math.isnan(value) or not definition.minimum() <= value <= definition.maximum():
+            raise InputError(
+                f"{name} must be from {definition.minimum():g} to {definition.maximum():g}, "
+                f"not {value:g}."
+            )
+        return value
+
+    def whole(self, name: str) -> int | None:
+        return round(self.number(name)) if self.given(name) else None
+
+    def choice(self, name: str, options: Sequence[Option]) -> Option:
+        return options[self.value("Enum", name)]
+
+    def switch(self, name: str) -> bool:
+        return bool(self.value("Boolean", name))
+
+    def text(self, name: str) -> str | None:
+        return str(self.value("String", name)).strip() if self.given(name) else None
+
+    def year(self) -> float | None:
+        """`DATE` as a decimal year."""
+        if not self.given("DATE"):
+            return None
+        value = self.parameters["DATE"]
+        if isinstance(value, (QDate, QDateTime)):
+            value = value.toString("yyyy-MM-dd")
+        text = value.isoformat() if hasattr(value, "isoformat") else value
+        return float(
+            dates.decimal_year(
+                dates.parse_moment(text if isinstance(text, str) else str(self.text("DATE")))
+            )
+        )
+
+    def field_model(self) -> FieldModel:
+        typed = [self.optional(name) for name in ("INCLINATION", "DECLINATION", "INTENSITY")]
+        year = self.year()
+        if year is not None and None in typed:
+            check_years(year)
+        return FieldModel(typed[0], typed[1], typed[2], year)
+
+    def cluster(self) -> executor.Executor | None:
+        """The workers of `SCHEDULER`, if one was given."""
+        address = self.text("SCHEDULER")
+        return (
+            self.resources.enter_context(executor.cluster(address, self.check)) if address else None
+        )

@@ -1,0 +1,169 @@
+"""Tables of arrays -> vector layers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import (
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsPoint,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QDateTime
+
+from ..core.arrays import Array, Table, length, rows
+from ..core.formats.geopackage import PointTable
+from . import compat
+
+_BATCH = 20_000
+#: Field name -> numpy's letter for its kind: f, i, U or M (date and time).
+Schema = Mapping[str, str]
+
+
+def make_fields(schema: Schema) -> Any:
+    fields = QgsFields()
+    for name, kind in schema.items():
+        fields.append(QgsField(name, compat.FIELD_TYPES[kind]))
+    return fields
+
+
+class Sink:
+    """Takes rows for a QGIS feature sink. Columns outside the schema are left out."""
+
+    def __init__(
+        self, target: Any, schema: Schema, check: Callable[[], None], path: Path | None
+    ) -> None:
+        self._target, self._schema, self._check, self._path = target, schema, check, path
+        self.count = 0
+
+    def add_points(self, x: Array, y: Array, table: Table) -> None:
+        for batch in self._batches(table):
+            points = zip(x[batch].tolist(), y[batch].tolist())
+            shapes = [QgsGeometry(QgsPoint(*p)) if np.isfinite(p[0]) else None for p in points]
+            self._write(rows(table, batch), shapes)
+
+    def add(self, table: Table, shapes: Sequence[Any] | None = None) -> None:
+        """Rows with shapely geometries, or with none."""
+        for batch in self._batches(table):
+            part = rows(table, batch)
+            self._write(
+                part,
+                [None] * length(part) if shapes is None else list(map(_geometry, shapes[batch])),
+            )
+
+    def _batches(self, table: Table) -> Iterator[slice]:
+        self.count += length(table)
+        for start in range(0, length(table), _BATCH):
+            self._check()
+            yield slice(start, start + _BATCH)
+
+    def _write(self, table: Table, shapes: list[Any]) -> None:
+        spreadsheet = self._path is not None and self._path.suffix.lower() in (
+            ".csv",
+            ".tsv",
+            ".ods",
+        )
+        columns = [_cells(table[name], kind, spreadsheet) for name, kind in self._schema.items()]
+        features = []
+        for shape, *attributes in zip(shapes, *columns):
+            feature = QgsFeature()
+            feature.setAttributes(attributes)
+            if shape is not None:
+                feature.setGeometry(shape)
+            features.append(feature)
+        if not self._target.addFeatures(features, compat.FAST_INSERT):
+            raise OSError(f"Cannot write features: {self._target.lastError()}")
+
+    def finish(self) -> None:
+        flushed = self._target.flushBuffer()
+        self.close()
+        if not flushed:
+            raise OSError("Cannot write features")
+        if self._path is not None and self.count:
+            # Most formats write their last part on closing, where a full disk raises nothing.
+            layer = QgsVectorLayer(str(self._path), "", "ogr")
+            if not layer.isValid() or 0 <= layer.featureCount() < self.count:
+                raise OSError(f"{self._path.name} could not be written whole")
+
+    def close(self) -> None:
+        self._target = None
+
+
+class GeoPackageSink(Sink):
+    """The fast way, for points in a new GeoPackage."""
+
+    def __init__(
+        self, path: Path, schema: Schema, crs: Any, context: Any, check: Callable[[], None]
+    ) -> None:
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.layerOptions = "GPKG", ["SPATIAL_INDEX=NO"]
+        point = compat.wkb_type("Point")
+        writer = QgsVectorFileWriter.create(
+            str(path), make_fields(schema), point, crs, context.transformContext(), options
+        )
+        if writer.errorMessage():
+            raise OSError(writer.errorMessage())
+        del writer
+        super().__init__(PointTable(path), schema, check, path)
+
+    def add_points(self, x: Array, y: Array, table: Table) -> None:
+        table = {name: table[name] for name in self._schema}
+        for batch in self._batches(table):
+            self._target.add(x[batch], y[batch], rows(table, batch))
+
+    def finish(self) -> None:
+        from osgeo import gdal
+
+        self._target.finish()
+        self._check()
+        file = gdal.OpenEx(str(self._path), gdal.OF_VECTOR | gdal.OF_UPDATE)
+        name, column = (
+            text.replace("'", "''")
+            for text in (self._target.name, file.GetLayer(0).GetGeometryColumn())
+        )
+        try:
+            result = file.ExecuteSQL(f"SELECT CreateSpatialIndex('{name}', '{column}')")
+        except RuntimeError as error:
+            raise OSError(f"Cannot index the GeoPackage: {error}") from error
+        if result is None:
+            raise OSError(f"Cannot index the GeoPackage: {gdal.GetLastErrorMsg()}")
+        file.ReleaseResultSet(result)
+
+    def close(self) -> None:
+        self._target.close()
+
+
+def _geometry(shape: Any) -> Any:
+    geometry = QgsGeometry()
+    geometry.fromWkb(shape.wkb)
+    return geometry
+
+
+def _cells(column: Array, kind: str, spreadsheet: bool) -> list[Any]:
+    if kind == "M":
+        stamps = column.astype("M8[ms]").astype(np.int64).tolist()
+        known = ~np.isnat(column)
+        return [
+            QDateTime.fromMSecsSinceEpoch(t, compat.UTC) if ok else None
+            for t, ok in zip(stamps, known)
+        ]
+    if column.dtype.kind == "f":
+        known = np.isfinite(column)
+        numbers = np.where(known, column, 0).astype(np.int64) if kind == "i" else column
+        return list(np.where(known, numbers.astype(object), None))
+    cells = column.astype(int).tolist() if column.dtype.kind == "b" else column.tolist()
+    return list(map(inert, cells)) if spreadsheet and kind == "U" else list(cells)
+
+
+def inert(text: str | None) -> str | None:
+    """Text that a spreadsheet would run as a formula, marked as text in its own way."""
+    if not text or not text.lstrip().startswith(("=", "+", "-", "@", "of:=")):
+        return text
+    return text if text[1:].replace(".", "").isdigit() and text[0] in "+-" else f"'{text}"

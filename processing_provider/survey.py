@@ -1,0 +1,276 @@
+"""The profile input that every algorithm on tracks shares: layer -> spool -> one profile at a
+time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ..core import dates
+from ..core.arrays import Array, Table
+from ..core.errors import InputError
+from ..core.formats.columns import USUAL_VALUE_NAMES
+from ..core.geodesy import Surface
+from ..core.grid import sample
+from ..core.profile import Profile
+from ..core.spool import Spool
+from ..core.tracks import Baseline, Track, project, resample
+from ..core.tracks.baseline import densify
+from .layers import Features, label, line_parts, moments, reproject
+from .rasters import open_raster
+from .run import Run
+
+#: The columns of a spooled row.
+X, Y, VALUE, ELEVATION, WATER_DEPTH, ORDER, YEAR, BREAK = range(8)
+
+
+class Survey:
+    """Reads `INPUT` once, using the progress bar up to `share`.
+
+    `dated` also reads a time field. Without `needs_values`, tracks may be bare positions.
+    """
+
+    def __init__(
+        self, run: Run, *, share: float = 0.3, dated: bool = False, needs_values: bool = True
+    ) -> None:
+        self._run, self.share = run, share
+        self._layer = layer = Features(run, "INPUT")
+        self.crs, self.surface = layer.crs, Surface()
+        self._grid = open_raster(run, "GRID") if run.given("GRID") else None
+        self._spool = Spool()
+        run.resources.callback(self._spool.close)
+        self._near: float | None = None
+        if not (layer.holds("Point") or layer.holds("Line")):
+            raise InputError(f"{layer.name} must hold points or lines.")
+        if layer.source.featureCount() == 0:
+            raise InputError(f"{layer.name} is empty, or none of its features is selected.")
+        guess = layer.holds("Point") and not self._grid
+        self._fields = {
+            VALUE: layer.field("VALUE_FIELD", USUAL_VALUE_NAMES if guess else ()),
+            ELEVATION: layer.field("ELEVATION_FIELD", ["elevation"]),
+            WATER_DEPTH: layer.field("WATER_DEPTH_FIELD", ["water_depth"]),
+            ORDER: layer.field("ORDER_FIELD"),
+            YEAR: self._time_field() if dated else -1,
+        }
+        self._line_field = layer.field("LINE_FIELD", ["line"])
+        in_field = self._fields[VALUE] >= 0 and layer.holds("Point")
+        self.has_values = bool(self._grid or in_field or QgsWkbTypes.hasM(layer.kind))
+        if needs_values and not self.has_values:
+            raise InputError(
+                f"{layer.name} has lines without M values. Give a GRID to sample, or use points."
+                if layer.holds("Line")
+                else (
+                    f"Choose a VALUE_FIELD: {layer.name} has "
+                    f"{', '.join(layer.fields.names()) or 'no fields'}."
+                )
+            )
+        self._read_points() if layer.holds("Point") else self._read_lines()
+        if not self._spool.count:
+            raise InputError(f"{layer.name} has no feature with a geometry.")
+        self.count = self._spool.count
+        self.dated = self._fields[YEAR] >= 0
+        #: How far through the survey `profiles` has come, 0 to 1.
+        self.done = 0.0
+
+    def _time_field(self) -> int:
+        for index in map(self._layer.find, ("time", "date")):
+            if index >= 0 and self._layer.fields.at(index).isDateOrTime():
+                cells = list(self._layer.source.uniqueValues(index, 2))
+                if np.any(np.abs(moments(cells)) > 86400):  # not just a time of day
+                    return index
+        return -1
+
+    def _rows(self, places: Array, cells: dict[int, Sequence[Any]]) -> Array:
+        """Spool rows from x, y, z, m and the attributes that go with them."""
+        if self._near is None and np.isfinite(places[:, X]).any():
+            self.surface = self._layer.surface(places[:, X], places[:, Y])
+            self._near = float(np.nanmedian(places[:, X])) if self.surface.geographic else 0.0
+        rows = np.full((len(places), 8), np.nan)
+        rows[:, [X, Y, ELEVATION, VALUE]], rows[:, BREAK] = places, 0
+        for column, index in self._fields.items():
+            if index >= 0 and not (column == VALUE and self._layer.holds("Line")):
+                rows[:, column] = self._column(column, cells[column], index)
+        if not self.has_values:
+            rows[:, VALUE] = 0
+        return rows
+
+    def _column(self, column: int, cells: Sequence[Any], index: int) -> Array:
+        if column == YEAR:
+            return dates.decimal_year(moments(cells))
+        if column == ORDER and self._layer.fields.at(index).isDateOrTime():
+            return moments(cells)
+        if column == ORDER and any(isinstance(cell, str) and ":" in cell for cell in cells[:20]):
+            clocks = [
+                dates.split_clock(cell) if isinstance(cell, str) else ("", np.nan) for cell in cells
+            ]
+            return moments([day or "1970-01-01" for day, _ in clocks]) + [
+                time for _, time in clocks
+            ]
+        return self._layer.numbers(cells, index)
+
+    def _report(self, read: int) -> None:
+        self._run.progress(self.share * min(read / max(self._layer.source.featureCount(), 1), 1))
+
+    def _read_points(self) -> None:
+        for places, (lines, *columns) in self._layer.points(
+            [self._line_field, *self._fields.values()]
+        ):
+            rows = self._rows(places, dict(zip(self._fields, columns)))
+            if set(map(type, lines)) <= {int, str, float, type(None)}:
+                names = {cell: label(cell) for cell in set(lines)}
+                self._spool.add([names[cell] for cell in lines], rows)
+            else:
+                self._spool.add(list(map(label, lines)), rows)
+            self._report(self._spool.count)
+
+    def _read_lines(self) -> None:
+        ends: dict[str, Array] = {}
+        for number, feature in enumerate(
+            self._layer.read([self._line_field, *self._fields.values()]), 1
+        ):
+            name = (label(feature[self._line_field]) if self._line_field >= 0 else None) or str(
+                number
+            )
+            cells: dict[int, Sequence[Any]] = {
+                c: [feature[i]] for c, i in self._fields.items() if i >= 0
+            }
+            parts = line_parts(feature.geometry())
+            self._run.notes.drop(not parts, "lines without a geometry")
+            for part in parts:
+                rows = self._rows(part, cells)
+                if self._grid or not self.has_values:
+                    rows = self._densified(rows)
+                rows[0, BREAK] = name in ends and not np.array_equal(ends[name], part[0, :2])
+                ends[name] = part[-1, :2]
+                self._spool.add([name] * len(rows), rows)
+            self._report(number)
+
+    def _densified(self, rows: Array) -> Array:
+        step = (
+            float(self._grid[0].frame.spacing.min())
+            if self._grid
+            else self._run.optional("SPACING")
+        )
+        u, v, index = densify(self.surface, *self.surface.from_map(rows[:, X], rows[:, Y]), step)
+        dense = np.column_stack(
+            [np.interp(index, np.arange(len(rows)), column) for column in rows.T]
+        )
+        dense[:, X], dense[:, Y] = self.to_map(u, v)
+        return dense
+
+    def to_map(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """Ground positions in the layer's CRS, with longitudes in the range that it uses."""
+        return self.surface.to_map(u, v, 180.0 if (self._near or 0) > 180 else 0.0)
+
+    def line_on_map(self, u: Array, v: Array) -> Any:
+        """A shapely line that runs on across 180° instead of jumping back round the world."""
+        from shapely.geometry import LineString
+
+        x, y = self.to_map(u, v)
+        return LineString(
+            np.column_stack([np.unwrap(x, period=360) if self.surface.geographic else x, y])
+        )
+
+    def _baselines(self) -> list[Baseline]:
+        if not self._run.given("BASELINE"):
+            return []
+        layer = Features(self._run, "BASELINE")
+        parts = [
+            part for feature in layer.read([], self.crs) for part in line_parts(feature.geometry())
+        ]
+        if not parts:
+            raise InputError(f"{layer.name} has no line to use as a baseline.")
+        return [
+            Baseline.through(self.surface, *self.surface.from_map(p[:, 0], p[:, 1])) for p in parts
+        ]
+
+    def tracks(self) -> Iterator[Track]:
+        """Each line's points as they were logged."""
+        seen = 0
+        for name, rows in self._spool:
+            if self._fields[ORDER] >= 0:
+                ordered = np.isfinite(rows[:, ORDER])
+                self._run.notes.drop(np.sum(~ordered), "points without an order")
+                rows = rows[ordered][np.argsort(rows[ordered, ORDER], kind="stable")]
+            value, breaks = rows[:, VALUE], rows[:, BREAK] > 0
+            if self._grid:
+                raster, layer = self._grid
+                value = sample(
+                    raster,
+                    *reproject(rows[:, X], rows[:, Y], self.crs, layer.crs(), self._run.context),
+                )
+                breaks |= np.isnan(value)
+            columns = {"elevation": ELEVATION, "water_depth": WATER_DEPTH, "year": YEAR}
+            channels = {
+                key: rows[:, c] for key, c in columns.items() if np.isfinite(rows[:, c]).any()
+            }
+            if "water_depth" in channels and np.nanmax(channels["water_depth"]) <= 0:
+                self._run.notes.chose("The water depths are negative: read as seafloor elevations.")
+                channels["water_depth"] = -channels["water_depth"]
+            self.done, seen = seen / self.count, seen + len(rows)
+            self._next = seen / self.count
+            yield Track(
+                self.surface,
+                *self.surface.from_map(rows[:, X], rows[:, Y]),
+                value,
+                channels,
+                name,
+                breaks,
+            )
+
+    def profiles(self, *, resampled: bool = True) -> Iterator[Profile]:
+        """The projected lines; at `SPACING`, if that is given and they are to be `resampled`."""
+        run, baselines, count = self._run, self._baselines(), 0
+        spacing = run.optional("SPACING") if resampled else None
+        for track in self.tracks():
+            run.check()
+            found = project(
+                track,
+                baselines,
+                max_gap=run.optional("MAX_GAP"),
+                dummy=run.optional("DUMMY"),
+                notes=run.notes,
+            )
+            if not found and track.line is not None:
+                run.notes.warn(f"Line {track.line} is skipped: it has too few usable points.")
+            step = (self._next - self.done) / max(len(found), 1)
+            for profile in found:
+                if track.line is None and len(self._spool) > 1:
+                    profile = replace(profile, line=f"unnamed {profile.line}")
+                self.done += step
+                count += 1
+                yield resample(profile, spacing) if spacing else profile
+        if not count:
+            dropped = " ".join(run.notes.drops())
+            hint = " Check that the tracks cross the grid." if self._grid else ""
+            raise InputError(
+                f"{self._layer.name} has too few usable points for a profile. {dropped}{hint}"
+            )
+
+    def progress(self, end: float = 1.0) -> None:
+        self._run.progress(self.share + (end - self.share) * self.done)
+
+
+def sample_table(profile: Profile) -> Table:
+    """The fields that describe each of a profile's samples."""
+    index = np.arange(len(profile))
+    year = profile.at("year", profile.distance)
+    seconds = dates.moment(year)
+    return {
+        **line_columns(profile, len(profile)),
+        "segment": np.searchsorted(profile.gaps, index, "right") + 1,
+        "distance": profile.distance,
+        "time": dates.stamps(seconds),
+        **{
+            name: profile.at(name, profile.distance)
+            for name in ("offset", "value", "elevation", "water_depth")
+        },
+    }
+
+
+def line_columns(profile: Profile, count: int) -> Table:
+    return {"line": np.full(count, profile.line, object), "part": np.full(count, profile.part)}

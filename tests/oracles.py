@@ -1,0 +1,100 @@
+"""Exact fields for the tests and benchmarks, written apart from the product's own formulas."""
+
+import numpy as np
+
+FOOT = 0.3048
+MU0 = 4e-7 * np.pi * 1e9  # nT per A/m
+
+
+def direction(inclination, declination, azimuth):
+    """Components along a profile and downward."""
+    dip, turn = np.radians(inclination), np.radians(declination - azimuth)
+    return np.cos(dip) * np.cos(turn), np.sin(dip)
+
+
+def polygon_components(corners, x, height, magnetization):
+    """Horizontal and downward field (nT) of a 2-D body with corners (x, depth), from the magnetic
+    charge on its faces. `magnetization` is (along, down) in A/m."""
+    corners = np.asarray(corners, float)
+    following = np.roll(corners, -1, axis=0)
+    winding = np.sign(np.sum(corners[:, 0] * following[:, 1] - corners[:, 1] * following[:, 0]))
+    bx = bz = 0.0
+    for (x1, z1), (x2, z2) in zip(corners, following):
+        size = np.hypot(x2 - x1, z2 - z1)
+        tx, tz = (x2 - x1) / size, (z2 - z1) / size
+        charge = winding * (magnetization[0] * tz - magnetization[1] * tx)
+        along = (x - x1) * tx + (-height - z1) * tz
+        normal = (x - x1) * tz - (-height - z1) * tx
+        lengthwise = 0.5 * np.log((along**2 + normal**2) / ((along - size) ** 2 + normal**2))
+        crosswise = np.arctan2(normal * size, normal**2 + along * (along - size))
+        bx = bx + 200 * charge * (lengthwise * tx + crosswise * tz)
+        bz = bz + 200 * charge * (lengthwise * tz - crosswise * tx)
+    return bx, bz
+
+
+def polygon_anomaly(corners, x, susceptibility, field, azimuth=90.0, height=0.0):
+    """Total-field anomaly of an induced body; `field` is (inclination, declination, nT)."""
+    along, down = direction(field[0], field[1], azimuth)
+    strength = susceptibility * field[2] / MU0
+    bx, bz = polygon_components(corners, x, height, (strength * along, strength * down))
+    return bx * along + bz * down
+
+
+def dike(x, depth, thickness, dip=90.0, extent=1e7):
+    """Corners of a slab with the middle of its top end at (x, depth)."""
+    down = np.array([np.cos(np.radians(dip)), np.sin(np.radians(dip))])
+    side = thickness / 2 * np.array([down[1], -down[0]])
+    top = np.array([x, depth])
+    return [top - side, top + side, top + side + extent * down, top - side + extent * down]
+
+
+def contact(x, depth, dip=90.0, extent=1e7):
+    """Corners of a block that lies ahead of a dipping face."""
+    foot = x + extent / np.tan(np.radians(dip))
+    return [
+        (x, depth),
+        (100 * extent, depth),
+        (100 * extent, depth + extent),
+        (foot, depth + extent),
+    ]
+
+
+def random_profile(seed, noise=1.0, thickness=0.05, count=12, spacing=10.0):
+    """Interfering sheets and contacts, 6 to 50 samples deep, on a curved regional.
+
+    Each is a polygon with a random dip and magnetization direction, scaled so that its anomaly
+    spans 60 to 300 nT within five depths of it. Neighbours stand 2 to 5 times their mean depth
+    apart. Returns distance, values and the true (distance, depth, model).
+    """
+    random = np.random.default_rng(seed)
+    depths = spacing * random.uniform(6, 50, count)
+    gaps = random.uniform(2, 5, count - 1) * (depths[1:] + depths[:-1]) / 2
+    places = 4 * depths[0] + np.append(0, np.cumsum(gaps))
+    x = np.arange(0, places[-1] + 4 * depths[-1], spacing)
+    along, down = direction(random.uniform(30, 90), random.uniform(0, 360), 90)
+    u = x / x[-1]
+    values = 50 * np.polyval(random.normal(size=3), 2 * u - 1)
+    values += 20 * np.sin(2 * np.pi * (u * random.uniform(0.3, 1) + random.uniform()))
+    truth = []
+    for place, depth in zip(places, depths):
+        model = random.choice(["sheet", "contact"])
+        dip, angle = random.uniform(45, 135), random.uniform(0, 2 * np.pi)
+        sheet = model == "sheet"
+        body = dike(place, depth, thickness * depth, dip) if sheet else contact(place, depth, dip)
+        bx, bz = polygon_components(body, x, 0.0, (np.cos(angle), np.sin(angle)))
+        anomaly = bx * along + bz * down
+        near = anomaly[np.abs(x - place) <= 5 * depth]
+        values += (anomaly - near.mean()) * random.uniform(60, 300) / np.ptp(near)
+        truth.append((place, depth, str(model)))
+    return x, values + noise * random.normal(size=len(x)), truth
+
+
+def match(sources, truth):
+    """For each true source, the index of the one found within half its depth, or -1."""
+    places = sources["distance"] + 1j * sources["depth"]
+    taken = []
+    for place, depth, _ in truth:
+        apart = np.abs(places - (place + 1j * depth)) / depth
+        apart[[i for i in taken if i >= 0]] = np.inf
+        taken.append(int(apart.argmin()) if len(apart) and apart.min() < 0.5 else -1)
+    return np.array(taken)

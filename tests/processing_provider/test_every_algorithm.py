@@ -1,0 +1,79 @@
+"""Checks that a new algorithm joins by existing: it fails here until `recipes` knows it."""
+
+import re
+from pathlib import Path
+
+import pytest
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
+    QgsProject,
+)
+from qgis.PyQt.QtCore import QEventLoop
+
+import reference
+from lodestone.processing_provider.compat import ADVANCED
+from recipes import recipe
+from support import Log, algorithm, new_context
+
+ROOT = Path(__file__).parents[2]
+NAMES = sorted(p.stem for p in (ROOT / "processing_provider/algorithms").glob("*/[a-z]*.py"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
+    """The second run on a reused Qt thread is where pyproj 3.7 crashes."""
+    parameters = recipe(name, example, tmp_path)
+    instance = algorithm(name)
+    for output in instance.destinationParameterDefinitions():
+        layer = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", QgsProject.instance())
+        parameters[output.name()] = (
+            "TEMPORARY_OUTPUT" if output.type() == "fileDestination" else layer
+        )
+    for _ in range(3):
+        context, log, loop, outcome = new_context(), Log(), QEventLoop(), []
+        instance = algorithm(name)
+        task = QgsProcessingAlgRunnerTask(instance, parameters, context, log)
+        task.executed.connect(
+            lambda *result, outcome=outcome, loop=loop: (outcome.extend(result), loop.quit())
+        )
+        QgsApplication.taskManager().addTask(task)
+        loop.exec()
+        assert outcome[0], log.lines
+        assert {output.name() for output in instance.outputDefinitions()} <= outcome[1].keys()
+    for source, details in context.layersToLoadOnCompletion().items():
+        loaded = QgsProcessingUtils.mapLayerFromString(source, context)
+        details.postProcessor().postProcessLayer(loaded, context, log)
+        assert loaded.isValid() and details.name
+        if hasattr(loaded, "fields"):
+            assert any(field.alias() for field in loaded.fields())
+        else:
+            assert loaded.renderer().type() == "singlebandpseudocolor"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_dialog_is_fit_for_a_newcomer(name):
+    instance = algorithm(name)
+    assert len(instance.paragraphs()) >= 2
+    inputs = [p for p in instance.parameterDefinitions() if not p.isDestination()]
+    assert len([p for p in inputs if not p.flags() & ADVANCED]) <= 18
+    for parameter in inputs:
+        if parameter.type() == "number" and parameter.dataType() != type(parameter).Integer:
+            assert re.search(r"\(.+\)|value|order", parameter.description().lower()), (
+                parameter.name()
+            )
+
+
+def test_reference_page_is_current(plugin):
+    assert reference.PAGE.read_text() == reference.page(plugin.provider), "run `make reference`"
+
+
+def test_unloads_and_loads_again(plugin):
+    registry = QgsApplication.processingRegistry()
+    plugin.unload()
+    assert registry.providerById("lodestone") is None
+    plugin.initProcessing()
+    plugin.initGui()
+    assert sorted(a.name() for a in registry.providerById("lodestone").algorithms()) == NAMES

@@ -1,0 +1,96 @@
+import configparser
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+import demo
+import package
+from package import ROOT
+
+WERNER_WITHOUT_QGIS = """
+import sys
+sys.modules["qgis"] = sys.modules["PyQt5"] = None
+import importlib, pkgutil, numpy as np, lodestone.core
+for module in pkgutil.walk_packages(lodestone.core.__path__, "lodestone.core."):
+    importlib.import_module(module.name)
+from lodestone.core.geomagnetism import igrf
+from lodestone.core.profile import Profile
+from lodestone.core.werner import deconvolve
+igrf(0, 0, 0, 2000)
+x = np.arange(0, 4000, 10.0)
+print(lodestone.__file__, deconvolve(Profile(x, 2e6 / ((x - 2000) ** 2 +
+150**2))).sources["depth"][0])
+"""
+
+
+def test_zip_meets_the_repository_rules(tmp_path):
+    path = package.build(tmp_path, "someone@example.org", "https://example.org/lodestone")
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        metadata = configparser.ConfigParser()
+        metadata.read_string(archive.read("lodestone/metadata.txt").decode())
+    general = metadata["general"]
+    required = (
+        "name qgisMinimumVersion description about version author email repository tracker homepage"
+    )
+    assert all(general[key] for key in required.split())
+    assert {"lodestone/LICENSE", "lodestone/__init__.py", f"lodestone/{general['icon']}"} <= set(
+        names
+    )
+    assert not [
+        name for name in names if re.search(r"/\.|__pycache__|\.(pyc|so|exe)$|/tests/", name)
+    ]
+    assert path.stat().st_size < 20e6
+    assert f'version = "{general["version"]}"' in (ROOT / "pyproject.toml").read_text()
+
+
+def test_demo_runs_from_the_zip_in_a_clean_profile(tmp_path, capsys):
+    demo.main(tmp_path)
+    rows = re.findall(r"(\d+\.\d) +(\d+\.\d) ±", capsys.readouterr().out)
+    assert len(rows) == 28
+    assert all(float(found) == pytest.approx(float(true), rel=0.03) for true, found in rows)
+    assert (tmp_path / "report.html").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_pip_gives_the_core_without_qgis(tmp_path, route):
+    def call(*command, **options):
+        return subprocess.run(
+            command, check=True, stdout=subprocess.PIPE, text=True, **options
+        ).stdout
+
+    copy = tmp_path / "any-name"
+    shutil.copytree(
+        ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "dist", "demo", "*.egg-info")
+    )
+    pip, offline = (
+        (sys.executable, "-m", "pip"),
+        ("--no-deps", "--no-build-isolation", "--no-index"),
+    )
+    if route == "wheel":
+        call(*pip, "wheel", *offline, "-w", tmp_path, copy)
+        (source,) = tmp_path.glob("*.whl")
+    else:
+        for step in ("init -q", "add .", "-c user.name=test -c user.email= commit -qm test"):
+            call("git", *step.split(), cwd=copy)
+        source = f"git+{copy.as_uri()}"
+    site = tmp_path / "site"
+    call(*pip, "install", *offline, "--target", site, source)
+    installed = {
+        path.relative_to(site / "lodestone") for path in (site / "lodestone/core").rglob("*.py")
+    }
+    assert installed == {path.relative_to(ROOT) for path in (ROOT / "core").rglob("*.py")}
+    output = call(
+        sys.executable,
+        "-c",
+        WERNER_WITHOUT_QGIS,
+        cwd=site,
+        env={**os.environ, "PYTHONPATH": str(site)},
+    )
+    assert output.startswith(str(site))
+    assert float(output.split()[-1]) == pytest.approx(150, rel=0.01)
