@@ -74,7 +74,8 @@ def workspace():
             return measure(qgis.command(algorithm, **parameters), env=qgis.environment)
 
         run.qgis = qgis
-        run("native:createdirectory", PATH=name)  # the first start builds the profile
+        run.idle = lambda: measure([qgis.program, "plugins"], env=qgis.environment)
+        run.idle()  # the first start builds the profile
         yield Path(name), run
 
 
@@ -98,3 +99,29 @@ def verdict(name, value, *, at_most=None, at_least=None):
         f"{name}: {value:.3g} (target {' and '.join(bounds)}: {'met' if met else 'MISSED'})",
         flush=True,
     )
+
+
+def large_grid(path, size, holes=False):
+    """A GeoTIFF of waves from a few cells long to longer than the grid."""
+    import numpy as np
+
+    from lodestone.core.formats.raster import RasterWriter
+    from lodestone.core.grid import Frame
+
+    random = np.random.default_rng(0)
+    k = np.geomspace(1 / size, 0.5, 40)[:, None] * random.normal(size=(2, 40, 1))
+    rows, columns = np.sin(k * np.arange(size) + random.uniform(0, 6, (2, 40, 1))).astype(
+        np.float32
+    )
+    columns *= np.geomspace(300, 3, 40, dtype=np.float32)[:, None]
+    writer = RasterWriter(
+        path, Frame((size, size), (4e5, 10, 0, 1e6, 0, -10), "EPSG:32631"), [""], backend="rasterio"
+    )
+    for top in range(0, size, 1000):
+        values = rows[:, top : top + 1000].T @ columns
+        if holes:
+            row = top + np.arange(len(values))[:, None]
+            values[np.arange(size) < size * (0.1 + 0.1 * np.sin(row / 900))] = np.nan
+        writer.write(values, top)
+    writer.close()
+    return path

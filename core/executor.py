@@ -67,11 +67,12 @@ def _wait(future: Any) -> bool:
 
 
 @contextmanager
-def threads() -> Iterator[Executor]:
+def threads(most: int = 1024) -> Iterator[Executor]:
     """For tasks that spend their time in large array operations, which release the GIL."""
-    pool = ThreadPoolExecutor(cores())
+    width = min(cores(), most)
+    pool = ThreadPoolExecutor(width)
     try:
-        yield Executor(pool.submit, _wait, cores())
+        yield Executor(pool.submit, _wait, width)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -10,23 +10,24 @@ import numpy as np
 
 from .arrays import Array
 
-ORDER = 8
+ORDER = 16
+#: The data are taken to hold at least this share of white noise. Weights fitted to perfectly smooth
+#: data would amplify their rounding without bound.
+NOISE = 1e-4
 
 
 def burg(series: Array, order: int = ORDER) -> Array:
     """One stable set of prediction weights for all rows of `series`, oldest sample first."""
     forward = backward = np.atleast_2d(series).astype(float)
     polynomial = np.ones(1)
-    # Stop while the error is still above rounding, or the weights would amplify the rounding.
-    floor = 1e-11 * np.sum(forward**2)
-    for _ in range(min(order, forward.shape[1] // 3)):
+    noise = NOISE**2 * np.mean(forward**2)
+    for _ in range(min(order, forward.shape[1] // 3) if noise > 0 else 0):
         forward, backward = forward[:, 1:], backward[:, :-1]
-        power = np.sum(forward**2) + np.sum(backward**2)
-        if power <= floor:
-            break
-        reflection = -2 * np.sum(forward * backward) / power
+        longer = np.append(polynomial, 0)
+        power = np.mean(forward**2 + backward**2) / 2 + noise * longer @ longer
+        reflection = -(np.mean(forward * backward) + noise * longer @ longer[::-1]) / power
         forward, backward = forward + reflection * backward, backward + reflection * forward
-        polynomial = np.append(polynomial, 0) + reflection * np.append(0, polynomial[::-1])
+        polynomial = longer + reflection * longer[::-1]
     return -polynomial[:0:-1] if len(polynomial) > 1 else np.ones(1)
 
 
@@ -41,5 +42,5 @@ def predictor(weights: Array, count: int) -> Array:
 
 
 def fade(count: int) -> Array:
-    """A cosine taper from one to zero."""
-    return 0.5 + 0.5 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    """A smooth taper from one to zero that stays near one for long."""
+    return np.cos(np.pi / 2 * ((np.arange(count) + 0.5) / count) ** 2) ** 2

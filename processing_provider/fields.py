@@ -34,6 +34,8 @@ FIELDS = {
     "n_solutions": ("i", "Supporting solutions"),
     "misfit": ("f", "Relative RMS misfit"),
     "level": ("i", "Level"),
+    # Grids
+    "zero_of": ("U", "Map of which this is the zero contour"),
 }
 ALIASES = {name: alias for name, (_, alias) in FIELDS.items()}
 

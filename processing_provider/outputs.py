@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
 
@@ -103,7 +103,12 @@ class Outputs:
         return sink
 
     def raster(
-        self, name: str, frame: Frame, bands: Sequence[str], style: Style, **tags: object
+        self,
+        name: str,
+        frame: Frame,
+        bands: Sequence[str],
+        style: Style,
+        tags: Mapping[str, object],
     ) -> RasterWriter:
         """A raster that records the algorithm and the `tags` that made it."""
         from ..core.formats.raster import RasterWriter
@@ -113,7 +118,7 @@ class Outputs:
         record = {
             f"LODESTONE_{key.upper()}": str(value)
             for key, value in tags.items()
-            if value is not None
+            if not compat.is_null(value)
         }
         record["LODESTONE_ALGORITHM"] = self._algorithm.name()
         self._rasters.append(RasterWriter(self._stage(name, path).path, frame, bands, record))
@@ -127,6 +132,10 @@ class Outputs:
             name, self._algorithm.parameterAsFileOutput(self._parameters, name, self._context)
         ).path
 
+    def scratch(self) -> Path | None:
+        """A folder on the disk of the outputs that goes when the run ends."""
+        return next((staged.path.parent for staged in self._files.values()), None)
+
     def _stage(self, name: str, destination: str | Path) -> StagedFile:
         if not str(destination):
             raise InputError(f"{name} needs a destination.")
@@ -139,11 +148,12 @@ class Outputs:
         self.results[name] = str(destination)
         return self._files[name]
 
-    def commit(self) -> None:
+    def commit(self, choices: str) -> None:
+        """Finish every output and move it into place. Rasters keep the `choices` that were made."""
         for sink in self._sinks:
             sink.finish()
         while self._rasters:
-            self._rasters.pop().close()
+            self._rasters.pop().close({"LODESTONE_NOTES": choices})
         self._check()
         for name, staged, _ in self._copies:
             self._copy(name, staged.path)

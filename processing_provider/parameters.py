@@ -210,3 +210,43 @@ def scheduler() -> Any:
     return text(
         "SCHEDULER", "Dask scheduler address", "By default the work runs on this computer's cores."
     )
+
+
+def grid_settings() -> list[Any]:
+    """What `gridwork.GridWork` reads besides `INPUT`."""
+    return advanced(
+        core.QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT", True),
+        number(
+            "MEMORY_LIMIT",
+            "Memory limit (MiB)",
+            "By default half of the computer's memory.",
+            least=1,
+        ),
+        scheduler(),
+    )
+
+
+def method() -> Any:
+    return choice(
+        "METHOD",
+        "Method",
+        ["Fourier", "Henderson's ring operator"],
+        "Henderson's reaches five cells up or down.",
+    )
+
+
+def cutoff() -> Any:
+    return number(
+        "CUTOFF",
+        "Cutoff wavelength for downward continuation (m)",
+        "Shorter wavelengths are damped. By default where the spectrum turns to noise.",
+        least=1e-3,
+    )
+
+
+def magnetization_direction() -> list[Any]:
+    help = "Of induced and remanent magnetization together. By default the main field's."
+    return [
+        number("MAG_INCLINATION", "Magnetization inclination (°)", help, least=-90, most=90),
+        number("MAG_DECLINATION", "Magnetization declination (°)", help, least=-360, most=360),
+    ]

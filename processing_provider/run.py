@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ..core import dates, executor
 from ..core.errors import Cancelled, InputError
-from ..core.geomagnetism import FieldModel
+from ..core.geomagnetism import FieldModel, MainField
 from ..core.geomagnetism.igrf import check_years
 from ..core.notes import Notes
 from . import compat
@@ -48,7 +48,7 @@ class Run:
             self.resources.__exit__(*failure)
             if failure[0] is None:
                 self.check()
-                self.outputs.commit()
+                self.outputs.commit(" ".join(self.notes.choices))
         finally:
             self.outputs.discard()
             self._log()
@@ -138,6 +138,13 @@ class Run:
         if year is not None and None in typed:
             check_years(year)
         return FieldModel(typed[0], typed[1], typed[2], year)
+
+    def magnetization_direction(self) -> MainField | None:
+        """What `parameters.magnetization_direction` asks for; None for along the main field."""
+        angles = self.optional("MAG_INCLINATION"), self.optional("MAG_DECLINATION")
+        if angles.count(None) == 1:
+            raise InputError("Give both MAG_INCLINATION and MAG_DECLINATION, or neither.")
+        return None if None in angles else MainField(*angles)
 
     def cluster(self) -> executor.Executor | None:
         """The workers of `SCHEDULER`, if one was given."""

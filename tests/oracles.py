@@ -98,3 +98,49 @@ def match(sources, truth):
         apart[[i for i in taken if i >= 0]] = np.inf
         taken.append(int(apart.argmin()) if len(apart) and apart.min() < 0.5 else -1)
     return np.array(taken)
+
+
+def unit(inclination, declination):
+    """East, north, down."""
+    dip, turn = np.radians([inclination, declination])
+    return np.array([np.cos(dip) * np.sin(turn), np.cos(dip) * np.cos(turn), np.sin(dip)])
+
+
+class Dipoles:
+    """Random dipoles under a square of `size` metres, and half as far again on every side."""
+
+    def __init__(self, seed, size, depths, count=250):
+        random = np.random.default_rng(seed)
+        depth = np.exp(random.uniform(*np.log(depths), count))
+        self.places = np.column_stack([random.uniform(-size / 2, 1.5 * size, (count, 2)), depth])
+        self.moments = 100 * random.normal(size=count) * depth**3
+
+    def field(self, east, north, height=0.0, field=(60, 10), magnetization=None):
+        along, source = unit(*field), unit(*(magnetization or field))
+        total = 0.0
+        for (x, y, z), moment in zip(self.places, self.moments):
+            reach = east - x, north - y, -height - z
+            square = reach[0] ** 2 + reach[1] ** 2 + reach[2] ** 2
+            a, b = (sum(u * r for u, r in zip(vector, reach)) for vector in (along, source))
+            total = total + moment * (3 * a * b / square - along @ source) / (
+                square * np.sqrt(square)
+            )
+        return total
+
+    def slope(self, east, north, direction, height=0.0):
+        """The derivative along (east, north, down), by a central difference over one metre."""
+        x, y, z = np.array(direction) / 2
+        return self.field(east + x, north + y, height - z) - self.field(
+            east - x, north - y, height + z
+        )
+
+
+def cell_centres(rows, columns, spacing):
+    """Eastings and northings of a north-up grid, to broadcast against each other."""
+    return (np.arange(columns) + 0.5) * spacing, (np.arange(rows)[::-1, None] + 0.5) * spacing
+
+
+def relative_error(values, exact):
+    """RMS error as a share of the exact result's standard deviation, where there are values."""
+    known = np.isfinite(values)
+    return np.sqrt(np.mean((values - exact)[known] ** 2)) / exact[known].std()

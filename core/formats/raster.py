@@ -76,15 +76,17 @@ class _Rasterio:
         window = ((top, top + out.shape[0]), (left, left + out.shape[1]))
         (file.read_masks if out.dtype == np.uint8 else file.read)(band, window=window, out=out)
 
-    def create(self, path: str, frame: Frame, names: Sequence[str], tags: Mapping[str, str]) -> Any:
+    def create(self, path: str, frame: Frame, names: Sequence[str]) -> Any:
         file = self.open(
             *(path, "w", "GTiff", frame.shape[1], frame.shape[0], len(names), frame.crs or None),
             *(self.lib.Affine.from_gdal(*frame.transform), "float32", NODATA),
             interleave="band",
         )
         file.descriptions = tuple(names)
-        file.update_tags(**tags)
         return file
+
+    def tag(self, file: Any, tags: Mapping[str, str]) -> None:
+        file.update_tags(**tags)
 
     def write(self, file: Any, band: int, top: int, values: Array) -> None:
         file.write(values, band, window=((top, top + len(values)), (0, values.shape[1])))
@@ -147,17 +149,20 @@ class _Gdal:
         self._call(one.ReadRaster, left, top, *out.shape[::-1], buf_type=kind, buf_obj=out)
         one.FlushCache()  # or GDAL keeps a second copy of the grid
 
-    def create(self, path: str, frame: Frame, names: Sequence[str], tags: Mapping[str, str]) -> Any:
+    def create(self, path: str, frame: Frame, names: Sequence[str]) -> Any:
         create = self.lib.GetDriverByName("GTiff").Create
         kind, options = self.lib.GDT_Float32, ["INTERLEAVE=BAND"]
         file = self._call(create, path, *frame.shape[::-1], len(names), kind, options)
         file.SetGeoTransform(frame.transform)
         file.SetProjection(frame.crs)
-        file.SetMetadata(dict(tags))
         for band, name in enumerate(names, 1):
             file.GetRasterBand(band).SetDescription(name)
             file.GetRasterBand(band).SetNoDataValue(NODATA)
         return file
+
+    def tag(self, file: Any, tags: Mapping[str, str]) -> None:
+        for key, value in tags.items():
+            file.SetMetadataItem(key, value)
 
     def write(self, file: Any, band: int, top: int, values: Array) -> None:
         one = file.GetRasterBand(band)
@@ -277,7 +282,8 @@ class RasterWriter:
         self._tiff = self._path if self._driver == "GTiff" else Path(f"{path}.part.tif")
         self._last = (len(names), frame.shape[0] - 1)
         with _explained("write", path):
-            self._file = self._backend.create(str(self._tiff), frame, names, tags or {})
+            self._file = self._backend.create(str(self._tiff), frame, names)
+        self._tags = tags or {}
 
     def _choose_driver(self, frame: Frame, bands: int) -> str:
         extension = self._path.suffix[1:].lower()
@@ -306,8 +312,9 @@ class RasterWriter:
     def abandon(self) -> None:
         self._file = None
 
-    def close(self) -> None:
+    def close(self, tags: Mapping[str, str] | None = None) -> None:
         with _explained("write", self._path):
+            self._backend.tag(self._file, {**self._tags, **(tags or {})})
             self._backend.close(self._file)
             self._file = None
             # The last writes happen on closing, where a full disk raises nothing.

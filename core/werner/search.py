@@ -81,21 +81,23 @@ def _settle(
             return _search_halves(stretch, fit.poles, orders, stage(progress, 1, 1))
         growing &= done < policy.rounds
         fit, new_tops = _rebinned(fit, raw, policy, look=growing)
-        if policy is SIMPLE_GROUND and not _is_simple(fit, done):
+        judged = len(fit.top) > FEW // 2 or not growing  # a handful is searched to the end first
+        if policy is SIMPLE_GROUND and judged and not _is_simple(fit, done):
             return _settle(seeded, raw, COMPLEX_GROUND, orders, progress)
         moves = propose(fit, new_tops, orders, merge=growing)
         chosen = _choose(fit, moves, made, policy, growing=growing)
         if not len(chosen) and growing:
-            rival = _escape(fit, moves, policy) if policy is SIMPLE_GROUND else None
+            rival = _escape(fit, moves, policy, orders) if policy is SIMPLE_GROUND else None
             if rival is not None:
                 fit = rival
                 continue
             growing = False
             chosen = _choose(fit, moves, made, policy, growing=False)
-        if not len(chosen):
+        if not len(chosen) and (judged or policy is COMPLEX_GROUND):
             break
         made = _extended(made, moves, chosen)
-        fit = _after(fit, moves, chosen)
+        poles = _changed(fit, moves, chosen)
+        fit = Fit(fit.bins, poles.top, poles.order).converged(10)
     fit = _rebinned(fit, raw, policy, look=False)[0].converged(12, tolerance=0.01)
     poles = fit.poles
     moves = propose(fit, fit.top[:0], orders, merge=False)
@@ -116,17 +118,18 @@ def _is_simple(fit: Fit, rounds: int) -> bool:
     clear = np.sqrt(np.percentile(significance(fit), 75))
     error = np.median(formal_depth_errors(fit))
     needed = SIMPLE_SIGNIFICANCE[min(rounds, len(SIMPLE_SIGNIFICANCE) - 1)]
+    explained = np.sqrt(np.sum(fit.projected**2) / len(fit.top))  # duplicates do not lower it
     if not rounds:  # Werner's groups alone may settle it, if there are enough of them
-        explained = np.sqrt(np.sum(fit.projected**2) / len(fit.top))  # duplicates do not lower it
         return bool(explained >= needed or len(fit.top) <= FEW or error < 2 * CROWD_ERROR)
+    if len(fit.top) <= FEW:
+        clear = max(clear, explained / 2)
     crowded = len(fit.top) > CROWD and error > CROWD_ERROR and clear < BEYOND_DOUBT
     return bool(clear >= needed and not crowded)
 
 
-def _after(fit: Fit, moves: Moves, chosen: Array) -> Fit:
+def _changed(fit: Fit, moves: Moves, chosen: Array) -> Poles:
     kept = np.setdiff1d(np.arange(len(fit.top)), moves.removed[chosen])
-    poles = _extended(fit.poles[kept], moves, chosen)
-    return Fit(fit.bins, poles.top, poles.order).converged(10)
+    return _extended(fit.poles[kept], moves, chosen)
 
 
 def _rival(fit: Fit, moves: Moves, switches: Array) -> tuple[float, Array]:
@@ -137,16 +140,36 @@ def _rival(fit: Fit, moves: Moves, switches: Array) -> tuple[float, Array]:
     return other.cost, other.top
 
 
-def _escape(fit: Fit, moves: Moves, policy: Policy) -> Fit | None:
+def _escape(fit: Fit, moves: Moves, policy: Policy, orders: list[int]) -> Fit | None:
     """A better fit that the first-order scores missed, found by making near misses in full."""
     price = _prices(fit, moves.top, policy.price_to_try) * moves.growth
     misses = np.argsort(price - moves.gain)
     misses = misses[moves.growth[misses] != 0][:TRIALS, None]
-    for chosen in [*joint_switches(fit, moves, TRIALS), *misses]:
-        trial = _after(fit, moves, chosen)
-        if fit.cost - trial.cost > price[chosen].sum() + 1:
+    trials = [_changed(fit, moves, chosen) for chosen in [*joint_switches(fit, moves, TRIALS), *misses]]
+    for poles in [*trials, *_whole_bodies(fit, orders)]:
+        trial = Fit(fit.bins, poles.top, poles.order).converged(15)
+        prices = [_prices(fit, one.top, policy.price_to_try).sum() for one in (fit, trial)]
+        growth = len(trial.top) - len(fit.top)
+        if fit.cost - trial.cost > (prices[1] - prices[0]) * bool(growth) + 1:
             return trial
     return None
+
+
+def _whole_bodies(fit: Fit, orders: list[int]) -> list[Poles]:
+    """The few sources of a short profile, each given a bottom, as they are and as contacts.
+
+    A body's lower corners only pay together, so no single move finds them.
+    """
+    stretch, poles = fit.bins.stretch, fit.poles
+    if not 0 < len(poles) <= FEW // 2:
+        return []
+    lifted = fit.top + 0.3j * stretch.depth(fit.top) * (fit.order > min(orders))
+    as_contacts = replace(poles, top=lifted, order=np.full(len(poles), min(orders)))
+    variants = [as_contacts]
+    for tops in (poles, as_contacts):
+        both = np.append(tops.top, tops.top - 2j * stretch.depth(tops.top))
+        variants.append(Poles(stretch.step(both, 0 * both), np.tile(tops.order, 2), 0 * both))
+    return [variant for variant in variants if 6 * len(variant) < len(stretch.values)]
 
 
 def _prices(fit: Fit, top: Array, in_background: float) -> Array:

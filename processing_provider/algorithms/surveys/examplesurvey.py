@@ -52,6 +52,6 @@ class ExampleSurvey(Algorithm):
             truth.add_points(survey.truth["x"], survey.truth["y"], survey.truth)
         if run.outputs.wanted("GRID"):
             frame = replace(survey.grid.frame, crs=compat.wkt(crs))
-            run.outputs.raster("GRID", frame, ["Anomaly (nT)"], styles.ramp()).write(
+            run.outputs.raster("GRID", frame, ["Anomaly (nT)"], styles.ramp(), {}).write(
                 survey.grid.values
             )

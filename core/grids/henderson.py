@@ -1,0 +1,160 @@
+"""Henderson's (1960) ring operator, with the coefficients of Rudman & Blakely (1975).
+
+Every map is a weighted sum of the same eleven ring averages. Lengths are in ring units: the cell
+size, or the longer side of a cell that is not square.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ..arrays import Array
+from ..errors import InputError
+from ..grid import Frame
+from .pipeline import Strips
+from .preparation import Plane, Prepared, Window
+
+#: One octant of each ring; the rest follows by symmetry.
+RINGS = (
+    [(0, 0)], [(1, 0)], [(1, 1)], [(2, 1)], [(2, 2)], [(3, 2)], [(5, 0), (4, 3)], [(7, 1), (5, 5)],
+    [(10, 6)], [(15, 7)], [(25, 0), (20, 15)],
+)  # fmt: skip
+FARTHEST = 5
+
+
+@dataclass(frozen=True)
+class RingMap:
+    """The derivative of `order` (0 for the field; positive down) at `height` ring units up."""
+
+    order: int
+    height: float
+
+    def name(self, unit: float) -> str:
+        what = ("Field", "First vertical derivative (per m)", "Second vertical derivative (per m2)")
+        level = f"{abs(self.height) * unit:.6g} m {'up' if self.height > 0 else 'down'}"
+        return f"{what[self.order]}, {level if self.height else 'on the surface'}"
+
+
+@cache
+def published() -> dict[RingMap, Array]:
+    """The paper's 19 maps, in its order."""
+    table = np.loadtxt(Path(__file__).with_name("henderson.csv"), delimiter=",")
+    return {RingMap(int(row[0]), row[1]): row[2:] for row in table}
+
+
+def weights(wanted: RingMap) -> Array:
+    """The published weights, or between them those of Henderson's own quintic in the height."""
+    if wanted in published():
+        return published()[wanted]
+    levels = {m.height: w for m, w in published().items() if m.order == 0}
+    levels[0] = np.eye(len(RINGS))[0]
+    nearest = sorted(levels, key=lambda height: abs(height - wanted.height))[:6]
+    quintic = polynomial.polyfit(wanted.height - np.array(nearest), [levels[h] for h in nearest], 5)
+    result = polynomial.polyder(quintic, wanted.order)[0]
+    if wanted.order:  # as in the published sets, the last ring makes the weights sum to zero
+        result[-1] -= result.sum()
+    return result
+
+
+def ring_unit(frame: Frame) -> float:
+    return float(frame.spacing.max())
+
+
+def ring_map(
+    prepared: Prepared, height: float, order: float = 0, direction: str = "down"
+) -> RingMap:
+    """The map for a height in metres, if the operator has one."""
+    unit = ring_unit(prepared.frame)
+    if direction != "down" or order not in (0, 1, 2):
+        raise InputError(
+            "Henderson's operator has the first and second vertical derivatives only. Use "
+            "the Fourier method."
+        )
+    if abs(height) > FARTHEST * unit * 1.002:
+        raise InputError(
+            f"Henderson's operator reaches five cells, {FARTHEST * unit:,.0f} m here. Use "
+            "the Fourier method."
+        )
+    return RingMap(int(order), height / unit)
+
+
+def ring_maps(
+    prepared: Prepared, maps: Sequence[RingMap], *, remove_regional: bool = True
+) -> Strips:
+    """The maps, strip by strip. Beyond the grid its edge values are carried on, as in the paper.
+
+    The weights take the field to vanish far away, so as printed they shift a level by 2% for each
+    cell of height. The regional is therefore removed and restored, unless that is turned off.
+    """
+    unit = ring_unit(prepared.frame)
+    rings = [_taps(ring, unit / prepared.frame.spacing) for ring in RINGS]
+    margin = max(abs(offset) for ring in rings for taps in ring for offset in taps)
+    rows = np.array([weights(m) / unit**m.order for m in maps], np.float32)
+    planes = [prepared.plane if m.order == 0 and remove_regional else Plane() for m in maps]
+    task = partial(_ring_strip, rings, margin, rows, planes, remove_regional)
+    tops = prepared.tops
+    strips = zip(prepared.strips(margin), tops, [*tops[1:], tops.stop])
+    return prepared.engine.map(
+        task, strips, len(tops), (0.1, 1), prepared.strip_bytes * (1 + len(maps) / 5)
+    )
+
+
+def _taps(octant: list[tuple[int, int]], cells_per_unit: Array) -> dict[tuple[int, int], float]:
+    """Offsets in cells and their weights. Points between cells are interpolated by cubics."""
+    points = {
+        (a * i, b * j) for p in octant for a, b in (p, p[::-1]) for i in (1, -1) for j in (1, -1)
+    }
+    scale = np.where(np.abs(cells_per_unit - 1) < 0.01, 1, cells_per_unit)
+    taps: dict[tuple[int, int], float] = {}
+    for point in sorted(points):
+        for row, a in _cubic(point[0] * scale[0]):
+            for column, b in _cubic(point[1] * scale[1]):
+                taps[row, column] = taps.get((row, column), 0.0) + a * b / len(points)
+    return taps
+
+
+def _cubic(at: float) -> list[tuple[int, float]]:
+    nodes = range(int(np.floor(at)) - 1, int(np.floor(at)) + 3)
+    shares = [
+        np.prod([(at - other) / (node - other) for other in nodes if other != node])
+        for node in nodes
+    ]
+    return [(node, float(share)) for node, share in zip(nodes, shares) if share]
+
+
+def _ring_strip(
+    rings: list[dict[tuple[int, int], float]],
+    margin: int,
+    rows: Array,
+    planes: list[Plane],
+    remove_regional: bool,
+    task: tuple[Window, int, int],
+) -> tuple[int, list[Array]]:
+    window, top, bottom = task
+    holes, values, above = window.holes, window.filled(), min(top, margin)
+    if not remove_regional:
+        values = values.copy()
+        window.plane.add_to(values, top - above)
+    height, width = bottom - top, values.shape[1]
+    padded = np.pad(
+        values, ((margin - above, margin + above + height - len(values)), (margin, margin)), "edge"
+    )
+    results = np.zeros((len(rows), height, width), np.float32)
+    for ring, column in zip(rings, rows.T):
+        average = sum(
+            share * padded[margin + i :, margin + j :][:height, :width]
+            for (i, j), share in ring.items()
+        )
+        for result, weight in zip(results, column):
+            result += weight * average
+    for result, plane in zip(results, planes):
+        plane.add_to(result, top)
+    if holes is not None:
+        results[:, holes[above : above + height]] = np.nan
+    return top, list(results)

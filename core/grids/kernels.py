@@ -1,0 +1,122 @@
+"""Fourier filters. A new one is a `response`, and a word on what becomes of the regional."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geomagnetism import MainField, unit_vector
+from ..regularisation import Regularisation
+from .preparation import Plane
+
+
+class Wavenumbers:
+    """Radians a metre, for frequencies in cycles a row and a column, whatever the cells' shape."""
+
+    def __init__(self, steps: Array, per_row: Array, per_column: Array) -> None:
+        self._to_ground = 2 * np.pi * np.linalg.inv(steps)
+        self._frequencies = per_row[:, None], per_column
+
+    def _component(self, axis: int) -> Array:
+        a, b = (np.float32(scale * f) for scale, f in zip(self._to_ground[axis], self._frequencies))
+        return a + b
+
+    @cached_property
+    def east(self) -> Array:
+        return self._component(0)
+
+    @cached_property
+    def north(self) -> Array:
+        return self._component(1)
+
+    @cached_property
+    def radial(self) -> Array:
+        return np.sqrt(self.east**2 + self.north**2)
+
+    def toward(self, direction: tuple[Any, Any, Any]) -> Array:
+        """The derivative along (east, north, down), over that straight down."""
+        east, north, down = map(float, direction)
+        return down + 1j * (east * self.east + north * self.north) / np.maximum(self.radial, 1e-30)
+
+
+class Filter:
+    def response(self, k: Wavenumbers) -> Array:
+        raise NotImplementedError
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        """What the filter makes of a plane, which has no spectrum. By default it passes."""
+        return plane
+
+
+@dataclass(frozen=True)
+class Continuation(Filter):
+    """To a level `height` metres up. Downward it needs a `regularisation`."""
+
+    height: float = 0.0
+    regularisation: Regularisation = Regularisation()
+
+    def response(self, k: Wavenumbers) -> Array:
+        return self.regularisation.continuation(k.radial, self.height)
+
+
+@dataclass(frozen=True)
+class Derivative(Filter):
+    """Per metre to the power `order`, along "down", "east" or "north", on a continued `level`."""
+
+    direction: str = "down"
+    order: float = 1.0
+    level: Continuation = Continuation()
+
+    def __post_init__(self) -> None:
+        if self.direction not in ("down", "east", "north"):
+            raise InputError(f"A derivative is taken down, east or north, not {self.direction}.")
+        if not self.order > 0 or (self.direction != "down" and self.order % 1):
+            raise InputError("The order must be positive, and whole for a horizontal derivative.")
+
+    def response(self, k: Wavenumbers) -> Array:
+        if self.direction == "down":
+            response = k.radial if self.order == 1 else k.radial ** float(self.order)
+        else:
+            response = 1j ** int(self.order) * getattr(k, self.direction) ** int(self.order)
+        return response * self.level.response(k) if self.level.height else response
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        if self.direction == "down" or self.order != 1:
+            return Plane()
+        east, north = np.linalg.solve(steps, [plane.per_row, plane.per_column])
+        return Plane(east if self.direction == "east" else north)
+
+
+def bounded_inverse(response: Array, max_gain: float) -> Array:
+    """One over a response wherever that is below `max_gain`, falling to zero with it elsewhere."""
+    return response.conj() / np.maximum(np.abs(response), 1 / max_gain) ** 2
+
+
+@dataclass(frozen=True)
+class ReductionToPole(Filter):
+    """Baranov's (1957) filter, for a `magnetization` along the `field` unless given.
+
+    Near the equator, features that strike along the declination have almost no anomaly, and the
+    exact filter would turn noise into stripes there. With the default `max_gain` it is exact from
+    21° of inclination up.
+    """
+
+    field: MainField
+    magnetization: MainField | None = None
+    max_gain: float = 8.0
+
+    @property
+    def exact_gain(self) -> float:
+        """The most that the exact filter can amplify."""
+        dips = [d.inclination for d in (self.field, self.magnetization or self.field)]
+        return 1 / max(abs(np.prod(np.sin(np.radians(dips)))), 1e-12)
+
+    def response(self, k: Wavenumbers) -> Array:
+        directions = (self.field, self.magnetization or self.field)
+        field, source = (k.toward(unit_vector(d.inclination, d.declination)) for d in directions)
+        return np.where(k.radial > 0, bounded_inverse(field * source, self.max_gain), 1)

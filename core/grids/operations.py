@@ -1,0 +1,83 @@
+"""The filters as users ask for them. Each gives strips, which `gather` turns into a grid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..geomagnetism import MainField, known
+from ..grid import Grid
+from ..regularisation import choose_regularisation
+from . import henderson
+from .kernels import Continuation, Derivative, ReductionToPole
+from .pipeline import Strips, filtered, radial_spectrum
+from .preparation import Prepared
+
+METHODS = ("fourier", "henderson")
+
+
+def gather(prepared: Prepared, strips: Strips, band: int = 0) -> Grid:
+    return Grid(np.concatenate([bands[band] for _, bands in strips]), prepared.frame)
+
+
+def level(prepared: Prepared, height: float, cutoff: float | None = None) -> Continuation:
+    """Continuation to `height` metres up; downward, damped under the wavelength `cutoff`."""
+    if height >= 0:
+        return Continuation(height)
+    return Continuation(
+        height, choose_regularisation(*radial_spectrum(prepared), -height, cutoff, prepared.notes)
+    )
+
+
+def continue_field(
+    prepared: Prepared, height: float, *, method: str = "fourier", cutoff: float | None = None
+) -> Strips:
+    if _by_rings(prepared, method, height):
+        return henderson.ring_maps(prepared, [henderson.ring_map(prepared, height)])
+    return filtered(prepared, [level(prepared, height, cutoff)])
+
+
+def derivative(
+    prepared: Prepared,
+    direction: str = "down",
+    order: float = 1,
+    *,
+    height: float = 0.0,
+    method: str = "fourier",
+    cutoff: float | None = None,
+) -> Strips:
+    if _by_rings(prepared, method, height):
+        return henderson.ring_maps(
+            prepared, [henderson.ring_map(prepared, height, order, direction)]
+        )
+    return filtered(prepared, [Derivative(direction, order, level(prepared, height, cutoff))])
+
+
+def _by_rings(prepared: Prepared, method: str, height: float) -> bool:
+    if method not in METHODS:
+        raise InputError(f"The method must be one of {METHODS}, not {method!r}.")
+    if method == "henderson":
+        warn_if_past_sources(prepared, height)
+    return method == "henderson"
+
+
+def warn_if_past_sources(prepared: Prepared, height: float) -> None:
+    """For operators that bring their own damping."""
+    if height < 0:
+        choose_regularisation(*radial_spectrum(prepared), -height, 1e12, prepared.notes)
+
+
+def reduce_to_pole(
+    prepared: Prepared,
+    field: MainField,
+    *,
+    magnetization: MainField | None = None,
+    max_gain: float = 8.0,
+) -> Strips:
+    kernel = ReductionToPole(known(field, intensity=False), magnetization, max_gain)
+    if kernel.exact_gain > max_gain:
+        prepared.notes.warn(
+            f"At this low inclination the filter's gain is held to {max_gain:g}. Features that "
+            "strike along the declination come out too weak."
+        )
+    return filtered(prepared, [kernel])

@@ -1,0 +1,194 @@
+"""The Fourier pipeline: extend, transform, filter, restore the regional, mask.
+
+A 2-D transform is one along the rows and one down the columns, and so is the extension. The
+grid is therefore worked in strips, then in blocks of columns, then in strips again. Between the
+passes it waits in memory or on disk, and the result is the same either way.
+"""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..prediction import burg, fade, predictor
+from ..regularisation import binned_spectrum
+from .engine import MEBIBYTE, Engine
+from .kernels import Filter, Wavenumbers
+from .preparation import Plane, Prepared, Window
+
+#: Each side is extended by this share of the grid, and at most this many cells.
+MARGIN, MOST_MARGIN = 0.5, 400
+BLOCK_COLUMNS = 64
+#: The first row of a strip, and its values under each filter.
+Strips = Iterator[tuple[int, list[Array]]]
+
+
+@dataclass(frozen=True)
+class Extension:
+    """Carries an axis of `count` cells on to `size`, where it joins its own start smoothly."""
+
+    count: int
+    size: int
+    ahead: Array  # (order, cells): from the last cells to the faded prediction
+
+    @staticmethod
+    def along(prepared: Prepared, axis: int) -> Extension:
+        count = prepared.frame.shape[axis]
+        size = fft.next_fast_len(count + 2 * min(int(MARGIN * count), MOST_MARGIN), real=True)
+        series = [np.moveaxis(sample, axis, 1) for sample in prepared.samples]
+        weights = burg(
+            np.concatenate([rows[:: max(len(rows) * len(series) // 100, 1)] for rows in series])
+        )
+        reach = (size - count) // 2
+        return Extension(count, size, (predictor(weights, reach) * fade(reach)).astype(np.float32))
+
+    def apply(self, values: Array, axis: int) -> Array:
+        shape = list(values.shape)
+        shape[axis] = self.size
+        padded = np.empty(shape, values.dtype)
+        view, values = np.moveaxis(padded, axis, 0), np.moveaxis(values, axis, 0)
+        order, reach = self.ahead.shape
+        view[: self.count], view[self.count :] = values, 0
+        # einsum, because BLAS would start threads of its own inside each task.
+        view[self.count : self.count + reach] = np.einsum("op,oc->pc", self.ahead, values[-order:])
+        view[-reach:] = np.einsum("op,oc->pc", self.ahead, values[order - 1 :: -1])[::-1]
+        return padded
+
+
+class _Store:
+    """A half-transformed grid as blocks of columns, in memory or in a temporary file."""
+
+    def __init__(self, height: int, width: int, engine: Engine, on_disk: bool) -> None:
+        self._height, self._width = height, width
+        self.spans = [
+            slice(left, min(left + BLOCK_COLUMNS, width)) for left in range(0, width, BLOCK_COLUMNS)
+        ]
+        self._blocks: dict[int, Array] = {}
+        self._file = tempfile.TemporaryFile(dir=engine.scratch) if on_disk else None  # noqa: SIM115
+
+    def put(self, span: slice, top: int, values: Array) -> None:
+        if self._file:
+            self._file.seek(8 * (span.start * self._height + top * values.shape[1]))
+            self._file.write(np.ascontiguousarray(values).view(np.uint8))
+        elif len(values) == self._height:
+            self._blocks[span.start] = values
+        else:
+            if span.start not in self._blocks:
+                self._blocks[span.start] = np.empty((self._height, values.shape[1]), np.complex64)
+            self._blocks[span.start][top : top + len(values)] = values
+
+    def get(self, span: slice, top: int = 0, count: int | None = None) -> Array:
+        bottom = min(top + (count or self._height), self._height)
+        if not self._file:
+            return self._blocks[span.start][top:bottom]
+        values = np.empty((bottom - top, span.stop - span.start), np.complex64)
+        self._file.seek(8 * (span.start * self._height + top * values.shape[1]))
+        self._file.readinto(values.view(np.uint8))
+        return values
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+def filtered(prepared: Prepared, filters: Sequence[Filter]) -> Strips:
+    """The grid under each of the filters, strip by strip, with NaN in its holes."""
+    engine, frame, tops = prepared.engine, prepared.frame, prepared.tops
+    down, across = Extension.along(prepared, 0), Extension.along(prepared, 1)
+    width = across.size // 2 + 1
+    on_disk = 9 * len(filters) * down.count * width > 0.6 * engine.memory_limit * MEBIBYTE
+    if on_disk:
+        prepared.notes.chose(
+            f"The grid does not fit in {engine.memory_limit:,.0f} MiB, so it is filtered "
+            "out of core."
+        )
+    with ExitStack() as stack:
+        stores = [
+            stack.enter_context(closing(_Store(down.count, width, engine, on_disk)))
+            for _ in filters
+        ]
+        spans, masks, each = stores[0].spans, [], prepared.strip_bytes
+        rows = engine.map(
+            partial(_forward_rows, across), prepared.strips(), len(tops), (0.1, 0.35), each
+        )
+        for (spectrum, mask), top in zip(rows, tops):
+            masks.append(mask)
+            for span in spans:
+                stores[0].put(span, top, spectrum[:, span])
+        frequencies = fft.rfftfreq(across.size)
+        blocks = ((stores[0].get(span), frequencies[span]) for span in spans)
+        task = partial(_filter_columns, down, frame.steps, filters)
+        for results, span in zip(engine.map(task, blocks, len(spans), (0.35, 0.7), each), spans):
+            for store, block in zip(stores, results):
+                store.put(span, 0, block)
+        planes = [one.regional(prepared.plane, frame.steps) for one in filters]
+        strips = (
+            (top, mask, [[store.get(span, top, tops.step) for span in spans] for store in stores])
+            for top, mask in zip(tops, masks)
+        )
+        yield from engine.map(
+            partial(_inverse_rows, across, planes), strips, len(tops), (0.7, 1), each * len(filters)
+        )
+
+
+def _forward_rows(across: Extension, window: Window) -> tuple[Array, Array | None]:
+    mask = None if window.holes is None else np.packbits(window.holes, axis=1)
+    return fft.rfft(across.apply(window.filled(), 1)), mask
+
+
+def _filter_columns(
+    down: Extension, steps: Array, filters: Sequence[Filter], task: tuple[Array, Array]
+) -> list[Array]:
+    block, frequencies = task
+    extended = down.apply(block.view(np.float32), 0).view(np.complex64)
+    spectrum = fft.fft(extended, axis=0, overwrite_x=True)
+    k = Wavenumbers(steps, fft.fftfreq(down.size), frequencies)
+    results = []
+    for one in filters:
+        response = one.response(k)
+        if np.iscomplexobj(response) and down.size % 2 == 0:  # that row is both signs at once
+            other = one.response(Wavenumbers(steps, np.array([0.5]), frequencies))[0]
+            response[down.size // 2] = (response[down.size // 2] + other) / 2
+        product = np.multiply(spectrum, response, dtype=np.complex64)
+        results.append(fft.ifft(product, axis=0, overwrite_x=True)[: down.count])
+    return results
+
+
+def _inverse_rows(
+    across: Extension, planes: list[Plane], task: tuple[int, Array | None, list[list[Array]]]
+) -> tuple[int, list[Array]]:
+    top, mask, spectra = task
+    results = []
+    for parts, plane in zip(spectra, planes):
+        values = fft.irfft(np.concatenate(parts, axis=1), across.size, overwrite_x=True)[
+            :, : across.count
+        ]
+        if plane != Plane():
+            plane.add_to(values, top)
+        if mask is not None:
+            values[np.unpackbits(mask, axis=1, count=across.count).view(bool)] = np.nan
+        results.append(values)
+    return top, results
+
+
+def radial_spectrum(prepared: Prepared) -> tuple[Array, Array]:
+    """Wavenumbers (radians a metre) and the log of the grid's mean power at them."""
+    height, width = prepared.samples[0].shape
+    taper = np.outer(np.hanning(height + 2)[1:-1], np.hanning(width + 2)[1:-1])
+    power = sum(
+        np.abs(fft.rfft2(taper * (sample - sample.mean()))) ** 2 for sample in prepared.samples
+    )
+    k = Wavenumbers(prepared.frame.steps, fft.fftfreq(height), fft.rfftfreq(width)).radial
+    return binned_spectrum(
+        k,
+        power,
+        np.pi / prepared.frame.spacing.max(),
+        int(np.clip(min(height, width) // 3, 6, 150)),
+    )

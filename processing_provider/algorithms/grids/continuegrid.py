@@ -1,0 +1,44 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import parameters as p
+from ...algorithm import Algorithm
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+
+class ContinueGrid(Algorithm):
+    """Continues a magnetic or gravity grid to a higher or lower level.
+
+    Go up to subdue shallow sources and noise, or to match a survey flown higher. Go down to
+    sharpen anomalies; that amplifies noise, so the shortest wavelengths are damped, and it holds
+    only above the sources.
+
+    It assumes that the grid was measured on a level surface. Holes are filled for the
+    computation and are holes again in the result.
+    """
+
+    TITLE = "Continue grid up or down"
+    TAGS = "gravity, upward, downward, continuation, fft, filter"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            p.raster("INPUT", "Grid", required=True),
+            p.number("HEIGHT", "Height, positive up (m)", required=True),
+            *p.advanced(p.method(), p.cutoff()),
+            *p.grid_settings(),
+            p.raster_output("OUTPUT", "Continued grid"),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.grids.operations import METHODS, continue_field
+        from ... import styles
+        from ...gridwork import GridWork, write_strips
+
+        work, height = GridWork(run), run.number("HEIGHT")
+        output = work.output([f"Field continued {height:+g} m"], styles.ramp())
+        method, cutoff = run.choice("METHOD", METHODS), run.optional("CUTOFF")
+        write_strips(output, continue_field(work.prepared, height, method=method, cutoff=cutoff))

@@ -1,0 +1,70 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+CONTOURS = schema("zero_of")
+
+
+class EdgeMap(Algorithm):
+    """Maps the edges of sources, as a grid and as zero contours.
+
+    The total horizontal gradient peaks over steep edges. The analytic signal does too, and
+    depends little on the direction of magnetization. The tilt angle is positive over sources and
+    crosses zero at their edges, weak and strong alike; so does the second vertical derivative,
+    with more noise.
+
+    Use gravity, or a magnetic grid reduced to the pole; only the analytic signal does without
+    that. Give a height of a cell or two if the map is speckled.
+    """
+
+    TITLE = "Edge map"
+    TAGS = "gravity, tilt, analytic signal, horizontal gradient, thg, contour"
+
+    def declare(self) -> Iterable[Any]:
+        maps = [
+            "Total horizontal gradient",
+            "Analytic signal",
+            "Tilt angle",
+            "Second vertical derivative",
+        ]
+        return [
+            p.raster("INPUT", "Grid", required=True),
+            p.choice("MAP", "Map", maps),
+            p.choice("CONTOUR_OF", "Zero contour of", maps[2:]),
+            p.number("HEIGHT", "Height of the level, positive up (m)", default=0),
+            *p.advanced(p.cutoff()),
+            *p.grid_settings(),
+            p.raster_output("OUTPUT", "Edge map"),
+            p.layer_output(
+                "CONTOURS", "Zero contours", compat.LINES, listed(CONTOURS), by_default=False
+            ),
+        ]
+
+    def perform(self, run: Run) -> None:
+        import numpy as np
+
+        from ....core.grids.edges import EDGE_MAPS, ZeroContours, edge_maps
+        from ....core.grids.operations import level
+        from ... import styles
+        from ...gridwork import GridWork
+
+        work, names = GridWork(run), list(EDGE_MAPS)
+        kind, contoured = run.choice("MAP", names), run.choice("CONTOUR_OF", names[2:])
+        output = work.output([EDGE_MAPS[kind][0]], styles.ramp(centred=kind in names[2:]))
+        sink = run.outputs.layer("CONTOURS", CONTOURS, "LineString", work.crs, styles.plain_lines)
+        contours = ZeroContours(work.frame)
+        surface = level(work.prepared, run.number("HEIGHT"), run.optional("CUTOFF"))
+        for top, maps in edge_maps(work.prepared, [kind, contoured] if sink else [kind], surface):
+            output.write(maps[0], top)
+            if sink:
+                lines = contours.add(top, maps[1])
+                sink.add({"zero_of": np.full(len(lines), contoured)}, lines)

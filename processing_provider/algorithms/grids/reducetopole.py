@@ -1,0 +1,57 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import parameters as p
+from ...algorithm import Algorithm
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+
+class ReduceToPole(Algorithm):
+    """Moves magnetic anomalies over their sources, as if field and magnetization were vertical.
+
+    Do this before mapping edges or domains. Give the survey's date, or type the main field.
+
+    It assumes one direction of magnetization throughout, by default the main field's; a body with
+    other remanence keeps a lopsided anomaly. Within about 20° of the magnetic equator the gain is
+    limited, so features that strike north-south come out too weak instead of as stripes.
+    """
+
+    TITLE = "Reduce to the pole"
+    TAGS = "rtp, reduction, remanence, fft, filter"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            p.raster("INPUT", "Total-field anomaly grid (nT)", required=True),
+            *p.main_field(intensity=False),
+            *p.advanced(
+                *p.magnetization_direction(),
+                p.number(
+                    "MAX_GAIN",
+                    "Greatest gain (times)",
+                    "Matters at low inclination only.",
+                    default=8,
+                    least=1,
+                ),
+            ),
+            *p.grid_settings(),
+            p.raster_output("OUTPUT", "Reduced to the pole"),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.grids import reduce_to_pole
+        from ... import styles
+        from ...gridwork import GridWork, write_strips
+
+        work = GridWork(run)
+        field, magnetization = work.main_field(), run.magnetization_direction()
+        output = work.output(["Anomaly at the pole (nT)"], styles.ramp())
+        write_strips(
+            output,
+            reduce_to_pole(
+                work.prepared, field, magnetization=magnetization, max_gain=run.number("MAX_GAIN")
+            ),
+        )

@@ -1,0 +1,66 @@
+"""What the raster algorithms share: opening `INPUT`, the main field over it, writing strips."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from ..core.errors import InputError
+from ..core.formats.raster import RasterWriter
+from ..core.geomagnetism import MainField, known
+from ..core.grids import Engine, Prepared
+from ..core.grids.pipeline import Strips
+from .rasters import open_raster
+from .run import Run
+from .styles import Style
+
+
+class GridWork:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.raster, layer = open_raster(run, "INPUT")
+        self.frame, self.crs, self._name = self.raster.frame, layer.crs(), layer.name()
+        self.engine = Engine(run.cluster(), progress=run.progress)
+        if run.given("MEMORY_LIMIT"):
+            self.engine = replace(self.engine, memory_limit=run.number("MEMORY_LIMIT"))
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        # Beside the output, because the system's temporary folder is often in memory.
+        engine = replace(self.engine, scratch=self._run.outputs.scratch())
+        try:
+            prepared = Prepared(self.raster, engine, self._run.notes)
+        except InputError as error:
+            raise InputError(f"Raster '{self._name}': {error}") from error
+        rows, columns = self.frame.spacing
+        self._run.notes.chose(f"Cells are {columns:.6g} m by {rows:.6g} m on the ground.")
+        return prepared
+
+    def main_field(self, *, intensity: bool = False) -> MainField:
+        """At the middle of the grid."""
+        field = self._run.field_model().at(
+            self.frame.surface, *self.frame.on_ground(*self.frame.middle)
+        )
+        self._run.notes.chose(f"Main field: {known(field, intensity=intensity)}.")
+        return field
+
+    def output(self, bands: Sequence[str], style: Style, name: str = "OUTPUT") -> RasterWriter:
+        """A raster on the input's cells that records its source and every setting."""
+        run = self._run
+        tags = {"source": self._name}
+        for parameter in run.algorithm.parameterDefinitions():
+            if (
+                parameter.type() in ("number", "enum", "boolean", "string")
+                and parameter.name() != "SCHEDULER"
+            ):
+                tags[parameter.name()] = run.parameters.get(
+                    parameter.name(), parameter.defaultValue()
+                )
+        return run.outputs.raster(name, self.frame, bands, style, tags)
+
+
+def write_strips(writer: RasterWriter, strips: Strips) -> None:
+    for top, bands in strips:
+        for band, values in enumerate(bands, 1):
+            writer.write(values, top, band)
