@@ -5,7 +5,7 @@ import sqlite3
 import subprocess
 import time
 
-from harness import OSBORNE_FIELDS, best_time, measure, osborne_text, verdict, workspace  # isort: skip
+from harness import OSBORNE_FIELDS, best_time, osborne_layer, verdict, workspace  # isort: skip
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -49,9 +49,7 @@ def seconds_to_cancel(run, after, **parameters):
 
 
 with workspace() as (folder, run):
-    layer = folder / "osborne.gpkg"
-    options = "-oo X_POSSIBLE_NAMES=longitude -oo Y_POSSIBLE_NAMES=latitude -oo AUTODETECT_TYPE=YES"
-    measure(["ogr2ogr", layer, osborne_text(folder), "-a_srs", "EPSG:4326", *options.split()])
+    layer = osborne_layer(folder)[0]
     survey = {"INPUT": layer, **OSBORNE_FIELDS, "DATE": 1990}
     saving = run("native:savefeatures", INPUT=layer, OUTPUT=folder / "copy.gpkg")
     refined = run("werner", **survey, OUTPUT=folder / "refined.gpkg")

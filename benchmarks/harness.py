@@ -88,6 +88,15 @@ def osborne_text(folder):
     return path
 
 
+def osborne_layer(folder):
+    """The survey as ogr2ogr converts it, and what that cost."""
+    options = "-oo X_POSSIBLE_NAMES=longitude -oo Y_POSSIBLE_NAMES=latitude -oo AUTODETECT_TYPE=YES"
+    layer = folder / "osborne.gpkg"
+    return layer, measure(
+        ["ogr2ogr", layer, osborne_text(folder), "-a_srs", "EPSG:4326", *options.split()]
+    )
+
+
 def verdict(name, value, *, at_most=None, at_least=None):
     met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
     bounds = [

@@ -22,6 +22,10 @@ _THREE_NUMBERS = re.compile(r"(\d{1,2})[/.\- ]+(\d{1,2})[/.\- ]+(\d{4}|\d\d)\b")
 _EPOCH = datetime(1970, 1, 1)
 
 
+class AmbiguousDate(InputError):
+    """A date such as 03/04/2021, with nothing to say which number is the day."""
+
+
 def decimal_year(seconds: Any) -> Array:
     seconds = np.asarray(seconds, float)
     year = np.nan_to_num(seconds).astype("int64").astype("M8[s]").astype("M8[Y]")
@@ -108,7 +112,7 @@ def _parse_day(text: str, day_first: bool | None) -> float:
         first, second, year = map(int, numbers)
         day_first = day_comes_first([text]) if day_first is None else day_first
         if day_first is None and first != second and "." not in text:
-            raise InputError(f"The date '{text}' could have its day or its month first.")
+            raise AmbiguousDate(f"The date '{text}' could have its day or its month first.")
         day, month = (second, first) if day_first is False else (first, second)
     if year < 100:
         year += 1900 if year >= 40 else 2000

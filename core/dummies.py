@@ -23,7 +23,7 @@ def find_dummies(values: Array) -> Array:
     suspect = is_placeholder(values)
     sound = np.flatnonzero(~suspect & np.isfinite(values))
     if not suspect.any() or len(sound) < 2:
-        return suspect
+        return suspect & ((values < 0) | (values > 9000))  # a flight may well stay at 999 m
     where = np.flatnonzero(suspect)
     expected = np.interp(where, sound, values[sound])
     roughness = np.abs(np.diff(values[sound]))

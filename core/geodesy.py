@@ -9,6 +9,7 @@ anywhere.
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, Callable
@@ -179,3 +180,33 @@ def wrap(degrees: Any) -> Any:
 def looks_like_degrees(x: Any, y: Any, step: float) -> bool:
     """Whether coordinates, `step` apart, fit longitude and latitude better than metres."""
     return bool(np.nanmax(np.abs(x)) <= 360.5 and np.nanmax(np.abs(y)) <= 90.5 and step < 0.2)
+
+
+def find_crs(names: list[str], datum: str, projection: dict[str, str] | None) -> str:
+    """WKT for the first of these codes or exact names that PROJ knows; failing that, for PROJ
+    parameters on a named datum; failing that, ""."""
+    return str(_safely(_find_crs, names, datum, projection))
+
+
+def _named(name: str) -> Any:
+    """PROJ also answers with the nearest name that it has, which may be another continent's."""
+    with suppress(pyproj.exceptions.CRSError):
+        crs = pyproj.CRS(name)
+        if (
+            name.startswith("EPSG:")
+            or crs.name.replace(" ", "").lower() == name.replace(" ", "").lower()
+        ):
+            return crs
+    return None
+
+
+def _find_crs(names: list[str], datum: str, projection: dict[str, str] | None) -> str:
+    crs = next(filter(None, map(_named, names)), None)
+    if crs is None and projection and (base := _named(datum)):
+        with suppress(pyproj.exceptions.CRSError):
+            flat = pyproj.CRS(projection)
+            crs = pyproj.crs.ProjectedCRS(
+                flat.coordinate_operation, names[-1], flat.coordinate_system, base
+            )
+            crs = pyproj.CRS.from_epsg(code) if (code := crs.to_epsg(70)) else crs
+    return "" if crs is None else str(crs.to_wkt())

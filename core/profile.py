@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .tracks.baseline import Baseline
 
 #: The optional arrays that go with `distance` and `value`, one number a sample.
-CHANNELS = ("elevation", "water_depth", "offset", "year")
+CHANNELS = ("elevation", "water_depth", "offset", "year", "extra")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Profile:
     water_depth: Array | None = None
     offset: Array | None = None
     year: Array | None = None
+    extra: Array | None = None  # one more series that an algorithm wants carried along
     gaps: Array = field(default_factory=lambda: np.zeros(0, int))
     line: str = "1"
     part: int = 1  # which straight leg of the line this is

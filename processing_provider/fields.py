@@ -17,6 +17,10 @@ FIELDS = {
     "time": ("M", "Time (UTC)"),
     "length": ("f", "Length (m)"),
     "azimuth": ("f", "Azimuth (°)"),
+    "total_field": ("f", "Total field (nT)"),
+    "igrf": ("f", "IGRF intensity (nT)"),
+    "inclination": ("f", "Main field inclination (°)"),
+    "declination": ("f", "Main field declination (°)"),
     # Sources
     "model": ("U", "Model"),
     "depth": ("f", "Depth below the sensor (m)"),

@@ -17,13 +17,14 @@ from qgis.core import (
     QgsPointXY,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QDate, QDateTime, QTime
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ..core import dates
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.geodesy import Surface, looks_like_degrees
 from ..core.numbers import parse_numbers
+from ..core.tracks import Baseline
 from . import compat
 from .run import Run
 
@@ -68,6 +69,34 @@ class Features:
                 self._run.notes.chose(f"{parameter}: using '{self.fields.at(index).name()}'.")
                 return index
         return -1
+
+    def time_field(self) -> int:
+        """The index of a field of dates called time or date, or -1."""
+        for index in map(self.find, ("time", "date")):
+            with suppress(InputError):
+                numeric = index < 0 or self.fields.at(index).isNumeric()
+                cells = [] if numeric else list(self.source.uniqueValues(index, 2))
+                if np.any(np.abs(moments(cells)) > 86400):  # not just a time of day
+                    return index
+        return -1
+
+    def kind_of(self, index: int) -> str:
+        """A field's kind, as `sinks.Schema` has them."""
+        field = self.fields.at(index)
+        if field.isNumeric():
+            return "f" if field.type() == compat.FIELD_TYPES["f"] else "i"
+        return "M" if field.type() == compat.FIELD_TYPES["M"] else "U"
+
+    def column(self, cells: Sequence[Any], index: int) -> Array:
+        """Attribute values as the array that a sink takes for that field."""
+        kind = self.kind_of(index)
+        if kind == "f":
+            return self.numbers(cells, index)
+        if kind == "M":
+            return dates.stamps(moments(cells))
+        return np.array(
+            [cell if isinstance(cell, (int, str)) else label(cell) for cell in cells], object
+        )
 
     def read(self, indices: Sequence[int] | None = None, crs: Any = None) -> Iterator[Any]:
         """The features, with only the attributes at `indices`, in `crs` if both have one."""
@@ -126,6 +155,14 @@ class Features:
             )
         return values
 
+    def baselines(self, crs: Any = None, surface: Surface | None = None) -> list[Baseline]:
+        """Each line, on the `surface` of another `crs` or on the layer's own."""
+        parts = [part for feature in self.read([], crs) for part in line_parts(feature.geometry())]
+        if not parts:
+            raise InputError(f"{self.name} has no line to use as a baseline.")
+        ground = surface or self.surface(parts[0][:, 0], parts[0][:, 1])
+        return [Baseline.through(ground, *ground.from_map(p[:, 0], p[:, 1])) for p in parts]
+
     def surface(self, x: Array, y: Array) -> Surface:
         """The ground under the layer. Without a CRS, its first points must look like metres."""
         if not self.crs.isValid():
@@ -168,9 +205,9 @@ def label(cell: Any) -> str | None:
         return None
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return (
-        cell.toString("yyyy-MM-dd") if isinstance(cell, (QDate, QDateTime)) else str(cell).strip()
-    ) or None
+    if isinstance(cell, (QDate, QDateTime, QTime)):
+        return str(cell.toString(Qt.DateFormat.ISODate))
+    return str(cell).strip() or None
 
 
 def line_parts(geometry: Any) -> list[Array]:

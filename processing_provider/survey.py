@@ -18,24 +18,31 @@ from ..core.geodesy import Surface
 from ..core.grid import sample
 from ..core.profile import Profile
 from ..core.spool import Spool
-from ..core.tracks import Baseline, Track, project, resample
+from ..core.tracks import Track, project, resample
 from ..core.tracks.baseline import densify
 from .layers import Features, label, line_parts, moments, reproject
 from .rasters import open_raster
 from .run import Run
 
 #: The columns of a spooled row.
-X, Y, VALUE, ELEVATION, WATER_DEPTH, ORDER, YEAR, BREAK = range(8)
+X, Y, VALUE, ELEVATION, WATER_DEPTH, ORDER, YEAR, EXTRA, BREAK = range(9)
 
 
 class Survey:
     """Reads `INPUT` once, using the progress bar up to `share`.
 
     `dated` also reads a time field. Without `needs_values`, tracks may be bare positions.
+    `extra` is a field parameter, with its usual names, to carry as the channel of that name.
     """
 
     def __init__(
-        self, run: Run, *, share: float = 0.3, dated: bool = False, needs_values: bool = True
+        self,
+        run: Run,
+        *,
+        share: float = 0.3,
+        dated: bool = False,
+        needs_values: bool = True,
+        extra: tuple[str, Sequence[str]] = ("", ()),
     ) -> None:
         self._run, self.share = run, share
         self._layer = layer = Features(run, "INPUT")
@@ -53,8 +60,9 @@ class Survey:
             VALUE: layer.field("VALUE_FIELD", USUAL_VALUE_NAMES if guess else ()),
             ELEVATION: layer.field("ELEVATION_FIELD", ["elevation"]),
             WATER_DEPTH: layer.field("WATER_DEPTH_FIELD", ["water_depth"]),
+            EXTRA: layer.field(*extra),
             ORDER: layer.field("ORDER_FIELD"),
-            YEAR: self._time_field() if dated else -1,
+            YEAR: layer.time_field() if dated else -1,
         }
         self._line_field = layer.field("LINE_FIELD", ["line"])
         in_field = self._fields[VALUE] >= 0 and layer.holds("Point")
@@ -76,20 +84,12 @@ class Survey:
         #: How far through the survey `profiles` has come, 0 to 1.
         self.done = 0.0
 
-    def _time_field(self) -> int:
-        for index in map(self._layer.find, ("time", "date")):
-            if index >= 0 and self._layer.fields.at(index).isDateOrTime():
-                cells = list(self._layer.source.uniqueValues(index, 2))
-                if np.any(np.abs(moments(cells)) > 86400):  # not just a time of day
-                    return index
-        return -1
-
     def _rows(self, places: Array, cells: dict[int, Sequence[Any]]) -> Array:
         """Spool rows from x, y, z, m and the attributes that go with them."""
         if self._near is None and np.isfinite(places[:, X]).any():
             self.surface = self._layer.surface(places[:, X], places[:, Y])
             self._near = float(np.nanmedian(places[:, X])) if self.surface.geographic else 0.0
-        rows = np.full((len(places), 8), np.nan)
+        rows = np.full((len(places), 9), np.nan)
         rows[:, [X, Y, ELEVATION, VALUE]], rows[:, BREAK] = places, 0
         for column, index in self._fields.items():
             if index >= 0 and not (column == VALUE and self._layer.holds("Line")):
@@ -175,19 +175,6 @@ class Survey:
             np.column_stack([np.unwrap(x, period=360) if self.surface.geographic else x, y])
         )
 
-    def _baselines(self) -> list[Baseline]:
-        if not self._run.given("BASELINE"):
-            return []
-        layer = Features(self._run, "BASELINE")
-        parts = [
-            part for feature in layer.read([], self.crs) for part in line_parts(feature.geometry())
-        ]
-        if not parts:
-            raise InputError(f"{layer.name} has no line to use as a baseline.")
-        return [
-            Baseline.through(self.surface, *self.surface.from_map(p[:, 0], p[:, 1])) for p in parts
-        ]
-
     def tracks(self) -> Iterator[Track]:
         """Each line's points as they were logged."""
         seen = 0
@@ -204,7 +191,12 @@ class Survey:
                     *reproject(rows[:, X], rows[:, Y], self.crs, layer.crs(), self._run.context),
                 )
                 breaks |= np.isnan(value)
-            columns = {"elevation": ELEVATION, "water_depth": WATER_DEPTH, "year": YEAR}
+            columns = {
+                "elevation": ELEVATION,
+                "water_depth": WATER_DEPTH,
+                "year": YEAR,
+                "extra": EXTRA,
+            }
             channels = {
                 key: rows[:, c] for key, c in columns.items() if np.isfinite(rows[:, c]).any()
             }
@@ -224,7 +216,12 @@ class Survey:
 
     def profiles(self, *, resampled: bool = True) -> Iterator[Profile]:
         """The projected lines; at `SPACING`, if that is given and they are to be `resampled`."""
-        run, baselines, count = self._run, self._baselines(), 0
+        run, count = self._run, 0
+        baselines = (
+            Features(run, "BASELINE").baselines(self.crs, self.surface)
+            if run.given("BASELINE")
+            else []
+        )
         spacing = run.optional("SPACING") if resampled else None
         for track in self.tracks():
             run.check()

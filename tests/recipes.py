@@ -1,10 +1,35 @@
 """Parameters with which each algorithm runs on the example survey."""
 
+import struct
+import zlib
+
+import numpy as np
+
+
+def geosoft_grid(cells, sense=1, rotation=0.0, base=0.0, factor=1.0, packed=False):
+    """A Geosoft grid file of (vectors, elements), 10 and 20 apart, with its origin at 1000,
+    2000."""
+    size, sign = cells.itemsize + 1024 * packed, "uif".index(cells.dtype.kind)
+    header = struct.pack(
+        "<5i7d", size, sign, *cells.shape[::-1], sense, 10, 20, 1000, 2000, rotation, base, factor
+    )
+    body = cells.tobytes()
+    if packed:
+        block = bytes(16) + zlib.compress(body)
+        body = struct.pack("<4iqi", 0, 2, 1, len(cells), 540, len(block)) + block
+    return header.ljust(512, b"\0") + body
+
 
 def recipe(name, example, folder):
     tracks = {"INPUT": example["OUTPUT"]}
     grid = {"INPUT": example["GRID"]}
+    (folder / "survey.csv").write_text("lon,lat,tmi\n140,-21,51000\n140.1,-21,51010\n")
+    (folder / "grid.grd").write_bytes(geosoft_grid(np.ones((3, 4), "f4")))
     return {
+        "importsurvey": lambda: {"INPUT": str(folder / "survey.csv")},
+        "importgeosoftgrid": lambda: {"INPUT": str(folder / "grid.grd")},
+        "exportmgd77": lambda: tracks,
+        "referencefield": lambda: tracks,
         "continuegrid": lambda: {**grid, "HEIGHT": -50},
         "derivative": lambda: grid,
         "hendersonmaps": lambda: grid,

@@ -54,7 +54,7 @@ def project(
     The legs of a named line are its parts; those of an unnamed track are lines 1, 2, ...
     """
     notes = notes or Notes()
-    points = _usable(track, dummy, notes)
+    points = usable_points(track, dummy, notes)
     named = track.line is not None
     profiles: list[Profile] = []
     if len(points["u"]) < 2:
@@ -71,12 +71,14 @@ def project(
     return profiles
 
 
-def _usable(track: Track, dummy: float | None, notes: Notes) -> Table:
-    """The points that have a position and a value."""
+def usable_points(
+    track: Track, dummy: float | None, notes: Notes, *, needs_value: bool = True
+) -> Table:
+    """The points that have a position and a value, with NaN for the dummies in each channel."""
     points = {"value": track.value, **track.channels}
     placed = np.isfinite(track.u) & np.isfinite(track.v)
     notes.drop(np.sum(~placed), "points without a valid position")
-    notes.drop(np.sum(placed & ~np.isfinite(track.value)), "points without a value")
+    notes.drop(needs_value * np.sum(placed & ~np.isfinite(track.value)), "points without a value")
     for name, values in points.items():
         values = np.asarray(values, float)
         dummies = find_dummies(values)
@@ -88,7 +90,7 @@ def _usable(track: Track, dummy: float | None, notes: Notes) -> Table:
         points[name] = np.where(dummies | ~np.isfinite(values), np.nan, values)
     breaks = np.zeros(len(placed), int) if track.breaks is None else track.breaks
     points.update(u=track.u, v=track.v, stretch=np.cumsum(breaks))
-    return rows(points, placed & np.isfinite(points["value"]))
+    return rows(points, placed & (np.isfinite(points["value"]) | (not needs_value)))
 
 
 def _project_leg(

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
 from ..errors import InputError
@@ -36,6 +35,8 @@ def resample(profile: Profile, spacing: float | None = None) -> Profile:
 
 
 def _resample_segment(segment: Profile, spacing: float) -> Profile:
+    from scipy.interpolate import CubicSpline
+
     if len(segment) < 2:
         return segment
     first, last = segment.distance[[0, -1]]

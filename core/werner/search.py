@@ -145,7 +145,9 @@ def _escape(fit: Fit, moves: Moves, policy: Policy, orders: list[int]) -> Fit | 
     price = _prices(fit, moves.top, policy.price_to_try) * moves.growth
     misses = np.argsort(price - moves.gain)
     misses = misses[moves.growth[misses] != 0][:TRIALS, None]
-    trials = [_changed(fit, moves, chosen) for chosen in [*joint_switches(fit, moves, TRIALS), *misses]]
+    trials = [
+        _changed(fit, moves, chosen) for chosen in [*joint_switches(fit, moves, TRIALS), *misses]
+    ]
     for poles in [*trials, *_whole_bodies(fit, orders)]:
         trial = Fit(fit.bins, poles.top, poles.order).converged(15)
         prices = [_prices(fit, one.top, policy.price_to_try).sum() for one in (fit, trial)]

@@ -68,9 +68,10 @@ def test_derivatives_on_any_lattice(transform, direction):
     exact = SOURCES.slope(east, north, AXES[direction], 50) + np.dot(
         AXES[direction], (0.3, -0.2, 0)
     )
+    limit = 0.03 if direction == "down" else 0.005  # only the vertical one feels the far field
     assert (
         relative_error(apply(derivative, direction, grid=grid, height=50)[INNER], exact[INNER])
-        < 0.02
+        < limit
     )
     if direction == "down":
         by_rings = apply(derivative, grid=grid, height=50, method="henderson")

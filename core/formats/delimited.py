@@ -1,0 +1,162 @@
+"""Delimited text: finds the delimiter, the header and the first record by itself."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .columns import recognised
+from .records import Column, Damage, Records, Rows, check_width, typed
+from .text import TextFile
+
+#: None is any run of blanks.
+DELIMITERS = ("\t", ";", ",", "|", None)
+COMMENT = ("#", "//", "%", "!")
+_NUMBER = re.compile(
+    r"[+\-\u2212]?[.,]?\d[\d.,'\u00a0\u202f]*([eEdD][+-]?\d+)?|[+\-\u2212]?\d{1,3}( \d{3})+[.,]?\d*"
+)
+#: A quoted cell may run over this many lines; past them the quote is taken to be damage.
+_MOST_JOINED = 20
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str | None
+    names: list[str]
+    start: int  # the index of the first line after the header
+    ragged: bool = False  # records may leave out empty cells at their end
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if '"' not in line:
+        return line.split(delimiter)
+    if delimiter is None:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def count_numbers(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in cells)
+
+
+def find_layout(file: TextFile) -> Layout:
+    lines = [(i, line) for i, line in enumerate(file.head[:2000]) if line.strip(' \t,;|"')]
+    body = [(i, line) for i, line in lines if not line.lstrip().startswith(COMMENT)]
+    sample = body[:: max(len(body) // 100, 1)]
+
+    def fit(delimiter: str | None) -> tuple[float, int]:
+        """How well the lines part into equal numbers of clean cells, and into how many."""
+        rows = [split(line, delimiter) for _, line in sample]
+        records = [cells for cells in rows if count_numbers(cells) >= 2]
+        width, count = Counter(map(len, records)).most_common(1)[0] if records else (0, 0)
+        mixed = sum(
+            bool(re.search(r"[;\t|]|\d +\d.*|,.*,", c.strip())) and not count_numbers([c])
+            for r in records
+            for c in r
+        )
+        return (count + len(records)) * (1 - 0.4 * (delimiter is None)) - mixed / max(
+            width, 1
+        ), width
+
+    fits = [fit(delimiter) for delimiter in DELIMITERS]
+    best = max(range(len(fits)), key=lambda i: fits[i][0])
+    # Tabs and semicolons never turn up inside numbers.
+    best = next((i for i in (0, 1) if fits[i][0] >= 0.8 * fits[best][0]), best)
+    if (
+        DELIMITERS[best] == ","
+        and fits[-1][1]
+        and all(re.search(r",\d+ +[-+]?\d+,", line) for _, line in sample[-3:])
+    ):
+        best = len(fits) - 1  # blanks between numbers with decimal commas
+    delimiter, width = DELIMITERS[best], fits[best][1]
+    if not width:
+        raise InputError(
+            f"{file.name} has no rows of numbers. It is not MGD77, MGD77T, ASEG-GDF2, "
+            "Geosoft XYZ or delimited text."
+        )
+    check_width(width, file.name)
+    first = next(
+        i
+        for i, line in body
+        if len(cells := split(line, delimiter)) == width and count_numbers(cells) >= 2
+    )
+    headers = [(i, n) for i, line in lines if i < first and (n := _names(line, delimiter, width))]
+    if not headers:
+        return Layout(
+            delimiter, [f"column_{i + 1}" for i in range(width)], _start(body, delimiter, -1, first)
+        )
+    at, names = max(headers, key=lambda header: (sum(map(recognised, header[1])), header[0]))
+    return Layout(delimiter, names, _start(body, delimiter, at, first))
+
+
+def _start(body: list[tuple[int, str]], delimiter: str | None, header: int, first: int) -> int:
+    """Where records begin. Below a header, damaged ones count, so that they are reported."""
+    return next(
+        i
+        for i, line in body
+        if i == first or (i > header >= 0 and count_numbers(split(line, delimiter)))
+    )
+
+
+def _names(line: str, delimiter: str | None, width: int) -> list[str] | None:
+    line = line.lstrip(" #/%!")
+    for names in (split(line, delimiter), split(line.rstrip(delimiter), delimiter), line.split()):
+        filled = sum(bool(name.strip()) for name in names)
+        short = delimiter is not None and len(names) == width - 1  # records that end in a delimiter
+        if (len(names) == width or short) and filled >= 2 and count_numbers(names) < 2:
+            return [
+                name.strip() or f"column_{i + 1}" for i, name in enumerate([*names, ""][:width])
+            ]
+    return None
+
+
+def rows(file: TextFile, layout: Layout, damage: Damage) -> Iterator[Rows]:
+    width, delimiter = len(layout.names), layout.delimiter
+    for first, lines in file.blocks():
+        numbers, records = [], []
+        resume = max(layout.start + 1 - first, 0)
+        for at, line in enumerate(lines):
+            if at < resume or not line.strip(' \t,;|"') or line.lstrip().startswith(COMMENT):
+                continue
+            cells = split(line, delimiter)
+            if line.count('"') % 2:
+                cells, extra = _joined(lines[at : at + _MOST_JOINED], delimiter, width)
+                resume = at + extra + 1
+            if len(cells) != width:
+                if len(cells) < width and layout.ragged:
+                    cells += [""] * (width - len(cells))
+                elif len(cells) > width and not "".join(cells[width:]).strip():
+                    del cells[width:]
+                else:
+                    damage.report(first + at, f"{len(cells)} cells where {width} are expected")
+                    continue
+            if cells[0].strip() == layout.names[0] and cells[1].strip() == layout.names[1]:
+                continue  # the header again, where files were joined
+            numbers.append(first + at)
+            records.append(cells)
+        yield numbers, records
+
+
+def _joined(lines: list[str], delimiter: str | None, width: int) -> tuple[list[str], int]:
+    """The cells of a record with line breaks inside quotes, and how many more lines it took."""
+    for extra in range(1, len(lines)):
+        if lines[extra].count('"') % 2:
+            cells = split("\n".join(lines[: extra + 1]), delimiter)
+            if (
+                len(cells) == width
+                and len(lines[0].split(delimiter)) + len(lines[extra].split(delimiter)) < 2 * width
+            ):
+                return cells, extra
+            break
+    return split(lines[0], delimiter), 0
+
+
+def read(file: TextFile, damage: Damage, mark: str | None) -> Records:
+    layout = find_layout(file)
+    columns = [Column(name) for name in layout.names]
+    batches = typed(columns, rows(file, layout, damage), damage, mark, either_mark=True)
+    return Records("delimited text", columns, batches, file.head[: layout.start])

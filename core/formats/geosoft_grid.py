@@ -1,0 +1,173 @@
+"""Geosoft's binary grids (version 2), plain or compressed, with the CRS from the .xml beside
+them."""
+
+from __future__ import annotations
+
+import re
+import struct
+import tempfile
+import zlib
+from html import unescape
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geodesy import find_crs
+from ..grid import Frame
+from ..notes import Notes
+from ..progress import Progress, silent
+
+MAX_CELLS = 4 * 10**9
+_HEADER, _COMPRESSED, _BLOCK_HEADER = 512, 1024, 16
+#: Deflate packs at most about this many bytes into one.
+_MAX_PACKING = 1100
+#: (bytes, 0 unsigned / 1 signed / 2 float) -> type and dummy.
+_TYPES = {
+    (1, 0): ("u1", 255),
+    (1, 1): ("i1", -127),
+    (2, 0): ("<u2", 65535),
+    (2, 1): ("<i2", -32767),
+    (4, 0): ("<u4", 2**32 - 1),
+    (4, 1): ("<i4", 1 - 2**31),
+    (4, 2): ("<f4", -1e32),
+    (8, 2): ("<f8", -1e32),
+}
+
+
+class GeosoftGrid:
+    """A `Raster`, with its first row at the top. `crs` replaces the one in the .xml."""
+
+    def __init__(
+        self,
+        path: str | Path,
+        *,
+        crs: str | None = None,
+        notes: Notes | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        path = Path(path)
+        self._name, stored = path.name, path.stat().st_size
+        with path.open("rb") as file:
+            header = file.read(_HEADER).ljust(_HEADER, b"\0")
+            size, sign, elements, vectors, sense, *geometry, self._base, self._factor = (
+                struct.unpack_from("<5i7d", header)
+            )
+            packed, size = size > _COMPRESSED, size % _COMPRESSED
+            self._check(header, (size, sign), sense, geometry, elements, vectors)
+            dtype, self._dummy = _TYPES[size, sign]
+            needed = size * elements * vectors
+            if needed > (stored - _HEADER) * (_MAX_PACKING if packed else 1):
+                raise InputError(
+                    f"{self._name} is cut short: it declares {elements:,} x {vectors:,} cells."
+                )
+            source = self._unpacked(file, needed, progress) if packed else file
+            with source:
+                cells = np.memmap(source, dtype, "r", 0 if packed else _HEADER, (vectors, elements))
+        self._cells = (cells if sense == 1 else cells.T)[::-1]
+        across, up = geometry[:2][::sense]
+        cos, sin = np.cos(np.radians(geometry[4])), np.sin(np.radians(geometry[4]))
+        # The origin is the middle of the lower left cell, and the grid turns anticlockwise about
+        # it.
+        left, top = -across / 2, (len(self._cells) - 0.5) * up
+        transform = (
+            *(geometry[2] + left * cos - top * sin, across * cos, up * sin),
+            *(geometry[3] + left * sin + top * cos, across * sin, -up * cos),
+        )
+        self.frame = Frame(
+            self._cells.shape,
+            tuple(map(float, transform)),
+            crs or _crs_beside(path, notes or Notes()),
+        )
+
+    def _check(
+        self, header: bytes, kind: tuple[int, int], sense: int, geometry: list[float], *shape: int
+    ) -> None:
+        if header[:2] == b"DS" or header[:3] in (b"CDF", b"\x89HD"):
+            raise InputError(f"{self._name} is a Surfer or GMT grid, which QGIS opens as it is.")
+        if kind == (4, 3):
+            raise InputError(f"{self._name} is a colour image, not a grid of values.")
+        sound = (
+            np.isfinite([*geometry, self._base, self._factor]).all()
+            and min(*geometry[:2], *shape) > 0
+        )
+        if kind not in _TYPES or sense not in (1, -1) or not sound or not self._factor:
+            raise InputError(f"{self._name} is not a Geosoft binary grid.")
+        if shape[0] * shape[1] > MAX_CELLS:
+            raise InputError(
+                f"{self._name} declares {shape[0]:,} x {shape[1]:,} cells; the limit is "
+                f"{MAX_CELLS:,}."
+            )
+
+    def _unpacked(self, file: IO[bytes], needed: int, progress: Progress) -> IO[bytes]:
+        stored = file.seek(0, 2)
+        file.seek(_HEADER)
+        target = tempfile.TemporaryFile()  # noqa: SIM115
+        try:
+            count = struct.unpack("<4i", file.read(16))[2]
+            if not 0 < count < stored / 12:
+                raise ValueError("its list of blocks is wrong")
+            starts, sizes = (np.frombuffer(file.read(n * count), f"<i{n}").tolist() for n in (8, 4))
+            for done, (start, size) in enumerate(zip(starts, sizes)):
+                if not (0 < start < stored and _BLOCK_HEADER < size <= stored):
+                    raise ValueError(f"block {done + 1} lies outside the file")
+                file.seek(start + _BLOCK_HEADER)
+                stream, data = zlib.decompressobj(), file.read(size - _BLOCK_HEADER)
+                while data and not stream.eof and target.tell() <= needed:
+                    progress(target.tell() / needed)
+                    target.write(stream.decompress(data, 2**22))
+                    data = stream.unconsumed_tail
+            if target.tell() != needed:
+                raise ValueError("it unpacks to another size than it declares")
+        except (ValueError, struct.error, zlib.error) as error:
+            target.close()
+            raise InputError(
+                f"{self._name} is damaged, or compressed by another method than zlib: {error}."
+            ) from error
+        target.flush()
+        return target
+
+    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        stored = np.asarray(self._cells[rows, columns])
+        empty = stored <= 0.99 * self._dummy if stored.dtype.kind == "f" else stored == self._dummy
+        return np.where(empty, np.nan, stored.astype(float) / self._factor + self._base)
+
+
+def _crs_beside(path: Path, notes: Notes) -> str:
+    names = (f"{path.name}.xml".lower(), f"{path.stem}.xml".lower())
+    sidecar = next((p for p in sorted(path.parent.iterdir()) if p.name.lower() in names), None)
+    data = sidecar.read_bytes() if sidecar and sidecar.stat().st_size < 2**24 else b""
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
+    # A few attributes are all that is needed, and a pattern expands no entities.
+    element = re.search(
+        r"<(?:\w+:)?projection\s(.{0,8000}?)(</(?:\w+:)?projection>|$)", text, re.DOTALL
+    )
+    pairs = re.findall(r'(\w+)="([^"]*)"', element[1] if element else "")
+    about = {key.lower(): unescape(value) for key, value in pairs[::-1]}
+    parameters = None
+    if about.get("type", "").upper().replace(" ", "_") == "TRANSVERSE_MERCATOR":
+        keys = {
+            "k": "scale",
+            "x_0": "false_east",
+            "y_0": "false_north",
+            "lat_0": "lat_origin",
+            "lon_0": "lon_origin",
+        }
+        if about.keys() >= set(keys.values()):
+            parameters = {
+                "proj": "tmerc",
+                "to_meter": about.get("unit_scale", "1"),
+                **{k: about[v] for k, v in keys.items()},
+            }
+    code = about.get("wellknown_epsg")
+    crs = find_crs(
+        [f"EPSG:{code}"] * bool(code) + [about.get("name", "")], about.get("datum", ""), parameters
+    )
+    if not crs:
+        notes.warn(
+            f"No CRS could be read from an .xml file beside {path.name}. Give the CRS, or "
+            "assign it to the layer."
+        )
+    return crs

@@ -1,0 +1,214 @@
+"""NGDC's marine exchange formats: MGD77, of 120-character records, and its tabbed form MGD77T."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Table
+from ..dates import from_calendar
+from . import delimited
+from .records import Column, Damage, Records, Rows, typed
+from .text import TextFile
+
+
+class Field(NamedTuple):
+    start: int
+    width: int
+    decimals: int = 0
+    signed: bool = False
+
+
+#: The classic data record, under MGD77T's names. Nines fill a field that has no value.
+FIELDS = {
+    "SURVEY_ID": Field(1, 8),
+    "TIMEZONE": Field(9, 3, 0, True),
+    "DATE": Field(12, 8),
+    "TIME": Field(20, 7, 3),
+    "LAT": Field(27, 8, 5, True),
+    "LON": Field(35, 9, 5, True),
+    "POS_TYPE": Field(44, 1),
+    "BAT_TTIME": Field(45, 6, 4),
+    "CORR_DEPTH": Field(51, 6, 1),
+    "BAT_CPCO": Field(57, 2),
+    "BAT_TYPCO": Field(59, 1),
+    "MAG_TOT": Field(60, 6, 1),
+    "MAG_TOT2": Field(66, 6, 1),
+    "MAG_RES": Field(72, 6, 1, True),
+    "MAG_RESSEN": Field(78, 1),
+    "MAG_DICORR": Field(79, 5, 1, True),
+    "MAG_SDEPTH": Field(84, 6, 0, True),
+    "GRA_OBS": Field(90, 7, 1),
+    "EOTVOS": Field(97, 6, 1, True),
+    "FREEAIR": Field(103, 5, 1, True),
+    "LINEID": Field(108, 5),
+    "POINTID": Field(113, 6),
+    "NAV_QUALCO": Field(119, 1),
+}
+TABBED = [
+    "SURVEY_ID",
+    "TIMEZONE",
+    "DATE",
+    "TIME",
+    "LAT",
+    "LON",
+    "POS_TYPE",
+    "NAV_QUALCO",
+    "BAT_TTIME",
+    "CORR_DEPTH",
+    "BAT_CPCO",
+    "BAT_TYPCO",
+    "BAT_QUALCO",
+    "MAG_TOT",
+    "MAG_TOT2",
+    "MAG_RES",
+    "MAG_RESSEN",
+    "MAG_DICORR",
+    "MAG_SDEPTH",
+    "MAG_QUALCO",
+    "GRA_OBS",
+    "EOTVOS",
+    "FREEAIR",
+    "GRA_QUALCO",
+    "LINEID",
+    "POINTID",
+]
+TEXTS = ("SURVEY_ID", "LINEID", "POINTID")
+#: Half the speed of sound in water, m/s, for records with a travel time and no depth.
+_DEPTH_PER_SECOND = 750.0
+_RECORD = re.compile(r"[35].{8}[-+ \d]{35}[-+ \d]{15}")
+_HEADER = re.compile(r"[14].{8}MGD77")
+_TABBED_RECORD = re.compile(
+    r"[^\t]{1,12}\t[-+\d.]{0,6}\t(19|20)\d{6}\t[\d.]*\t-?[\d.]+\t-?[\d.]+(\t|$)"
+)
+_HEADING = re.compile(r'\W*SURVEY_ID["\s]*?([\t;,])["\s]*TIMEZONE', re.IGNORECASE)
+
+
+def is_classic(file: TextFile) -> bool:
+    lines = [line for line in file.head[:60] if line.strip()]
+    return (
+        any(map(_HEADER.match, lines[:3]))
+        or sum(
+            bool(_RECORD.match(line)) and len(line.rstrip()) in range(108, 121) for line in lines
+        )
+        > len(lines) / 2
+    )
+
+
+def tabbed_layout(file: TextFile) -> delimited.Layout | None:
+    for at, line in enumerate(file.head[:60]):
+        if heading := _HEADING.match(line):
+            names = [
+                name.strip("# ").upper()
+                for name in delimited.split(line, heading[1])
+                if name.strip()
+            ]
+            return delimited.Layout(heading[1], names, at + 1, True)
+        if at > 1 and "FORMAT_77" in file.head[0] and line.strip():  # after the header record
+            return delimited.Layout("\t", TABBED, at, True)
+        if _TABBED_RECORD.match(line):
+            named = any(above.count("\t") > 4 for above in file.head[:at])  # so plain tabbed text
+            return None if named else delimited.Layout("\t", TABBED, at, True)
+    return None
+
+
+def read_tabbed(
+    file: TextFile, layout: delimited.Layout, damage: Damage, mark: str | None
+) -> Records:
+    columns = [Column(name, name not in TEXTS) for name in layout.names]
+    batches = typed(columns, delimited.rows(file, layout, damage), damage, mark)
+    return _described("MGD77T", columns, batches, damage)
+
+
+def read_classic(file: TextFile, damage: Damage) -> Records:
+    columns = [Column(name, name not in TEXTS) for name in FIELDS]
+    batches = typed(columns, _classic_rows(file, damage), damage, ".")
+    scales = [10.0**field.decimals for field in FIELDS.values()]
+    scaled = (
+        (n, [a / s if c.numeric else a for a, s, c in zip(arrays, scales, columns)])
+        for n, arrays in batches
+    )
+    return _described("MGD77", columns, scaled, damage)
+
+
+def _classic_rows(file: TextFile, damage: Damage) -> Iterator[Rows]:
+    spans = [slice(field.start, field.start + field.width) for field in FIELDS.values()]
+    nines = [
+        {"9" * f.width, *(sign + "9" * (f.width - 1) for sign in "+- " if f.width > 2)}
+        for f in FIELDS.values()
+    ]
+    in_header = False
+    for first, lines in file.blocks():
+        numbers, records = [], []
+        for number, line in enumerate(lines, first):
+            line = line.rstrip()
+            in_header = bool(_HEADER.match(line)) or (
+                in_header and len(line) <= 80 and not _RECORD.match(line)
+            )
+            if in_header or not line or line.startswith("#"):
+                continue
+            if line[0] not in "35" or not 108 <= len(line) <= 120:
+                damage.report(number, f"not a data record of 120 characters (it has {len(line)})")
+                continue
+            cells = ["" if line[span] in empty else line[span] for span, empty in zip(spans, nines)]
+            if (
+                line[0] == "3"
+            ):  # before 1998: the zone in hundredths of an hour, and two digits of year
+                zone = line[9:14]
+                cells[1] = (
+                    ""
+                    if zone.strip("+- 9") == ""
+                    else f"{zone[:3].strip() or 0}.{zone[3:].replace(' ', '0')}"
+                )
+                cells[2] = "19" + line[14:20]
+            cells[2:4] = [cell.replace(" ", "0") if cell.strip() else "" for cell in cells[2:4]]
+            numbers.append(number)
+            records.append(cells)
+        yield numbers, records
+
+
+def _described(
+    name: str, columns: list[Column], batches: Iterator[tuple[Array, list[Array]]], damage: Damage
+) -> Records:
+    """The file's columns, after four with the meanings that the specification gives them."""
+    added = [
+        Column("line", False),
+        *(Column(n, True) for n in ("utc_seconds", "elevation", "water_depth")),
+    ]
+
+    def extended() -> Iterator[tuple[Array, list[Array]]]:
+        by_line = None
+        for numbers, arrays in batches:
+            table: Table = dict.fromkeys(TABBED, np.full(len(numbers), np.nan))
+            table.update(zip((column.name for column in columns), arrays))
+            if by_line is None:
+                by_line = all(isinstance(cell, str) for cell in table["LINEID"])
+            date, (hour, minute) = table["DATE"], np.divmod(table["TIME"], 100)
+            seconds = from_calendar(date // 10_000, date // 100 % 100, date % 100)
+            seconds = np.where((hour > 24) | (minute > 60), np.nan, seconds)
+            for number in numbers[np.isnan(seconds) & (date < 99_000_000)]:
+                damage.report(number, "its date or time does not exist", "unreadable cells")
+            # The zone correction is what must be added to the recorded time to give UTC.
+            seconds += 3600 * np.nan_to_num(hour + minute / 60) + 3600 * np.nan_to_num(
+                table["TIMEZONE"]
+            )
+            depth = np.where(
+                np.isnan(table["CORR_DEPTH"]),
+                _DEPTH_PER_SECOND * table["BAT_TTIME"],
+                table["CORR_DEPTH"],
+            )
+            yield (
+                numbers,
+                [
+                    table["LINEID" if by_line else "SURVEY_ID"],
+                    seconds,
+                    -table["MAG_SDEPTH"],
+                    depth,
+                    *arrays,
+                ],
+            )
+
+    return Records(name, [*added, *columns], extended(), declares_nulls=True)

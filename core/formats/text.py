@@ -1,0 +1,136 @@
+"""Text files as people save them: packed or not, in any common encoding, with any line ending."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import lzma
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..notes import Notes
+
+MAX_LINE = 100_000
+#: A packed file may unpack to this many times its size; surveys reach about 20.
+MAX_PACKING = 300
+_BLOCK = 2**21
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh9": bz2.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"!CBD": "a Geosoft database. Export it as XYZ or CSV",
+    b"SQLite format": "a database, which QGIS opens as it is",
+}
+
+
+class TextFile:
+    def __init__(self, path: str | Path, notes: Notes, encoding: str | None = None) -> None:
+        self.path, self._notes, self._encoding = Path(path), notes, encoding
+        self.name = self.path.name
+        if not self.path.is_file():
+            raise InputError(f"There is no file {self.path}.")
+        #: The share of the file that has been read.
+        self.done = 0.0
+        with closing(self.blocks()) as blocks:
+            #: The lines of the first two megabytes, from which the format is recognised.
+            self.head: list[str] = next(blocks, (1, []))[1]
+        if not any(line.strip() for line in self.head):
+            raise InputError(f"{self.name} is empty.")
+
+    def blocks(self) -> Generator[tuple[int, list[str]], None, None]:
+        """Lists of lines, each list with the number of its first line."""
+        number, rest = 1, ""
+        for text in self._texts():
+            text = rest + text
+            held = "\r" * text.endswith("\r")  # its line feed may be in the next block
+            *lines, rest = (
+                text[: len(text) - len(held)].replace("\r\n", "\n").replace("\r", "\n").split("\n")
+            )
+            rest += held
+            if self.done >= 1 and rest.strip("\r\x1a"):
+                lines.append(rest.rstrip("\r\x1a"))
+            for at, line in enumerate([*lines, rest]):
+                if len(line) > MAX_LINE:
+                    raise InputError(
+                        f"{self.name}, line {number + at}: longer than the limit of "
+                        f"{MAX_LINE:,} characters."
+                    )
+            yield number, lines
+            number += len(lines)
+
+    def _texts(self) -> Iterator[str]:
+        decoder = None
+        for data in self._bytes():
+            decoder = decoder or self._decoder(data)
+            pending = decoder.getstate()[0]
+            try:
+                text = decoder.decode(data, self.done >= 1)
+            except UnicodeDecodeError as error:
+                if self._encoding or error.encoding != "utf-8":
+                    raise InputError(
+                        f"{self.name} is not valid {error.encoding}. Check ENCODING."
+                    ) from error
+                self._notes.warn(
+                    f"{self.name} is not UTF-8, so its names and text are read as "
+                    "Windows-1252. If they look wrong, give its ENCODING."
+                )
+                decoder = codecs.getincrementaldecoder("cp1252")("replace")
+                text = decoder.decode(pending + data)
+            yield text.replace("\ufeff", "")
+
+    def _decoder(self, start: bytes) -> codecs.IncrementalDecoder:
+        for mark, what in _NOT_TEXT.items():
+            if start.startswith(mark):
+                raise InputError(f"{self.name} is {what}.")
+        encoding = next(
+            (name for mark, name in _MARKS.items() if start.startswith(mark)), self._encoding
+        )
+        even, odd = start[:1000:2].count(0), start[1:1000:2].count(0)
+        if not encoding and (even or odd):
+            if min(even, odd) > 0.02 * max(even, odd) or max(even, odd) < 0.4 * len(start[:1000]):
+                raise InputError(f"{self.name} is not a text file.")
+            encoding = "utf-16-be" if even > odd else "utf-16-le"
+        try:
+            "".encode(encoding or "utf-8")  # refuses codecs that are not for text
+            return codecs.getincrementaldecoder(encoding or "utf-8")()
+        except LookupError:
+            raise InputError(
+                f"The ENCODING '{encoding}' is unknown. Try cp1250 or latin-1."
+            ) from None
+
+    def _bytes(self) -> Iterator[bytes]:
+        size, unpacked = max(self.path.stat().st_size, 1), 0
+        with self.path.open("rb") as file:
+            start = file.peek(8)
+            stream = next(
+                (opener(file) for mark, opener in _PACKERS.items() if start.startswith(mark)), file
+            )
+            try:
+                data = stream.read(_BLOCK)
+                while data:
+                    following = stream.read(_BLOCK)
+                    unpacked += len(data)
+                    if unpacked > max(MAX_PACKING * size, _BLOCK) or unpacked > max(
+                        MAX_PACKING * file.tell(), 4 * _BLOCK
+                    ):
+                        raise InputError(
+                            f"{self.name} unpacks to more than the limit of {MAX_PACKING} "
+                            "times its size."
+                        )
+                    self.done = min(file.tell() / size, 0.999) if following else 1.0
+                    yield data
+                    data = following
+            except (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile) as error:
+                raise InputError(f"{self.name} is damaged or cut short: {error}.") from error

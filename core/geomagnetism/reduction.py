@@ -1,0 +1,75 @@
+"""From total-field readings to anomalies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Table
+from ..dummies import find_dummies
+from ..formats.columns import is_total_field
+from ..notes import Notes
+from .mainfield import MainField
+
+
+def _sound(values: Array) -> Array:
+    return np.where(find_dummies(values), np.nan, values)
+
+
+class BaseLevel:
+    """The mean of a diurnal series if it holds whole base-station readings, and otherwise zero."""
+
+    def __init__(self) -> None:
+        self._sum, self._count = 0.0, 0
+
+    def add(self, values: Array) -> None:
+        values = _sound(values)
+        self._sum += float(np.nansum(values))
+        self._count += int(np.isfinite(values).sum())
+
+    @property
+    def level(self) -> float:
+        mean = self._sum / max(self._count, 1)
+        return mean if is_total_field(np.array([mean])) else 0.0
+
+    def variation(self, values: Array) -> Array:
+        return _sound(values) - self.level
+
+
+def reduce_readings(
+    longitude: Array,
+    latitude: Array,
+    heights: Sequence[Any],
+    years: Sequence[Any],
+    total: Array,
+    diurnal: Array,
+    notes: Notes,
+) -> Table:
+    """IGRF and the anomaly. Of `heights` and of `years`, each point takes the first that it has."""
+    height, year = (
+        reduce(lambda first, other: np.where(np.isnan(first), other, first), choices)
+        for choices in ([_sound(heights[0]), *heights[1:]], years)
+    )
+    field, reading = MainField.from_igrf(longitude, latitude, height, year), _sound(total)
+    anomaly = reading - field.intensity - diurnal
+    notes.drop(
+        np.sum(np.isfinite(total) & np.isnan(anomaly)),
+        "anomalies, for a dummy or for lack of a date, position or diurnal value",
+    )
+    if (
+        np.isfinite(reading).any()
+        and not is_total_field(reading)
+        and is_total_field(field.intensity)
+    ):
+        notes.warn(
+            "The values are not the size of the Earth's field. They may be anomalies already."
+        )
+    return {
+        "igrf": field.intensity,
+        "inclination": field.inclination,
+        "declination": field.declination,
+        "anomaly": anomaly,
+    }

@@ -1,0 +1,84 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import parameters as p
+from ...algorithm import Algorithm
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+
+class ExportMgd77(Algorithm):
+    """Writes observed or calculated profiles as MGD77 or MGD77T, for GMT and the data centres.
+
+    Each point becomes a record at its own position, in WGS 84; with a resampling interval, the
+    resampled points do. The value is written as the residual field, or as the total field if it is
+    that large. Times come from a time field, or from the date. The header holds only the survey's
+    name: fill in the rest before you submit the file to an archive.
+    """
+
+    TITLE = "Export to MGD77"
+    TAGS = "mgd77t, m77t, ngdc, ncei, gmt, marine, save"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            *p.profile_input(),
+            p.field(
+                "TOTAL_FIELD",
+                "Total field (nT)",
+                "Written beside the residual. By default a field called total_field.",
+            ),
+            p.date("For tracks without a time field."),
+            p.text("SURVEY_ID", "Survey name", "Up to eight letters. By default the file's name."),
+            p.choice("FORMAT", "Format", ["By the file's extension", "MGD77", "MGD77T"]),
+            p.file_output("OUTPUT", "MGD77 file", "MGD77T (*.m77t);;MGD77 (*.mgd77)"),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from contextlib import closing
+
+        import numpy as np
+        from qgis.core import QgsCoordinateReferenceSystem
+
+        from ....core.dates import moment
+        from ....core.errors import InputError
+        from ....core.formats.mgd77_writer import Mgd77Writer
+        from ....core.tracks.projection import usable_points
+        from ...layers import reproject
+        from ...survey import Survey
+
+        survey, year = Survey(run, dated=True, extra=("TOTAL_FIELD", ["total_field"])), run.year()
+        path = run.outputs.file("OUTPUT")
+        if path is None or survey.surface.planar:
+            raise InputError("MGD77 needs an OUTPUT file, and tracks that have a CRS.")
+        tabbed = run.choice("FORMAT", (path.suffix.lower() not in (".mgd77", ".a77"), False, True))
+        lines: Iterable[tuple[str | None, dict[str, Any]]]
+        if run.given("SPACING"):
+            lines = (
+                (one.line, dict(zip("uv", one.on_track(one.distance)), **one.channels()))
+                for one in survey.profiles()
+            )
+        else:
+            dummy = run.optional("DUMMY")
+            lines = (
+                (t.line, usable_points(t, dummy, run.notes, needs_value=False))
+                for t in survey.tracks()
+            )
+        with closing(
+            Mgd77Writer(path, run.text("SURVEY_ID") or path.stem, tabbed=tabbed, notes=run.notes)
+        ) as writer:
+            for name, table in lines:
+                absent = np.full(len(table["u"]), np.nan)
+                table["seconds"] = moment(
+                    table.get("year", absent)
+                    if year is None or survey.dated
+                    else np.full_like(absent, year)
+                )
+                table["total_field"] = table.get("extra", absent)
+                places = survey.to_map(table["u"], table["v"])
+                wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
+                writer.write(name, *reproject(*places, survey.crs, wgs84, run.context), table)
+                survey.progress()
+        run.notes.chose(f"Wrote {writer.count:,} {'MGD77T' if tabbed else 'MGD77'} records.")
