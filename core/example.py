@@ -8,8 +8,9 @@ import numpy as np
 
 from .arrays import Array, Table
 from .geomagnetism import MainField
+from .geomagnetism.mainfield import NT_PER_AM
 from .grid import Frame, Grid
-from .polygons.edges import NT_PER_AM, shape_factor
+from .polygons.edges import shape_factor
 
 CRS = "EPSG:32754"
 #: The south-west corner, on the zone's central meridian, where map metres are 0.9996 true ones.

@@ -45,3 +45,13 @@ def rounding_step(values: Array) -> float:
         if np.mean(np.abs(steps / step - np.rint(steps / step)) < 1e-3) > 0.9:
             return step
     return 0.0
+
+
+def independent_samples(residual: Array) -> float:
+    """How many independent values a series is worth: its length over its correlation length."""
+    count = len(residual)
+    power = np.abs(np.fft.rfft(residual - residual.mean(), 2 * count)) ** 2
+    correlation = np.fft.irfft(power)[:count] / (np.sum((residual - residual.mean()) ** 2) + 1e-300)
+    # Lags count up to the first that is no more correlated than chance.
+    lags = int(np.argmax(correlation < 2 / np.sqrt(count)))
+    return count / (1 + 2 * float(correlation[1:lags].sum()))

@@ -3,6 +3,8 @@ throughout."""
 
 from __future__ import annotations
 
+from typing import Any
+
 #: name -> (numpy's letter for its kind, alias)
 FIELDS = {
     "line": ("U", "Line"),
@@ -38,6 +40,30 @@ FIELDS = {
     "n_solutions": ("i", "Supporting solutions"),
     "misfit": ("f", "Relative RMS misfit"),
     "level": ("i", "Level"),
+    # Bodies
+    "calculated": ("f", "Calculated anomaly (nT)"),
+    "residual": ("f", "Observed less calculated (nT)"),
+    "regional": ("f", "Base level and trend (nT)"),
+    "north": ("f", "North component (nT)"),
+    "east": ("f", "East component (nT)"),
+    "down": ("f", "Downward component (nT)"),
+    "name": ("U", "Name"),
+    "remanence": ("f", "Remanence (A/m)"),
+    "rem_inc": ("f", "Inclination of the remanence (°)"),
+    "rem_dec": ("f", "Declination of the remanence (°)"),
+    "fixed": ("U", "Held fixed"),
+    "susceptibility_err": ("f", "Susceptibility error, one sigma (SI)"),
+    "top": ("f", "Top elevation (m)"),
+    "top_err": ("f", "Top error, one sigma (m)"),
+    "bottom": ("f", "Bottom elevation (m)"),
+    "bottom_err": ("f", "Bottom error, one sigma (m)"),
+    "elevation_err": ("f", "Elevation error, one sigma (m)"),
+    "corner": ("i", "Corner"),
+    "unresolved": ("U", "Not resolved by the data"),
+    "converged": ("i", "Converged (1) or not (0)"),
+    "rms": ("f", "RMS misfit (nT)"),
+    "base_level": ("f", "Base level at mid-profile (nT)"),
+    "trend": ("f", "Trend (nT/m)"),
     # Grids
     "zero_of": ("U", "Map of which this is the zero contour"),
 }
@@ -52,3 +78,8 @@ def schema(names: str) -> dict[str, str]:
 def listed(fields: dict[str, str]) -> str:
     """For an output's help."""
     return f"Fields: {', '.join(fields)}."
+
+
+def headed(table: dict[str, Any], names: str) -> dict[str, Any]:
+    """These columns under their aliases, for a report."""
+    return {ALIASES[name]: table[name] for name in names.split()}

@@ -19,11 +19,17 @@ PARALLEL_FROM = 20_000
 
 
 def each_line(
-    run: Run, survey: Survey, task: Callable[..., Any], *, resampled: bool = True
+    run: Run,
+    survey: Survey,
+    task: Callable[..., Any],
+    *,
+    resampled: bool = True,
+    heavy: bool = False,
 ) -> Iterator[tuple[Profile, Any]]:
     """Each profile with `task(profile, notes=, progress=)`, in order.
 
     A line on which the task raises `InputError` is skipped with a warning, unless all are.
+    A `heavy` task repays starting the workers however few the points.
     """
     profiles, start = survey.profiles(resampled=resampled), survey.share
     waiting: deque[tuple[Profile, float]] = deque()
@@ -36,7 +42,7 @@ def each_line(
     queue = jobs()
     first = list(islice(queue, 2))
     pool = run.cluster()
-    if pool is None and len(first) > 1 and survey.count >= PARALLEL_FROM:
+    if pool is None and len(first) > 1 and (heavy or survey.count >= PARALLEL_FROM):
         pool = run.resources.enter_context(executor.processes())
     done, failures, successes = start, [], 0
     outcomes = (

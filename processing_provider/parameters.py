@@ -56,7 +56,12 @@ def choice(
     """A list as `default` allows several to be chosen."""
     several = isinstance(default, list)
     parameter = core.QgsProcessingParameterEnum(
-        name, tr(label), list(map(tr, options)), several, default
+        name,
+        tr(label),
+        list(map(tr, options)),
+        several,
+        default or (None if several else 0),
+        default == [],
     )
     return explained(parameter, help)
 
@@ -204,6 +209,12 @@ def main_field(*, intensity: bool = True) -> list[Any]:
         number("DECLINATION", "Main field declination (°)", typed, least=-360, most=360),
         *([number("INTENSITY", "Main field intensity (nT)", typed, least=1)] if intensity else []),
     ]
+
+
+def strike() -> Any:
+    return number(
+        "STRIKE", "Strike (°)", "By default at right angles to the baseline.", least=-360, most=360
+    )
 
 
 def scheduler() -> Any:

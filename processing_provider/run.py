@@ -112,6 +112,12 @@ class Run:
     def choice(self, name: str, options: Sequence[Option]) -> Option:
         return options[self.value("Enum", name)]
 
+    def choices(self, name: str, options: Sequence[Option]) -> list[Option]:
+        """QGIS itself reads "nothing chosen" as the first option."""
+        value = self.parameters.get(name, self.algorithm.parameterDefinition(name).defaultValue())
+        nothing = compat.is_null(value) or value in ("", [])
+        return [] if nothing else [options[index] for index in self.value("Enums", name)]
+
     def switch(self, name: str) -> bool:
         return bool(self.value("Boolean", name))
 

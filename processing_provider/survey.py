@@ -23,6 +23,7 @@ from ..core.tracks.baseline import densify
 from .layers import Features, label, line_parts, moments, reproject
 from .rasters import open_raster
 from .run import Run
+from .sinks import Sink
 
 #: The columns of a spooled row.
 X, Y, VALUE, ELEVATION, WATER_DEPTH, ORDER, YEAR, EXTRA, BREAK = range(9)
@@ -247,6 +248,12 @@ class Survey:
             raise InputError(
                 f"{self._layer.name} has too few usable points for a profile. {dropped}{hint}"
             )
+
+    def add_samples(self, sink: Sink, profile: Profile, table: Table) -> None:
+        """Write a profile's samples where the track passed, with more columns for them."""
+        sink.add_points(
+            *self.to_map(*profile.on_track(profile.distance)), {**sample_table(profile), **table}
+        )
 
     def progress(self, end: float = 1.0) -> None:
         self._run.progress(self.share + (end - self.share) * self.done)

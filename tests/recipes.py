@@ -25,7 +25,13 @@ def recipe(name, example, folder):
     grid = {"INPUT": example["GRID"]}
     (folder / "survey.csv").write_text("lon,lat,tmi\n140,-21,51000\n140.1,-21,51010\n")
     (folder / "grid.grd").write_bytes(geosoft_grid(np.ones((3, 4), "f4")))
+    from support import layer
+
+    dike = "Polygon((1790 270, 1810 270, 1810 -900, 1790 -900, 1790 270))"
+    bodies = {**tracks, "BODIES": layer("Polygon", "", [dike], susceptibility=[0.03], line=["L10"])}
     return {
+        "forwardpolygons": lambda: bodies,
+        "invertpolygons": lambda: {**bodies, "TO_DISTANCE": 3000, "ADD_CORNERS": 0},
         "importsurvey": lambda: {"INPUT": str(folder / "survey.csv")},
         "importgeosoftgrid": lambda: {"INPUT": str(folder / "grid.grd")},
         "exportmgd77": lambda: tracks,

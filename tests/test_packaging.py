@@ -94,3 +94,9 @@ def test_pip_gives_the_core_without_qgis(tmp_path, route):
     )
     assert output.startswith(str(site))
     assert float(output.split()[-1]) == pytest.approx(150, rel=0.01)
+
+
+@pytest.mark.parametrize("name", sorted(p.parent.name for p in ROOT.glob("core/*/__init__.py")))
+def test_each_subject_can_be_imported_first(name):
+    code = f"import sandbox; sandbox.import_checkout(); import lodestone.core.{name}"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT / "scripts").returncode == 0

@@ -54,6 +54,17 @@ def draw_along(panel: Any, profile: Profile, values: Array, **style: Any) -> Non
     panel.plot(x, y, **{"linewidth": 1.0, "color": INK, **style})
 
 
+def draw_fit(panel: Any, under: Any, profile: Profile, observed: Array, calculated: Array) -> None:
+    """Two curves, and their difference in the panel `under` them."""
+    if np.isfinite(observed).any():
+        draw_along(panel, profile, observed, label="observed")
+    draw_along(panel, profile, calculated, color=RED, label="calculated")
+    draw_along(under, profile, observed - calculated, color=BLUE)
+    panel.set_ylabel("Anomaly (nT)")
+    under.set_ylabel("Residual\n(nT)")
+    legend_above(panel)
+
+
 def draw_surfaces(panel: Any, profile: Profile) -> None:
     """The sensor's path and the sea, on a panel of elevations."""
     draw_along(panel, profile, profile.sensor, color=GREY, linestyle="--", label="sensor")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import base64
 import math
-from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
+from ..arrays import Table
 from ..notes import Notes
 
 _STYLE = """
@@ -44,7 +44,9 @@ class Report:
             f'<img loading="lazy" alt="{escape(caption)}" src="data:image/png;base64,{data}">'
         )
 
-    def table(self, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def columns(self, table: Table) -> None:
+        """A table whose names are its headings."""
+        headings, rows = list(table), zip(*(column.tolist() for column in table.values()))
         lines = ["".join(f"<th>{escape(heading)}" for heading in headings)]
         lines += ["".join(f"<td>{escape(cell_text(cell))}" for cell in row) for row in rows]
         self._parts.append("<table>" + "".join(f"<tr>{line}" for line in lines) + "</table>")

@@ -18,7 +18,7 @@ def section(profile: Profile, result: Deconvolution, unit: str = "nT") -> bytes:
     for model, colour, marker in (("sheet", RED, "o"), ("contact", BLUE, "s")):
         cloud = rows(result.solutions, result.solutions["model"] == model)
         below.plot(
-            cloud["distance"] / 1000, cloud["elevation"], ".", color=colour, ms=2, alpha=0.3, mew=0
+            cloud["distance"] / 1000, cloud["elevation"], ".", color=colour, ms=3, alpha=0.45, mew=0
         )
         found = rows(result.sources, result.sources["model"] == model)
         x, z, error = found["distance"] / 1000, found["elevation"], found["depth_err"]

@@ -15,6 +15,8 @@ from .igrf import igrf
 
 #: mu0 in nT per A/m.
 MU0 = 400 * np.pi
+#: mu0 / 2 pi, the constant of two-dimensional fields.
+NT_PER_AM = 200.0
 
 
 @dataclass(frozen=True)

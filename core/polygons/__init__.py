@@ -1,1 +1,15 @@
-"""Two-dimensional polygonal bodies."""
+"""Two-dimensional polygonal bodies: their fields, and fitting them to a profile."""
+
+from .bodies import Body, Section, forward
+from .inversion import Constraints, Inversion, invert
+from .starting import bodies_from_sources
+
+__all__ = [
+    "Body",
+    "Constraints",
+    "Inversion",
+    "Section",
+    "bodies_from_sources",
+    "forward",
+    "invert",
+]

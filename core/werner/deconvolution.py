@@ -15,12 +15,13 @@ from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress, silent, stage
 from ..tracks import resample
+from ..tracks.strike import turn_across
 from . import grouping
 from .jointfit import Stretch
 from .poles import MODEL_NAMES, Poles
 from .properties import LEAST_PROJECTION, physical_properties
 from .scan import Signals, choose_levels, scan
-from .search import search
+from .search import MAIN, search
 from .settings import Settings
 
 LEAST_POINTS = 16
@@ -57,7 +58,9 @@ def deconvolve(
     """
     settings, notes = settings or Settings(), notes or Notes()
     segments = _usable_segments(profile, settings, notes)
-    turn = _turn_across_strike(profile, settings, azimuth)
+    turn = turn_across(
+        settings.strike, profile.azimuth(profile.middle) if azimuth is None else azimuth
+    )
     across = float(np.cos(np.radians(turn)))
 
     def setting(distance: Any) -> tuple[MainField, Array]:
@@ -85,21 +88,6 @@ def deconvolve(
         float(np.median([part.noise for part in parts])),
         (min(part.levels[0] for part in parts), max(part.levels[1] for part in parts)),
     )
-
-
-def _turn_across_strike(profile: Profile, settings: Settings, azimuth: float | None) -> float:
-    """Degrees from the profile's direction to that at right angles to the strike."""
-    if settings.strike is None:
-        return 0.0
-    heading = float(profile.azimuth(profile.middle)) if azimuth is None else azimuth
-    turn = (settings.strike - heading) % 180 - 90
-    if np.isnan(turn):
-        raise InputError("A strike needs the profile's azimuth.")
-    if abs(turn) > 80:
-        raise InputError(
-            f"Line {profile.name} runs within 10° of the strike and crosses no source."
-        )
-    return turn
 
 
 def _usable_segments(profile: Profile, settings: Settings, notes: Notes) -> list[Profile]:
@@ -213,7 +201,7 @@ def _refined(
     vouched = (
         found.pop("simple") | (error < 0.1) | (found["n_solutions"] > settings.min_solutions / 2)
     )
-    vouched |= amplitude > 0.1 * stretch.relief
+    vouched |= amplitude > MAIN * stretch.relief
     # The others stand in for spikes, steps of the rounding and fields from beyond the ends.
     return rows(
         found,

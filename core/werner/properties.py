@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, Table
 from ..geomagnetism import MainField
-from ..polygons.edges import NT_PER_AM
+from ..geomagnetism.mainfield import NT_PER_AM
 from .poles import SHEET
 
 #: Below this share of the main field in the section, induced sources have almost no anomaly.

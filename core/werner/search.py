@@ -57,6 +57,8 @@ MOST_SOURCES = 24
 OVERLAP = 4
 #: How many near misses are tried in full before the search gives up.
 TRIALS = 4
+#: An anomaly with this share of the range of its line is one of the main ones.
+MAIN = 0.1
 
 
 def search(stretch: Stretch, seeds: Poles, orders: list[int], progress: Progress) -> Table:
@@ -211,6 +213,15 @@ def _choose(fit: Fit, moves: Moves, made: Poles, policy: Policy, *, growing: boo
     """The moves that pay, best first, without neighbours and without repeating what was `made`."""
     stretch, growth = fit.bins.stretch, moves.growth
     price = _prices(fit, moves.top, policy.price_to_try if growing else policy.price_to_stay)
+    # A line's main anomalies keep their sources, however rough they make the background look.
+    main = np.append(np.abs(fit.amplitude) > MAIN * stretch.relief, False)[moves.removed[:, 0]]
+    price = (
+        np.where(
+            main & (moves.order < 0), _prices(fit, moves.top, SIMPLE_GROUND.price_to_try), price
+        )
+        if policy is COMPLEX_GROUND
+        else price
+    )
     contacts = np.append(fit.order == stretch.gradient, False)[moves.removed].sum(axis=1)
     contacts = (moves.order == stretch.gradient) - contacts
     profit = moves.gain - price * growth - policy.price_of_contact * contacts - (growth == 0)

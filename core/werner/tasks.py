@@ -76,9 +76,7 @@ class SurveySummary:
         if picture and len(self._chosen) <= MOST_SECTIONS:
             self._report.section(f"Line {profile.name}: {len(result.sources['depth'])} sources")
             self._report.figure(picture, f"Anomaly and depth section of line {profile.name}")
-            self._report.table(
-                list(_COLUMNS.values()), zip(*(result.sources[name].tolist() for name in _COLUMNS))
-            )
+            self._report.columns({title: result.sources[name] for name, title in _COLUMNS.items()})
 
     def finish(self, notes: Notes, report: Path | None) -> None:
         spacing, noise, first, last = np.array(self._chosen).T

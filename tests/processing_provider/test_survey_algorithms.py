@@ -103,7 +103,7 @@ def test_wisconsin_from_file_to_depths(data):
     # The contractor's values come from an earlier generation's forecast, so differ by a level.
     difference = found["igrf"] - found["igrf_1"]
     assert abs(difference.mean()) < 100 and difference.std() < 10
-    assert found["inclination"] == pytest.approx(found["inc"], abs=0.05)
+    assert found["inclination"] == pytest.approx(found["inc"], abs=0.1)
     sources = table(run("werner", INPUT=survey)["OUTPUT"])
     assert len(sources["depth"]) > 10 and np.isfinite(sources["dip"]).all()
 

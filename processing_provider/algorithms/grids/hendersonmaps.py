@@ -54,7 +54,7 @@ class HendersonMaps(Algorithm):
         from ... import styles
         from ...gridwork import GridWork, write_strips
 
-        maps = [list(henderson.published())[index] for index in run.value("Enums", "MAPS")]
+        maps = run.choices("MAPS", list(henderson.published()))
         if not maps:
             raise InputError("Choose at least one of the MAPS.")
         work = GridWork(run)

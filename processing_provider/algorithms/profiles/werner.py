@@ -77,13 +77,7 @@ class Werner(Algorithm):
                         "Vertical gradient, positive down (nT/m)",
                     ],
                 ),
-                p.number(
-                    "STRIKE",
-                    "Strike (°)",
-                    "By default at right angles to the baseline.",
-                    least=-360,
-                    most=360,
-                ),
+                p.strike(),
                 p.number(
                     "THICKNESS", "Sheet thickness (m)", "Gives sheets a susceptibility.", least=1e-3
                 ),

@@ -1,0 +1,46 @@
+"""Observed and calculated fields above the bodies that cause them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..polygons import Body
+from ..profile import Profile
+from .canvas import BLUE, INK, RED, draw_fit, draw_surfaces, panels, png
+
+
+def model_figure(
+    profile: Profile,
+    observed: Array,
+    calculated: Array,
+    bodies: Sequence[Body],
+    frame: Sequence[Body] = (),
+) -> bytes:
+    """The depth range takes in the bodies of `frame` too, so that two figures can share it."""
+    figure, (above, middle, below) = panels(1.7, 0.7, 2.4)
+    draw_fit(above, middle, profile, observed, calculated)
+    draw_surfaces(below, profile)
+    for body in bodies:
+        colour = RED if body.susceptibility + body.remanence >= 0 else BLUE
+        for hole, ring in enumerate(body.rings):
+            below.fill(
+                ring.real / 1000, ring.imag, fc="white" if hole else f"{colour}66", ec=INK, lw=0.8
+            )
+            below.plot(ring.real / 1000, ring.imag, ".", color=INK, ms=4)
+        top = body.rings[0][body.rings[0].imag.argmax()]
+        below.annotate(
+            body.name[:12].replace("$", r"\$"),
+            (top.real / 1000, top.imag),
+            (3, 3),
+            textcoords="offset points",
+            fontsize=8,
+        )
+    top = profile.sensor.max()
+    reach = min(
+        top - min(body.rings[0].imag.min() for body in (*bodies, *frame)), np.ptp(profile.distance)
+    )
+    below.set(ylim=(top - 1.05 * reach, top + 0.05 * reach), xlim=profile.distance[[0, -1]] / 1000)
+    return png(figure)

@@ -1,0 +1,66 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+POINTS = schema(
+    "line distance value calculated residual north east down elevation water_depth time part"
+)
+
+
+class ForwardPolygons(Algorithm):
+    """Calculates the anomaly of bodies that you draw in a section under the tracks.
+
+    Use it to test an idea of the geology against the data. Draw the bodies in a polygon layer
+    where x is distance along the line and y is elevation, both in metres. Give it the fields
+    susceptibility (SI), remanence (A/m), rem_inc and rem_dec (°); a field called line ties a body
+    to one line. The tracks need no values, so a drawn line will do.
+
+    The bodies run without end along the strike, are uniformly magnetised and do not demagnetise
+    themselves, which holds below about 0.1 SI. Where they overlap, they add.
+    """
+
+    TITLE = "Forward model of 2-D bodies"
+    TAGS = "talwani, polygon, section, modelling, 2d"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            *p.profile_input(),
+            p.features("BODIES", "Bodies in section", [compat.POLYGONS], required=True),
+            *p.main_field(),
+            p.strike(),
+            p.layer_output("OUTPUT", "Calculated profile", compat.POINTS, listed(POINTS)),
+            p.report(),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.figures.report import Report
+        from ....core.polygons.tasks import Scene, model_line
+        from ... import styles
+        from ...bodies import read_bodies
+        from ...linework import each_line
+        from ...survey import Survey
+
+        scene = Scene(run.field_model(), run.optional("STRIKE"), read_bodies(run))
+        survey = Survey(run, dated=True, needs_values=False)
+        sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("calculated"))
+        path, report = run.outputs.file("REPORT"), Report("Forward model")
+        task = partial(model_line, scene=scene, measured=survey.has_values, figure=bool(path))
+        for profile, (table, picture) in each_line(run, survey, task):
+            if not sink.count:
+                scene.field.announce(profile, run.notes)
+            survey.add_samples(sink, profile, table)
+            if path:
+                report.section(f"Line {profile.name}")
+                report.figure(picture, "The calculated field above the bodies")
+        if path:
+            report.write(path, run.notes)

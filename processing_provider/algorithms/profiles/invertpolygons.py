@@ -1,0 +1,221 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+BODIES = schema(
+    "name susceptibility remanence rem_inc rem_dec fixed line part susceptibility_err top top_err "
+    "bottom bottom_err unresolved converged rms base_level trend"
+)
+FIT = schema("line distance value calculated residual regional elevation water_depth time part")
+CORNERS = schema("name corner distance elevation distance_err elevation_err line part")
+_BODY_TABLE = "name susceptibility susceptibility_err top top_err bottom bottom_err unresolved"
+
+
+class InvertPolygons(Algorithm):
+    """Adjusts the corners and susceptibilities of 2-D bodies until their field fits the data.
+
+    Start from bodies that you drew, as for the forward model, or from Werner's sources. Corners
+    are added while they improve the fit significantly. The result is a body layer that you can
+    edit and run again. To hold things fixed for one body, list them in a text field called fixed:
+    susceptibility, top, bottom, all, or corners such as 3, x3 or z3.
+
+    Many shapes give the same field, so the result is the one nearest the start, and its errors
+    hold only near it. Tops are resolved well, and bottoms only with the susceptibility known.
+    Remanence is kept as given. The log and the report name what is unresolved.
+    """
+
+    TITLE = "Invert 2-D bodies"
+    TAGS = "marquardt, polygon, section, modelling, curie, 2d"
+
+    def declare(self) -> Iterable[Any]:
+        fixable = [
+            "Susceptibility",
+            "Top",
+            "Bottom",
+            "Distances",
+            "Elevations",
+            "Base level",
+            "Trend",
+        ]
+        return [
+            *p.profile_input(),
+            p.features("BODIES", "Starting bodies in section", [compat.POLYGONS]),
+            p.features("SOURCES", "Or Werner's sources to start from", [compat.POINTS]),
+            *p.main_field(),
+            p.choice(
+                "FIXED",
+                "Hold fixed",
+                fixable,
+                "Top and bottom are the elevations of a body's highest and lowest corners.",
+                default=[],
+            ),
+            p.number(
+                "CLEARANCE",
+                "Sensor height above the ground (m)",
+                "Bodies stay below it, and below the seafloor.",
+                least=0,
+            ),
+            *p.advanced(
+                p.strike(),
+                p.number("FROM_DISTANCE", "Fit from distance (m)"),
+                p.number("TO_DISTANCE", "Fit to distance (m)"),
+                p.number("MIN_SUSCEPTIBILITY", "Least susceptibility (SI)"),
+                p.number("MAX_SUSCEPTIBILITY", "Greatest susceptibility (SI)"),
+                p.number("MAX_DEPTH", "Greatest depth below the sensor (m)", least=1e-3),
+                p.number(
+                    "LEVEL", "Base level, if fixed (nT)", "At the middle of the profile.", default=0
+                ),
+                p.number("TREND", "Trend, if fixed (nT/m)", default=0),
+                p.number(
+                    "ADD_CORNERS",
+                    "Most corners to add on a line",
+                    default=8,
+                    least=0,
+                    most=200,
+                    whole=True,
+                ),
+                p.number(
+                    "MAX_SOURCES",
+                    "Most sources to use on a line",
+                    "The strongest.",
+                    default=12,
+                    least=1,
+                    most=100,
+                    whole=True,
+                ),
+                p.number("ITERATIONS", "Most iterations", default=200, least=1, whole=True),
+                p.number(
+                    "STRIKE_LENGTH",
+                    "Length of the footprints (m)",
+                    "For drawing only. By default twice the depth.",
+                    least=1e-3,
+                ),
+            ),
+            p.layer_output("OUTPUT", "Fitted bodies in section", compat.POLYGONS, listed(BODIES)),
+            p.layer_output("FIT", "Fitted profile", compat.POINTS, listed(FIT)),
+            p.layer_output(
+                "FOOTPRINT",
+                "Footprints of the bodies",
+                compat.POLYGONS,
+                "The fields of the bodies, on the map.",
+            ),
+            p.layer_output(
+                "CORNERS", "Corners in section", compat.POINTS, listed(CORNERS), by_default=False
+            ),
+            p.report(),
+            p.number_output("MISFIT", "RMS misfit of the worst line (nT)"),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from math import inf
+
+        from shapely.geometry import Polygon
+
+        from ....core.arrays import length
+        from ....core.errors import InputError
+        from ....core.figures.report import Report
+        from ....core.polygons import tasks
+        from ....core.polygons.problem import FIXABLE, Constraints
+        from ... import styles
+        from ...bodies import read_bodies, read_sources
+        from ...fields import headed
+        from ...linework import each_line
+        from ...survey import Survey, line_columns
+
+        def span(low: str, high: str) -> tuple[float, float]:
+            ends = (
+                run.number(low) if run.given(low) else -inf,
+                run.number(high) if run.given(high) else inf,
+            )
+            if ends[0] > ends[1]:
+                raise InputError(f"{low} must not be more than {high}.")
+            return ends
+
+        if run.given("BODIES") == run.given("SOURCES"):
+            raise InputError("Give either BODIES or SOURCES to start from.")
+        constraints = Constraints(
+            fixed=run.choices("FIXED", FIXABLE),
+            susceptibility=span("MIN_SUSCEPTIBILITY", "MAX_SUSCEPTIBILITY"),
+            clearance=run.optional("CLEARANCE"),
+            max_depth=run.optional("MAX_DEPTH"),
+            level=run.number("LEVEL"),
+            trend=run.number("TREND"),
+            added_corners=int(run.number("ADD_CORNERS")),
+            iterations=int(run.number("ITERATIONS")),
+        )
+        survey, drawn = Survey(run, share=0.05, dated=True), run.given("BODIES")
+        start: Any = (read_bodies(run), None) if drawn else ((), read_sources(run, survey))
+        scene = tasks.Scene(
+            run.field_model(),
+            run.optional("STRIKE"),
+            start[0],
+            start[1],
+            int(run.number("MAX_SOURCES")),
+        )
+        style = styles.categories("name")
+        bodies = run.outputs.main_layer(BODIES, "Polygon", None, style)
+        fit = run.outputs.layer("FIT", FIT, "Point", survey.crs, styles.points_by("residual"))
+        footprints = run.outputs.layer("FOOTPRINT", BODIES, "Polygon", survey.crs, style)
+        corners = run.outputs.layer(
+            "CORNERS", CORNERS, "Point", None, styles.points_by("elevation_err", size=2.4)
+        )
+        path, report = run.outputs.file("REPORT"), Report("Inversion of 2-D bodies")
+        report.text(self.paragraphs()[2])
+        window = span("FROM_DISTANCE", "TO_DISTANCE")
+        task = partial(
+            tasks.invert_line,
+            scene=scene,
+            constraints=constraints,
+            window=window,
+            figure=bool(path),
+        )
+        for _, (profile, section, result, pictures) in each_line(run, survey, task, heavy=True):
+            table = {**tasks.body_rows(result), **line_columns(profile, len(result.bodies))}
+            bodies.add(table, [body.polygon for body in result.bodies])
+            if fit:
+                residual = profile.value - result.calculated
+                survey.add_samples(
+                    fit,
+                    profile,
+                    {
+                        "calculated": result.calculated,
+                        "residual": residual,
+                        "regional": result.regional,
+                    },
+                )
+            if footprints:
+                outlines = (
+                    tasks.footprint(b, profile, section, run.optional("STRIKE_LENGTH"))
+                    for b in result.bodies
+                )
+                footprints.add(
+                    table, [Polygon(survey.line_on_map(*outline).coords) for outline in outlines]
+                )
+            if corners:
+                own = tasks.corner_rows(result)
+                corners.add_points(
+                    own["distance"], own["elevation"], {**own, **line_columns(profile, length(own))}
+                )
+            outcome = (
+                f"Line {profile.name}: misfit {result.misfit:.3g} nT, "
+                f"{'converged' if result.converged else 'NOT converged'}"
+            )
+            run.feedback.pushInfo(f"{outcome}. Main field: {section.field}.")
+            run.results["MISFIT"] = max(run.results.get("MISFIT", 0.0), result.misfit)
+            report.section(outcome)
+            for stage, picture in zip(("Before", "After"), pictures):
+                report.text(stage)
+                report.figure(picture, f"The section {stage.lower()} the inversion")
+            report.columns(headed(table, _BODY_TABLE))
+        if path:
+            report.write(path, run.notes)

@@ -1,0 +1,102 @@
+import lzma
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from oracles import polygon_anomaly
+from support import layer, opened, points, run, table
+
+FIELD = {"INCLINATION": 60, "DECLINATION": 5, "INTENSITY": 50_000}
+TRACK = "LineString(500000 0, 509996 0)"
+BOX = "Polygon((4000 -500, 6000 -500, 6000 -2000, 4000 -2000, 4000 -500))"
+
+
+def test_forward_on_a_drawn_line_with_an_oblique_strike():
+    bodies = layer("Polygon", "EPSG:4326", [BOX], susceptibility=[0.02])
+    found = table(
+        run(
+            "forwardpolygons",
+            INPUT=layer("LineString", "EPSG:32631", [TRACK]),
+            BODIES=bodies,
+            STRIKE=60,
+            **FIELD,
+        )["OUTPUT"]
+    )
+    corners = [(2000, 500), (3000, 500), (3000, 2000), (2000, 2000)]
+    assert found["calculated"] == pytest.approx(
+        polygon_anomaly(corners, found["distance"] / 2, 0.02, (60, 5, 50_000), 150), abs=1e-3
+    )
+    assert np.isnan(found["residual"]).all()
+
+
+def test_self_crossing_body_is_named():
+    bodies = layer(
+        "Polygon", "", ["Polygon((0 -1, 9 -9, 9 -1, 0 -9, 0 -1))"], susceptibility=[1], name=["bow"]
+    )
+    with pytest.raises(QgsProcessingException, match="Body bow crosses itself"):
+        run(
+            "forwardpolygons",
+            INPUT=layer("LineString", "EPSG:32631", [TRACK]),
+            BODIES=bodies,
+            **FIELD,
+        )
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "shp"])
+def test_fitted_bodies_can_be_stored_and_modelled_again(tmp_path, extension):
+    x = np.arange(0, 10_000, 50.0)
+    values = polygon_anomaly(
+        [(4200, 400), (5900, 600), (6000, 2000), (4000, 2000)], x, 0.03, (60, 5, 50_000)
+    )
+    tracks = points(
+        500_000 + 0.9996 * x, 0, anomaly=values + np.random.default_rng(0).normal(0, 0.3, len(x))
+    )
+    start = layer("Polygon", "", [BOX], susceptibility=[None])
+    outputs = {
+        "OUTPUT": tmp_path / f"b.{extension}",
+        "FIT": "memory:",
+        "FOOTPRINT": "memory:",
+        "REPORT": tmp_path / "r.html",
+    }
+    result = run("invertpolygons", INPUT=tracks, BODIES=start, **FIELD, **outputs)
+    assert result["MISFIT"] < 0.35 and table(result["OUTPUT"])["top"] == pytest.approx(
+        [-400], abs=15
+    )
+    fit, again = (
+        table(result["FIT"]),
+        table(
+            run("forwardpolygons", INPUT=tracks, BODIES=opened(result["OUTPUT"]), **FIELD)["OUTPUT"]
+        ),
+    )
+    assert again["calculated"] == pytest.approx(fit["calculated"] - fit["regional"], abs=1e-6)
+    assert table(result["FOOTPRINT"])["x"] == pytest.approx([505_000], abs=100)
+    assert (tmp_path / "r.html").read_text().count("data:image/png") == 2
+
+
+def test_werner_then_inversion_on_weardale(data):
+    baseline = layer("LineString", "EPSG:27700", ["LineString(390000 510000, 390000 560000)"])
+    tracks = run("importsurvey", INPUT=data / "reference/bott_magnetic_anom.xm", BASELINE=baseline)[
+        "OUTPUT"
+    ]
+    sources = run("werner", INPUT=tracks, DATE="1960")["OUTPUT"]
+    result = run("invertpolygons", INPUT=tracks, SOURCES=sources, DATE="1960", CLEARANCE=305)
+    assert result["MISFIT"] < 0.1 * table(tracks)["anomaly"].std()
+    assert table(result["OUTPUT"])["top"].max() <= -305
+
+
+def test_werner_then_inversion_on_osborne_5676(data):
+    with lzma.open(data / "lines/osborne-magnetic.csv.xz", "rt") as file:
+        _, lon, lat, height, anomaly = np.loadtxt(
+            [row for row in file if row[:4] == "5676"], delimiter=","
+        ).T
+    tracks = points(lon, lat, "EPSG:4326", elevation=height, anomaly=anomaly)
+    result = run(
+        "invertpolygons",
+        INPUT=tracks,
+        SOURCES=run("werner", INPUT=tracks)["OUTPUT"],
+        DATE="1990",
+        CLEARANCE=80,
+        TO_DISTANCE=12_000,
+    )
+    assert result["MISFIT"] < 0.1 * anomaly[lon < lon.min() + 0.116].std()  # the first 12 km
