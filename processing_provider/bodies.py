@@ -66,7 +66,7 @@ def read_sources(run: Run, survey: Survey) -> Table:
         )
     tables = [
         {
-            **dict(zip("uv", survey.surface.from_map(places[:, 0], places[:, 1]))),
+            **dict(zip("uv", survey.map.surface.from_map(places[:, 0], places[:, 1]))),
             "model": np.array([(label(cell) or "").lower() for cell in models]),
             "line": np.array([label(cell) or "" for cell in lines]),
             **dict(zip(_SOURCE_NUMBERS, map(layer.numbers, columns, indices[2:]))),

@@ -64,6 +64,21 @@ FIELDS = {
     "rms": ("f", "RMS misfit (nT)"),
     "base_level": ("f", "Base level at mid-profile (nT)"),
     "trend": ("f", "Trend (nT/m)"),
+    # Seafloor spreading
+    "filtered": ("f", "Filtered value"),
+    "age": ("f", "Age (Ma)"),
+    "polarity": ("i", "Polarity: 1 normal, -1 reversed"),
+    "chron": ("U", "Chron"),
+    "flank": ("U", "Flank: ahead of the axis or behind it"),
+    "age_from": ("f", "From age (Ma)"),
+    "age_to": ("f", "To age (Ma)"),
+    "distance_from": ("f", "From distance (m)"),
+    "distance_to": ("f", "To distance (m)"),
+    "half_rate": ("f", "Half rate (mm/yr)"),
+    "half_rate_err": ("f", "Half rate error, one sigma (mm/yr)"),
+    "solution": ("i", "Solution: 1 is the best"),
+    "full_rate": ("f", "Full rate over the last 3 Myr (mm/yr)"),
+    "correlation": ("f", "Correlation"),
     # Grids
     "zero_of": ("U", "Map of which this is the zero contour"),
 }

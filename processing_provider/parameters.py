@@ -261,3 +261,41 @@ def magnetization_direction() -> list[Any]:
         number("MAG_INCLINATION", "Magnetization inclination (°)", help, least=-90, most=90),
         number("MAG_DECLINATION", "Magnetization declination (°)", help, least=-360, most=360),
     ]
+
+
+def timescale() -> list[Any]:
+    """What `spreading.read_timescale` reads."""
+    return [
+        choice("TIMESCALE", "Timescale", ["GTS2020", "GTS2012, with the M-sequence", "CK95"]),
+        features(
+            "TIMESCALE_TABLE",
+            "Your own timescale",
+            [compat.TABLES],
+            "Fields top and base (Ma), and chron or polarity. Without either, the rows are "
+            "the normal chrons.",
+        ),
+    ]
+
+
+def obliquity() -> Any:
+    help = "Clockwise from the direction of spreading to the normal to the ridge."
+    return number("OBLIQUITY", "Obliquity (°)", help, default=0, least=-80, most=80)
+
+
+def palaeofield() -> list[Any]:
+    return [
+        number(
+            "PALAEOLATITUDE",
+            "Latitude at which the crust formed (°)",
+            "By default today's.",
+            least=-90,
+            most=90,
+        ),
+        number(
+            "ROTATION",
+            "Clockwise rotation of the crust since then (°)",
+            default=0,
+            least=-360,
+            most=360,
+        ),
+    ]

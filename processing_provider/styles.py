@@ -138,6 +138,9 @@ def categories(name: str, looks: dict[str, dict[str, str]] | None = None) -> Sty
     return apply
 
 
+POLARITY = categories("polarity", {"1": {"color": "#222222"}, "-1": {"color": "white"}})
+
+
 def plain_lines(layer: Any) -> None:
     layer.renderer().setSymbol(
         core.QgsLineSymbol.createSimple({"color": "#222222", "width": "0.25"})

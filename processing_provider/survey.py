@@ -18,9 +18,10 @@ from ..core.geodesy import Surface
 from ..core.grid import sample
 from ..core.profile import Profile
 from ..core.spool import Spool
-from ..core.tracks import Track, project, resample
+from ..core.tracks import Baseline, Track, project, resample
 from ..core.tracks.baseline import densify
 from .layers import Features, label, line_parts, moments, reproject
+from .mapping import Map
 from .rasters import open_raster
 from .run import Run
 from .sinks import Sink
@@ -47,11 +48,11 @@ class Survey:
     ) -> None:
         self._run, self.share = run, share
         self._layer = layer = Features(run, "INPUT")
-        self.crs, self.surface = layer.crs, Surface()
+        self.crs, self.map = layer.crs, Map(layer.crs, Surface())
         self._grid = open_raster(run, "GRID") if run.given("GRID") else None
         self._spool = Spool()
         run.resources.callback(self._spool.close)
-        self._near: float | None = None
+        self._located = False
         if not (layer.holds("Point") or layer.holds("Line")):
             raise InputError(f"{layer.name} must hold points or lines.")
         if layer.source.featureCount() == 0:
@@ -87,9 +88,9 @@ class Survey:
 
     def _rows(self, places: Array, cells: dict[int, Sequence[Any]]) -> Array:
         """Spool rows from x, y, z, m and the attributes that go with them."""
-        if self._near is None and np.isfinite(places[:, X]).any():
-            self.surface = self._layer.surface(places[:, X], places[:, Y])
-            self._near = float(np.nanmedian(places[:, X])) if self.surface.geographic else 0.0
+        if not self._located and np.isfinite(places[:, X]).any():
+            surface, self._located = self._layer.surface(places[:, X], places[:, Y]), True
+            self.map = Map(self.crs, surface, surface.geographic and np.nanmax(places[:, X]) > 180)
         rows = np.full((len(places), 9), np.nan)
         rows[:, [X, Y, ELEVATION, VALUE]], rows[:, BREAK] = places, 0
         for column, index in self._fields.items():
@@ -156,25 +157,14 @@ class Survey:
             if self._grid
             else self._run.optional("SPACING")
         )
-        u, v, index = densify(self.surface, *self.surface.from_map(rows[:, X], rows[:, Y]), step)
+        u, v, index = densify(
+            self.map.surface, *self.map.surface.from_map(rows[:, X], rows[:, Y]), step
+        )
         dense = np.column_stack(
             [np.interp(index, np.arange(len(rows)), column) for column in rows.T]
         )
-        dense[:, X], dense[:, Y] = self.to_map(u, v)
+        dense[:, X], dense[:, Y] = self.map.to_map(u, v)
         return dense
-
-    def to_map(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """Ground positions in the layer's CRS, with longitudes in the range that it uses."""
-        return self.surface.to_map(u, v, 180.0 if (self._near or 0) > 180 else 0.0)
-
-    def line_on_map(self, u: Array, v: Array) -> Any:
-        """A shapely line that runs on across 180° instead of jumping back round the world."""
-        from shapely.geometry import LineString
-
-        x, y = self.to_map(u, v)
-        return LineString(
-            np.column_stack([np.unwrap(x, period=360) if self.surface.geographic else x, y])
-        )
 
     def tracks(self) -> Iterator[Track]:
         """Each line's points as they were logged."""
@@ -207,20 +197,25 @@ class Survey:
             self.done, seen = seen / self.count, seen + len(rows)
             self._next = seen / self.count
             yield Track(
-                self.surface,
-                *self.surface.from_map(rows[:, X], rows[:, Y]),
+                self.map.surface,
+                *self.map.surface.from_map(rows[:, X], rows[:, Y]),
                 value,
                 channels,
                 name,
                 breaks,
             )
 
-    def profiles(self, *, resampled: bool = True) -> Iterator[Profile]:
+    def profiles(
+        self, *, resampled: bool = True, onto: Baseline | None = None
+    ) -> Iterator[Profile]:
         """The projected lines; at `SPACING`, if that is given and they are to be `resampled`."""
         run, count = self._run, 0
+        drawn = run.given("BASELINE") and not onto
         baselines = (
-            Features(run, "BASELINE").baselines(self.crs, self.surface)
-            if run.given("BASELINE")
+            Features(run, "BASELINE").baselines(self.crs, self.map.surface)
+            if drawn
+            else [onto]
+            if onto
             else []
         )
         spacing = run.optional("SPACING") if resampled else None
@@ -252,7 +247,8 @@ class Survey:
     def add_samples(self, sink: Sink, profile: Profile, table: Table) -> None:
         """Write a profile's samples where the track passed, with more columns for them."""
         sink.add_points(
-            *self.to_map(*profile.on_track(profile.distance)), {**sample_table(profile), **table}
+            *self.map.to_map(*profile.on_track(profile.distance)),
+            {**sample_table(profile), **table},
         )
 
     def progress(self, end: float = 1.0) -> None:

@@ -144,3 +144,78 @@ def relative_error(values, exact):
     """RMS error as a share of the exact result's standard deviation, where there are values."""
     known = np.isfinite(values)
     return np.sqrt(np.mean((values - exact)[known] ** 2)) / exact[known].std()
+
+
+def stripes(x, reversals, skewness=0.0, top=3000.0, base=3500.0, magnetization=10.0):
+    """Anomaly of a flat layer that is normal about zero and reverses at each of `reversals`, as
+    a sum of vertical contacts."""
+    total = 0.0
+    for side in (-1, 1):
+        for count, place in enumerate(sorted(side * reversals[side * reversals > 0])):
+            step = -2 * side * (-1) ** count * magnetization
+            u = x - side * place
+            total = (
+                total
+                + 200
+                * step
+                * (
+                    1j
+                    * np.exp(-1j * np.radians(skewness))
+                    * np.log((u + 1j * top) / (u + 1j * base))
+                ).real
+            )
+    return total
+
+
+def random_crossing(seed, ages, full_rate, reach=250e3):
+    """Asymmetric flanks that each change rate once, seamounts, noise, a regional and a gap, with
+    the axis 10 km from zero. Returns distance, values, the gap's index and the true full rate."""
+    random = np.random.default_rng(seed)
+    x = np.arange(-reach, reach, 400.0)
+    axis, lean = random.choice([-1e4, 1e4]), random.uniform(-0.12, 0.12)
+    reversals, recent = [], 0.0
+    for side in (-1, 1):
+        rate, change = (
+            full_rate / 2 * (1 + side * lean),
+            random.uniform(1.5, 0.7 * reach / (500 * full_rate) + 1.5),
+        )
+        knots = (
+            [0, change, 200],
+            1000
+            * rate
+            * np.array([0, change, change + (200 - change) * random.uniform(0.8, 1.25)]),
+        )
+        reversals += list(side * np.interp(ages[1:], *knots))
+        recent += np.interp(3, *knots) / 3000
+    values = stripes(
+        x - axis,
+        np.array(reversals),
+        random.uniform(-180, 180),
+        *(random.uniform(2500, 4000) + np.array([0, 500])),
+    )
+    size = values.std()
+    for place in random.uniform(-reach, reach, 2):
+        values += (
+            3
+            * size
+            * (np.exp(2j * np.pi * random.uniform()) * (3500 / (x - place + 3500j)) ** 2).real
+        )
+    values += size * (0.3 * red_noise(random, len(x), 400.0) + x / reach) + random.normal(
+        0, 5, len(x)
+    )
+    gap = random.integers(100, len(x) - 100)
+    return (
+        np.delete(x, np.s_[gap : gap + 40]),
+        np.delete(values, np.s_[gap : gap + 40]),
+        gap,
+        recent,
+    )
+
+
+def red_noise(random, count, spacing, depth=3000.0):
+    """The field, of unit size, of a layer whose magnetization wanders at random."""
+    k = 2 * np.pi * np.fft.rfftfreq(count, spacing)
+    values = np.fft.irfft(
+        np.fft.rfft(random.normal(size=count)) * k / np.hypot(k, 1e-4) * np.exp(-k * depth), count
+    )
+    return values / values.std()

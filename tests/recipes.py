@@ -25,11 +25,30 @@ def recipe(name, example, folder):
     grid = {"INPUT": example["GRID"]}
     (folder / "survey.csv").write_text("lon,lat,tmi\n140,-21,51000\n140.1,-21,51010\n")
     (folder / "grid.grd").write_bytes(geosoft_grid(np.ones((3, 4), "f4")))
-    from support import layer
+    from support import layer, run
 
     dike = "Polygon((1790 270, 1810 270, 1810 -900, 1790 -900, 1790 270))"
     bodies = {**tracks, "BODIES": layer("Polygon", "", [dike], susceptibility=[0.03], line=["L10"])}
+
+    def crossing():
+        model = run(
+            "spreadingmodel",
+            HALF_RATE=40,
+            AGE_MIN=-3,
+            AGE_MAX=3,
+            AXIS="-110,-30 [EPSG:4326]",
+            DATE="2000",
+        )
+        return {
+            "INPUT": model["OUTPUT"],
+            "AXIS": "-110,-30 [EPSG:4326]",
+            "VALUE_FIELD": "calculated",
+        }
+
     return {
+        "filterprofile": lambda: {**tracks, "HEIGHT": 50},
+        "spreadingmodel": lambda: {"HALF_RATE": 30, "AXIS": "-110,-30 [EPSG:4326]", "DATE": "2000"},
+        "fitspreading": crossing,
         "forwardpolygons": lambda: bodies,
         "invertpolygons": lambda: {**bodies, "TO_DISTANCE": 3000, "ADD_CORNERS": 0},
         "importsurvey": lambda: {"INPUT": str(folder / "survey.csv")},

@@ -16,6 +16,7 @@ from ..dummies import is_placeholder
 from ..errors import InputError
 from ..grid import Raster
 from ..notes import Notes
+from ..regional import fit_regional
 from .engine import Engine
 from .filling import coarsen, fill
 
@@ -24,8 +25,6 @@ OVERVIEW_CELLS = 2**21
 STRIP_ROWS = 256
 #: Spacing may differ by this share from the middle's before the user is warned.
 STRETCH = 0.03
-#: A plane with this many times the power of the quadratic and cubic terms is half believed.
-TILT_BY_CHANCE = 12.0
 
 
 @dataclass(frozen=True)
@@ -216,8 +215,8 @@ class Prepared:
         cells = np.argwhere(np.isfinite(some))
         values = some[tuple(cells.T)].astype(float)
         cells = (cells * step + start) * self._factor + (self._factor - 1) / 2
-        slopes = _regional_slopes(cells - cells.mean(axis=0), values - values.mean())
-        return Plane(float(np.median(values - cells @ slopes)), *slopes)
+        level, slopes = fit_regional(cells, values)
+        return Plane(level, *slopes)
 
     def _check_stretch(self) -> None:
         height, width = self.frame.shape
@@ -233,19 +232,6 @@ class Prepared:
                 f"differ by up to {stretch:.0%} from those in the middle, and short wavelengths "
                 "err by as much. Reproject it to a local CRS for better results."
             )
-
-
-def _regional_slopes(cells: Array, values: Array) -> Array:
-    """The best plane's slopes, as far as it stands out from the grid's other long wavelengths.
-
-    Any set of anomalies has some tilt by chance. Carrying that on beyond the edges, as a true
-    regional must be, nearly doubles the error there.
-    """
-    row, column = (cells / (np.abs(cells).max(axis=0) + 1)).T
-    terms = [row**i * column ** (degree - i) for degree in range(4) for i in range(degree + 1)]
-    power = np.linalg.qr(np.column_stack([*terms, values]), mode="r")[:-1, -1] ** 2
-    chance = TILT_BY_CHANCE * power[3:].mean() / (power[1:3].mean() + 1e-100)
-    return np.linalg.lstsq(cells, values, rcond=None)[0] / (1 + chance**2)
 
 
 def _summarise(strip: tuple[Array, int]) -> tuple[Array, int, tuple[float, float], set[float]]:

@@ -7,20 +7,22 @@ from scipy import fft
 
 from ..arrays import Array
 from ..prediction import burg, fade, predictor
+from ..regional import fit_regional
 
 
 class Spectrum:
     """Evenly spaced values, transformed once for any number of filters. The ends do not wrap."""
 
-    def __init__(self, values: Array, spacing: float = 1.0) -> None:
+    def __init__(self, values: Array, spacing: float = 1.0, *, through_ends: bool = True) -> None:
         self.count = count = len(values)
-        # The line through the ends, rather than the best-fitting one, leaves no step at them.
-        end = max(count // 50, 1)
-        first, last = values[:end].mean(), values[-end:].mean()
-        self.slope = (last - first) / (max(count - end, 1) * spacing)
-        self.trend = (first + last) / 2 + self.slope * spacing * (
-            np.arange(count) - (count - 1) / 2
-        )
+        x = spacing * (np.arange(count) - (count - 1) / 2)
+        if through_ends:  # leaves no step at them, as suits the endless fields of contacts
+            end = max(count // 50, 1)
+            first, last = values[:end].mean(), values[-end:].mean()
+            level, self.slope = (first + last) / 2, (last - first) / (max(count - end, 1) * spacing)
+        else:
+            level, (self.slope,) = fit_regional(x[:, None], values)
+        self.trend = level + self.slope * x
         rest = values - self.trend
         self.size = fft.next_fast_len(3 * count, real=True)
         reach = min(max(count // 2, 1), 2000)

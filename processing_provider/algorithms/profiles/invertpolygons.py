@@ -199,7 +199,7 @@ class InvertPolygons(Algorithm):
                     for b in result.bodies
                 )
                 footprints.add(
-                    table, [Polygon(survey.line_on_map(*outline).coords) for outline in outlines]
+                    table, [Polygon(survey.map.vertices(*outline)) for outline in outlines]
                 )
             if corners:
                 own = tasks.corner_rows(result)

@@ -182,7 +182,7 @@ class Werner(Algorithm):
                 )
             for sink, table in ((sources, result.sources), (solutions, result.solutions)):
                 if sink and length(table):
-                    places = survey.to_map(*profile.on_track(table["distance"]))
+                    places = survey.map.to_map(*profile.on_track(table["distance"]))
                     sink.add_points(*places, {**table, **line_columns(profile, length(table))})
             summary.add(profile, result, picture)
         summary.finish(run.notes, report)

@@ -51,7 +51,7 @@ class ExportMgd77(Algorithm):
 
         survey, year = Survey(run, dated=True, extra=("TOTAL_FIELD", ["total_field"])), run.year()
         path = run.outputs.file("OUTPUT")
-        if path is None or survey.surface.planar:
+        if path is None or survey.map.surface.planar:
             raise InputError("MGD77 needs an OUTPUT file, and tracks that have a CRS.")
         tabbed = run.choice("FORMAT", (path.suffix.lower() not in (".mgd77", ".a77"), False, True))
         lines: Iterable[tuple[str | None, dict[str, Any]]]
@@ -77,7 +77,7 @@ class ExportMgd77(Algorithm):
                     else np.full_like(absent, year)
                 )
                 table["total_field"] = table.get("extra", absent)
-                places = survey.to_map(table["u"], table["v"])
+                places = survey.map.to_map(table["u"], table["v"])
                 wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
                 writer.write(name, *reproject(*places, survey.crs, wgs84, run.context), table)
                 survey.progress()

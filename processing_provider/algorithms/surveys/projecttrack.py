@@ -37,6 +37,7 @@ class ProjectTrack(Algorithm):
 
     def perform(self, run: Run) -> None:
         import numpy as np
+        from shapely.geometry import LineString
 
         from ... import styles
         from ...survey import Survey, line_columns, sample_table
@@ -51,12 +52,13 @@ class ProjectTrack(Algorithm):
             baseline = profile.baseline
             assert baseline is not None
             points.add_points(
-                *survey.to_map(*baseline.locate(profile.distance)[:2]), sample_table(profile)
+                *survey.map.to_map(*baseline.locate(profile.distance)[:2]), sample_table(profile)
             )
             if lines:
                 row = {"length": np.array([baseline.length]), "azimuth": baseline.azimuth[:1] % 360}
                 lines.add(
-                    {**line_columns(profile, 1), **row}, [survey.line_on_map(*baseline.path())]
+                    {**line_columns(profile, 1), **row},
+                    [LineString(survey.map.vertices(*baseline.path()))],
                 )
             count, gaps = count + 1, gaps + len(profile.gaps)
             survey.progress()

@@ -1,0 +1,131 @@
+"""Picking the ridge crossing out of a cruise."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import rows
+from ..errors import InputError
+from ..geodesy import Surface
+from ..notes import Notes
+from ..profile import Profile
+from ..tracks import Baseline, Track, project
+from ..tracks.resampling import MAX_SAMPLES
+
+
+def along_spreading(profile: Profile, obliquity: float) -> Profile:
+    """From distances across the strike to distances in the direction of spreading."""
+    return replace(profile, distance=profile.distance / np.cos(np.radians(obliquity)))
+
+
+def find_crossing(
+    tracks: Iterable[Track],
+    axis: tuple[float, float],
+    azimuth: float | None,
+    reach: float,
+    notes: Notes,
+    **options: float | None,
+) -> Profile:
+    """The legs within `reach` of the axis, on the baseline that leaves it at `azimuth`.
+
+    The leg that passes nearest comes first, and others fill what it leaves uncovered. Without an
+    azimuth, the track's own heading at the axis is taken. `options` are those of `project`.
+    """
+    near, nearest = [], np.inf
+    for track in tracks:
+        away = track.surface.between(*axis, track.u, track.v)[1]
+        away[np.isnan(track.value + away)] = np.inf
+        if (inside := away < 1.5 * reach).sum() > 1:
+            if away.min() < nearest and (close := away < away.min() + 50_000).sum() > 1:
+                own = Baseline.best_fit(track.surface, track.u[close], track.v[close])
+                nearest, heading = away.min(), float(own.locate(own.length / 2)[2])
+            breaks = (
+                np.diff(inside, prepend=True) | (False if track.breaks is None else track.breaks)
+            )[inside]
+            near.append(
+                replace(
+                    track,
+                    u=track.u[inside],
+                    v=track.v[inside],
+                    value=track.value[inside],
+                    channels=rows(track.channels, inside),
+                    breaks=None if track.breaks is None else breaks,
+                )
+            )
+    if not np.isfinite(nearest):
+        raise InputError(f"No track with values comes within {reach / 1000:,.0f} km of the AXIS.")
+    if azimuth is None:
+        notes.chose(f"Spreading is taken to run along the track, at {heading % 360:.0f}°.")
+    baseline = Baseline.heading(near[0].surface, *axis, heading if azimuth is None else azimuth)
+    quiet = Notes()  # most legs are not used, so their faults are not the user's concern
+    legs = [leg for track in near for leg in project(track, [baseline], notes=quiet, **options)]
+    legs = [
+        leg
+        for leg in legs
+        if leg.offset is not None and np.ptp(leg.offset) < 2 * np.ptp(leg.distance)
+    ]
+    pieces: list[Profile] = []
+    for leg in sorted(legs, key=lambda leg: np.hypot(leg.distance, leg.offset).min()):
+        free = np.abs(leg.distance) <= reach
+        for piece in pieces:
+            free &= (leg.distance < piece.distance[0]) | (leg.distance > piece.distance[-1])
+        # A leg far along the ridge may lie beyond a fracture zone.
+        if (
+            pieces
+            and min(
+                np.abs(leg.at("offset", p.distance[[0, -1]]) - p.offset[[0, -1]]).min()
+                for p in pieces
+                if p.offset is not None
+            )
+            > 20_000
+        ):
+            continue
+        bounds = np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
+        pieces += [leg.cut(start, stop) for start, stop in bounds if stop - start > 5]
+    if not pieces:
+        raise InputError("No track near the AXIS runs across the ridge. Check the AZIMUTH.")
+    first = pieces[0]
+    pieces = [_with_channels_of(first, piece) for piece in pieces]
+    segments = sorted(
+        (s for piece in pieces for s in piece.segments()), key=lambda s: s.distance[0]
+    )
+    crossing = replace(Profile.join(segments), line=first.line, part=first.part)
+    notes.chose(
+        f"Using {len(crossing):,} points of line {first.line}, from "
+        f"{crossing.distance[0] / 1000:,.0f} to {crossing.distance[-1] / 1000:,.0f} km."
+    )
+    return crossing
+
+
+def _with_channels_of(model: Profile, piece: Profile) -> Profile:
+    """So that the two can be joined; what the piece lacks is carried on from the model."""
+    own = piece.channels()
+    channels: dict[str, Any] = dict.fromkeys(own)
+    channels.update(
+        {name: own.get(name, model.at(name, piece.distance)) for name in model.channels()}
+    )
+    return replace(piece, **channels)
+
+
+def flow_line(
+    surface: Surface,
+    place: tuple[float, float],
+    at: float,
+    azimuth: float,
+    span: tuple[float, float],
+    spacing: float | None,
+) -> Profile:
+    """A track without values that runs at `azimuth` through a `place` that is `at` metres from
+    the axis, over a `span` of distances. By default they are at most 1 km apart."""
+    spacing = spacing or min(1000.0, 10 ** np.ceil(np.log10((span[1] - span[0]) / 5000)))
+    if not 2 <= (span[1] - span[0]) / spacing <= MAX_SAMPLES:
+        raise InputError(
+            f"A spacing of {spacing:g} m gives too few or too many points for these ages."
+        )
+    distance = spacing * np.arange(np.ceil(span[0] / spacing), np.floor(span[1] / spacing) + 1)
+    baseline = replace(Baseline.heading(surface, *place, azimuth), start=np.array([at]))
+    return Profile(distance, np.zeros(len(distance)), baseline=baseline)

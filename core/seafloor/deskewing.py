@@ -1,0 +1,29 @@
+"""One line's task for the profile filters, with the phase that takes out its stripes' skewness."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..arrays import Array
+from ..geomagnetism import FieldModel
+from ..notes import Notes
+from ..profile import Profile
+from ..progress import Progress
+from ..tracks.filters import Filters, filter_profile
+from .synthetic import factor_at, skewness_of
+
+
+def filter_line(
+    profile: Profile,
+    *,
+    filters: Filters,
+    deskew: tuple[FieldModel, float | None, float] | None,
+    notes: Notes,
+    progress: Progress,
+) -> tuple[Profile, Array]:
+    """`deskew` is the main field, the palaeolatitude and the rotation, as for `factor_at`."""
+    if deskew:
+        skewness = skewness_of(factor_at(profile, profile.middle, *deskew))
+        notes.chose(f"Line {profile.name}: removing a skewness of {skewness:.1f}°.")
+        filters = replace(filters, phase=filters.phase - skewness)
+    return filter_profile(profile, filters, notes=notes, progress=progress)

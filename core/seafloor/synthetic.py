@@ -1,0 +1,206 @@
+"""The anomaly of a block model, in nT, by Fourier filtering or edge addition (Ross 1987)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geomagnetism import FieldModel, MainField, in_section, known
+from ..geomagnetism.mainfield import MU0, NT_PER_AM
+from ..notes import Notes
+from ..polygons.edges import shape_factor
+from ..profile import Profile
+from ..progress import Progress, silent
+from ..surfaces import flat_levels
+from ..tracks.resampling import MAX_SAMPLES
+from .crust import Blocks
+
+LAYERS = ("flat", "flat_base", "draped", "separate")
+METHODS = ("fourier", "edges")
+THICKNESS = 500.0
+
+
+def dipole_field(latitude: float, declination: float = 0.0) -> MainField:
+    """The direction of a geocentric axial dipole's field, which remanence averages to."""
+    angle = np.radians(latitude)
+    return MainField(np.degrees(np.arctan2(2 * np.sin(angle), np.cos(angle))), declination)
+
+
+def skew_factor(field: MainField, remanence: MainField, azimuth: float) -> complex:
+    """Amplitude times exp(-i skewness), for stripes crossed at right angles along `azimuth`.
+
+    The amplitude is the product of sin I / sin I' for the two directions, and the skewness is the
+    sum of their effective inclinations I', less 180° (Schouten & McCamy 1972).
+    """
+    return complex(
+        -field.in_section(azimuth)
+        * in_section(remanence.inclination, remanence.declination, azimuth)
+    )
+
+
+def skewness_of(factor: complex) -> float:
+    return float(-np.degrees(np.angle(factor)))
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The magnetised layer: the depths of its `top` and `base` below the sensor at each `distance`,
+    carried on level beyond them. `central_high` (A/m) is added at the axis and falls off as
+    exp(-distance / `taper`). `transition` is the sigma of the Gaussian that blurs reversals."""
+
+    distance: Array
+    top: Array
+    base: Array
+    magnetization: float = 10.0
+    central_high: float = 0.0
+    taper: float = 5000.0
+    transition: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not np.all(self.top > 0):
+            raise InputError("The top of the layer must lie below the sensor.")
+        if not np.all(self.base >= self.top) or not np.any(self.base > self.top):
+            raise InputError("The base of the layer must lie below its top.")
+
+    @staticmethod
+    def flat(top: float, base: float, **options: float) -> Layer:
+        return Layer(np.zeros(1), np.array([top]), np.array([base]), **options)
+
+    def surfaces(self, distance: Array) -> tuple[Array, Array]:
+        return np.interp(distance, self.distance, self.top), np.interp(
+            distance, self.distance, self.base
+        )
+
+    def strength(self, blocks: Blocks, edges: Array) -> Array:
+        """The mean magnetization between each of `edges` and the next."""
+        x = np.union1d(blocks.edges, edges)
+        amount = self.magnetization * x - np.sign(x) * self.central_high * self.taper * np.expm1(
+            -np.abs(x) / self.taper
+        )
+        polarity = np.nan_to_num(blocks.at((x[1:] + x[:-1]) / 2)["polarity"])
+        return np.diff(
+            np.interp(edges, x, np.append(0, np.cumsum(polarity * np.diff(amount))))
+        ) / np.diff(edges)
+
+
+def stripe_anomaly(
+    blocks: Blocks,
+    layer: Layer,
+    distance: Array,
+    factor: complex = 1,
+    *,
+    obliquity: float = 0.0,
+    method: str = "fourier",
+    progress: Progress = silent,
+) -> Array:
+    """At each `distance`. `obliquity` is the angle between spreading and the normal to the
+    ridge."""
+    from scipy.interpolate import CubicSpline
+
+    if method not in METHODS:
+        raise InputError(f"The method must be one of {METHODS}, not {method!r}.")
+    across = np.cos(np.radians(obliquity))
+    step, margin = (
+        layer.top.min() / 9 / across,
+        (100 * layer.base.max() + 5 * layer.transition) / across,
+    )
+    count = int((np.ptp(distance) + 2 * margin) / step) + 2
+    if count > MAX_SAMPLES / 4:
+        raise InputError("The layer is too near the sensor for so long a profile. Shorten it.")
+    edges = distance.min() - margin + step * np.arange(count + 1)
+    x, size = edges[1:] - step / 2, fft.next_fast_len(2 * count, real=True)
+    k = 2 * np.pi * fft.rfftfreq(size, across * step)
+    if method == "fourier":
+        strength, spectrum = layer.strength(blocks, edges), np.zeros(len(k), complex)
+        for sign, depth in zip((1, -1), layer.surfaces(x)):
+            for level, weight in flat_levels(depth):
+                progress(0.5)
+                spectrum += sign * np.exp(-k * level) * fft.rfft(weight * strength, size)
+        spectrum *= MU0 / 2 * factor / np.sinc(k * across * step / (2 * np.pi))  # cells hold means
+    else:
+        spectrum = fft.rfft(_by_edges(blocks, layer, edges, across, factor, progress), size)
+    values = fft.irfft(spectrum * np.exp(-0.5 * (k * across * layer.transition) ** 2), size)
+    return CubicSpline(x, values[:count])(distance)
+
+
+def _by_edges(
+    blocks: Blocks, layer: Layer, edges: Array, across: float, factor: complex, progress: Progress
+) -> Array:
+    """At the middle of each cell. The central high is cut into narrow blocks."""
+    from scipy.interpolate import CubicSpline
+
+    near_axis = layer.taper * np.arange(-8, 8.01, 0.1) if layer.central_high else []
+    sides = np.unique(np.clip(np.append(blocks.edges, near_axis), edges[0], edges[-1]))
+    # A third of the depth apart is close enough for a spline.
+    x = np.linspace(edges[0], edges[-1], len(edges) // 3)
+    total = np.zeros(len(x), complex)
+    for done, strength in enumerate(layer.strength(blocks, sides)):
+        progress(done / len(sides))
+        left, right = sides[done : done + 2]
+        corners = np.concatenate(
+            [[left], layer.distance[(layer.distance > left) & (layer.distance < right)], [right]]
+        )
+        top, base = (across * corners - 1j * depth for depth in layer.surfaces(corners))
+        total += strength * shape_factor(np.append(top, base[::-1]), across * x + 0j)
+    return CubicSpline(x, (-NT_PER_AM * factor * total).real)((edges[1:] + edges[:-1]) / 2)
+
+
+def layer_under(
+    profile: Profile,
+    kind: str,
+    top: float | None,
+    base: float | None,
+    notes: Notes,
+    **options: float,
+) -> Layer:
+    """One of Ross's four layers, `LAYERS`. `top` and `base` are depths below sea level: by default
+    the median water depth, or 3 km, and 500 m more. A separate base is the profile's `extra`."""
+    water = profile.water_depth
+    if kind != "flat" and (water is None or (kind == "separate" and profile.extra is None)):
+        raise InputError(
+            "This LAYER needs tracks with a water depth; a separate base needs BASE_FIELD too."
+        )
+    if top is None:
+        top = 3000.0 if water is None else float(np.median(water))
+    if base is None:
+        base = (float(np.max(water)) if kind == "flat_base" else top) + THICKNESS
+    notes.chose(f"Layer: nominal top {top:,.0f} m and base {base:,.0f} m below sea level.")
+    sensor = float(np.median(profile.sensor))
+    if np.ptp(profile.sensor) > 0.1 * (top + sensor):
+        notes.warn(
+            f"Line {profile.name}: the sensor's height varies, but the model keeps it level."
+        )
+    if kind == "flat" or water is None:
+        return Layer.flat(top + sensor, base + sensor, **options)
+    bases = {
+        "flat_base": np.maximum(water, base),
+        "draped": water + base - top,
+        "separate": profile.extra,
+    }
+    return Layer(profile.distance, water + sensor, np.asarray(bases[kind]) + sensor, **options)
+
+
+def factor_at(
+    profile: Profile,
+    distance: float,
+    model: FieldModel,
+    palaeolatitude: float | None = None,
+    rotation: float = 0.0,
+    *,
+    turn: float = 0.0,
+) -> complex:
+    """`skew_factor` for stripes at right angles to a profile, formed where they are now unless a
+    `palaeolatitude` is given, and since turned clockwise by `rotation`. `turn` is from the
+    profile's heading to the stripes' normal, where those differ."""
+    field = known(model.along(profile, distance), intensity=False)
+    if palaeolatitude is None:
+        if profile.baseline is None or profile.baseline.surface.planar:
+            raise InputError("Without a CRS the latitude is unknown. Give PALAEOLATITUDE.")
+        palaeolatitude = float(profile.on_track(distance)[1])
+    return skew_factor(
+        field, dipole_field(palaeolatitude, rotation), float(profile.azimuth(distance)) + turn
+    )

@@ -1,0 +1,72 @@
+"""Geomagnetic polarity timescales."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+PUBLISHED = ("gts2020", "gts2012", "ck95")
+
+
+@dataclass(frozen=True)
+class Timescale:
+    """Chrons from the present back: `ages` (Ma) bound them, so there is one more of those.
+
+    `polarity` is 1 for normal, -1 for reversed and 0 where a table says nothing.
+    """
+
+    ages: Array
+    polarity: Array
+    chrons: Array
+
+    @staticmethod
+    def published(name: str = "gts2020") -> Timescale:
+        if name not in PUBLISHED:
+            raise InputError(f"The timescale must be one of {PUBLISHED}, not {name!r}.")
+        chrons, ages = np.loadtxt(Path(__file__).with_name(f"{name}.csv"), str, delimiter=",").T
+        return Timescale(
+            ages.astype(float), np.where(np.char.endswith(chrons[:-1], "n"), 1, -1), chrons[:-1]
+        )
+
+    @staticmethod
+    def from_intervals(young: Array, old: Array, polarity: Array, chrons: Array) -> Timescale:
+        """From rows in any order. If all are normal, the spaces between them are reversed."""
+        between = -1 if np.all(polarity > 0) else 0
+        ages, signs, names = [0.0], [], []
+        for i in np.argsort(young):
+            if not ages[-1] - 1e-9 <= young[i] < old[i]:
+                raise InputError(
+                    f"The timescale's row from {young[i]:g} to {old[i]:g} Ma is empty, "
+                    "reversed or overlaps another."
+                )
+            if young[i] > ages[-1] + 1e-9:
+                ages.append(young[i])
+                signs.append(between)
+                names.append("")
+            ages.append(old[i])
+            signs.append(polarity[i])
+            names.append(chrons[i])
+        return Timescale(np.array(ages), np.array(signs), np.array(names))
+
+    @property
+    def end(self) -> float:
+        return float(self.ages[-1])
+
+    def index(self, age: Any) -> Array:
+        return np.clip(np.searchsorted(self.ages, age, "right") - 1, 0, len(self.polarity) - 1)
+
+    @cached_property
+    def _integral(self) -> Array:
+        return np.append(0, np.cumsum(self.polarity * np.diff(self.ages)))
+
+    def mean_polarity(self, edges: Array) -> Array:
+        """Between each age and the next, along the last axis. Negative ages are the other flank."""
+        integral = np.sign(edges) * np.interp(np.abs(edges), self.ages, self._integral)
+        return np.diff(integral) / np.maximum(np.diff(edges), 1e-12)

@@ -1,0 +1,38 @@
+"""Ground positions -> a layer's coordinates and shapes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.geodesy import Surface
+from .run import Run
+
+
+@dataclass(frozen=True)
+class Map:
+    """A QGIS CRS, the ground under it, and whether its longitudes run from 0 to 360."""
+
+    crs: Any
+    surface: Surface
+    eastward: bool = False
+
+    def to_map(self, u: Array, v: Array) -> tuple[Array, Array]:
+        return self.surface.to_map(u, v, 180.0 * self.eastward)
+
+    def vertices(self, u: Array, v: Array) -> Array:
+        """For a line or ring that runs on across 180° instead of jumping back round the world."""
+        x, y = self.to_map(u, v)
+        return np.column_stack([np.unwrap(x, period=360) if self.surface.geographic else x, y])
+
+    def place(self, run: Run, parameter: str) -> tuple[float, float]:
+        """A point parameter on the ground; one without a CRS of its own is in this one."""
+        point = run.value("Point", parameter, self.crs)
+        u, v = self.surface.from_map(point.x(), point.y())
+        if np.isnan(u):
+            raise InputError(f"{parameter} is not a place in its CRS.")
+        return float(u), float(v)

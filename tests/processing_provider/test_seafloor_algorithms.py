@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from pyproj import Geod
+from qgis.core import QgsProcessingException
+
+from support import layer, run, table
+
+AXIS = "179.5,-30 [EPSG:4326]"
+
+
+def rows(**columns):
+    return layer("None", "", [None] * len(next(iter(columns.values()))), **columns)
+
+
+def test_model_from_a_dated_point_is_fitted_back_and_exported(tmp_path):
+    rates = rows(age_from=[0, 0, 2], half_rate=[36, 44, 52], flank=["behind", "ahead", "ahead"])
+    model = run(
+        "spreadingmodel",
+        RATE_TABLE=rates,
+        AGE_MIN=-5,
+        AGE_MAX=5,
+        AXIS=AXIS,
+        AZIMUTH=70,
+        DATE="1995",
+        BLOCKS="memory:",
+        TRANSITION=800,
+    )
+    points, blocks = table(model["OUTPUT"]), table(model["BLOCKS"])
+    assert points["distance"][[0, -1]] == pytest.approx([-180e3, 244e3])
+    assert np.interp(88e3, points["distance"], points["age"]) == pytest.approx(2)
+    assert blocks["chron"].tolist().count("C1n") == 1 and blocks["chron"].tolist().count("C2n") == 2
+    assert len(
+        table(
+            run(
+                "importsurvey",
+                INPUT=run("exportmgd77", INPUT=model["OUTPUT"], OUTPUT=tmp_path / "a.m77t")[
+                    "OUTPUT"
+                ],
+            )["OUTPUT"]
+        )["x"]
+    ) == len(points["x"])
+
+    fit = run(
+        "fitspreading",
+        INPUT=model["OUTPUT"],
+        AXIS="179.6,-30 [EPSG:4326]",
+        AZIMUTH=70,
+        PICKS="memory:",
+        RATES="memory:",
+    )
+    assert (
+        fit["FULL_RATE"] == pytest.approx(36 + (2 * 44 + 52) / 3, rel=0.01)
+        and fit["CORRELATION"] > 0.98
+    )
+    assert table(fit["RATES"])["half_rate"] == pytest.approx([36, 44, 52], rel=0.02)
+    assert table(fit["OUTPUT"])["age"] == pytest.approx(points["age"], abs=0.05)
+    picks = table(fit["PICKS"])
+    brunhes = (picks["chron"] == "C1r.1r") & (picks["flank"] == "ahead")
+    true = Geod(ellps="WGS84").fwd(179.5, -30, 70, 773 * 44)[:2]
+    assert (picks["x"][brunhes][0], picks["y"][brunhes][0]) == pytest.approx(true, abs=0.005)
+
+    again = run(
+        "spreadingmodel",
+        INPUT=model["OUTPUT"],
+        RATE_TABLE=fit["RATES"],
+        AXIS=AXIS,
+        AZIMUTH=70,
+        TRANSITION=800,
+    )
+    assert table(again["OUTPUT"])["residual"].std() < 0.25 * points["calculated"].std()
+
+
+def test_deskewing_gives_the_stripes_at_the_pole():
+    settings = dict(HALF_RATE=30, AGE_MIN=-15, AGE_MAX=15, AXIS=AXIS, AZIMUTH=20, DATE="1995")
+    skewed, level = (
+        run("spreadingmodel", **settings, **more)["OUTPUT"] for more in ({}, {"SKEWNESS": 0})
+    )
+    found, exact = (
+        table(run("filterprofile", INPUT=skewed, DESKEW=True)["OUTPUT"]),
+        table(level)["calculated"],
+    )
+    assert (
+        np.corrcoef(found["value"], exact)[0, 1]
+        < 0.8
+        < 0.99
+        < np.corrcoef(found["filtered"], exact)[0, 1]
+    )
+
+
+def test_eltanin_19_has_about_the_papers_skewness():
+    result = run(
+        "spreadingmodel",
+        HALF_RATE=63,
+        AGE_MIN=-15,
+        AGE_MAX=0,
+        AXIS="-120,-51 [EPSG:4326]",
+        AZIMUTH=130,
+        DATE="1962",
+    )
+    (line,) = [text for text in result["log"].lines if "skewness" in text]
+    assert float(line.split("skewness ")[1].split("°")[0]) == pytest.approx(-23, abs=8)
+
+
+def test_own_timescale_and_its_end():
+    scale = rows(top=[0, 2], base=[1, 3])
+    found = table(
+        run(
+            "spreadingmodel", HALF_RATE=10, AGE_MIN=0, AGE_MAX=3, TIMESCALE_TABLE=scale, SKEWNESS=0
+        )["OUTPUT"]
+    )
+    assert np.interp([5e3, 15e3, 25e3], found["distance"], found["polarity"]).tolist() == [1, -1, 1]
+    with pytest.raises(QgsProcessingException, match="timescale ends at 3"):
+        run("spreadingmodel", HALF_RATE=10, TIMESCALE_TABLE=scale)
+
+
+@pytest.mark.parametrize(
+    ("name", "axis", "azimuth", "rate", "within", "correlation"),
+    [
+        ("nbp9707", "-113.52,-49.06", 105, 87, 0.05, 0.85),
+        ("vanc05mv", "-10.08,-48.01", 67, 30, 0.12, 0.7),
+    ],
+)
+def test_real_crossings_against_morvel(data, name, axis, azimuth, rate, within, correlation):
+    cruise = run("importsurvey", INPUT=data / f"marine/{name}.m77t")["OUTPUT"]
+    fit = run("fitspreading", INPUT=cruise, AXIS=f"{axis} [EPSG:4326]", AZIMUTH=azimuth)
+    assert fit["FULL_RATE"] == pytest.approx(rate, rel=within) and fit["CORRELATION"] >= correlation
