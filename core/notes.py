@@ -26,11 +26,11 @@ class Notes:
         if count:
             self.dropped[what] += int(count)
 
-    def absorb(self, other: Notes) -> None:
+    def absorb(self, other: Notes, prefix: str = "") -> None:
         for text in other.choices:
-            self.chose(text)
+            self.chose(prefix + text)
         for text in other.warnings:
-            self.warn(text)
+            self.warn(prefix + text)
         self.dropped.update(other.dropped)
 
     def drops(self) -> list[str]:

@@ -18,16 +18,20 @@ from .arrays import Array
 def flat_levels(depth: Array, accuracy: float = 1e-4) -> Iterator[tuple[float, Array]]:
     """Depths, and weights like `depth`, such that sum(weight exp(-k level)) is exp(-k depth)."""
     logs = np.log(depth)
-    middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
-    if half < 1e-9:
+    middle, half = float(logs.max() + logs.min()) / 2, float(np.ptp(logs)) / 2
+    if half < 1e-6:
         yield float(np.exp(middle)), np.ones_like(depth)
         return
     # The function is analytic and bounded within pi / 2 of the real axis of log z.
     count = max(int(np.ceil(-np.log(accuracy) / np.arcsinh(np.pi / 2 / half))) + 1, 3)
     nodes = (middle + half * np.cos(np.pi * (np.arange(count) + 0.5) / count)).tolist()
-    for node in nodes:
-        weight = np.ones_like(depth)
-        for other in nodes:
-            if other != node:
-                weight *= (logs - other) / (node - other)
-        yield float(np.exp(node)), weight
+    whole = np.ones_like(depth)
+    gaps = [
+        np.where(logs == node, 1e-7 * half, logs - node).astype(depth.dtype) / float(half)
+        for node in nodes
+    ]
+    for gap in gaps:
+        whole *= gap
+    for node, gap in zip(nodes, gaps):  # Lagrange's polynomials
+        scale = np.prod([half / (node - other) for other in nodes if other != node])
+        yield float(np.exp(node)), float(scale) * whole / gap

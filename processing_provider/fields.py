@@ -81,6 +81,23 @@ FIELDS = {
     "correlation": ("f", "Correlation"),
     # Grids
     "zero_of": ("U", "Map of which this is the zero contour"),
+    "domain": ("i", "Domain"),
+    "texture": ("U", "Texture"),
+    "description": ("U", "Description"),
+    "width": ("f", "Anomaly width (m)"),
+    "amplitude": ("f", "Typical amplitude (nT)"),
+    "prevailing": ("U", "Prevailing: highs, lows or both"),
+    "linearity": ("f", "Linearity (0 to 1)"),
+    "strike": ("f", "Strike (°)"),
+    "diagnostic": ("U", "Diagnostic textures"),
+    "minor": ("U", "Non-diagnostic textures"),
+    "linear_features": ("f", "Linear features (% of area)"),
+    "circular_features": ("f", "Circular features (% of area)"),
+    "area": ("f", "Area (km²)"),
+    "boundary": ("U", "Kind of boundary"),
+    "domain_a": ("i", "Domain on one side"),
+    "domain_b": ("i", "Domain on the other"),
+    "contrast": ("f", "Contrast of texture (1 is just noticeable)"),
 }
 ALIASES = {name: alias for name, (_, alias) in FIELDS.items()}
 

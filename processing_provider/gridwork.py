@@ -37,12 +37,23 @@ class GridWork:
         self._run.notes.chose(f"Cells are {columns:.6g} m by {rows:.6g} m on the ground.")
         return prepared
 
-    def main_field(self, *, intensity: bool = False) -> MainField:
+    def in_memory(self, bytes_per_cell: int) -> None:
+        """For work that needs the whole grid at once, on this computer."""
+        height, width = self.frame.shape
+        self.engine.require(
+            bytes_per_cell * height * width, f"For {width:,} x {height:,} cells, this algorithm"
+        )
+        if self.engine.pool:
+            self._run.notes.warn(
+                "This algorithm works on the whole grid at once, so SCHEDULER is not used."
+            )
+
+    def main_field(self) -> MainField:
         """At the middle of the grid."""
         field = self._run.field_model().at(
             self.frame.surface, *self.frame.on_ground(*self.frame.middle)
         )
-        self._run.notes.chose(f"Main field: {known(field, intensity=intensity)}.")
+        self._run.notes.chose(f"Main field: {known(field, intensity=False)}.")
         return field
 
     def output(self, bands: Sequence[str], style: Style, name: str = "OUTPUT") -> RasterWriter:

@@ -137,7 +137,7 @@ def number_output(name: str, label: str) -> Any:
     return core.QgsProcessingOutputNumber(name, tr(label))
 
 
-def profile_input(*, required: bool = True) -> list[Any]:
+def profile_input(*, required: bool = True, value: str = "Measured field (nT)") -> list[Any]:
     """What `survey.Survey` reads."""
     return [
         features(
@@ -149,7 +149,7 @@ def profile_input(*, required: bool = True) -> list[Any]:
         ),
         field(
             "VALUE_FIELD",
-            "Measured field (nT)",
+            value,
             "By default a field with a usual name, such as anomaly.",
         ),
         field(
@@ -297,5 +297,58 @@ def palaeofield() -> list[Any]:
             default=0,
             least=-360,
             most=360,
+        ),
+    ]
+
+
+def basement() -> list[Any]:
+    """What `basement.read_rock` reads, with the main field and the form of the equation."""
+    return [
+        number("MAGNETIZATION", "Magnetization (A/m)", "Its contrast with the cover."),
+        number("SUSCEPTIBILITY", "Or susceptibility (SI)"),
+        *main_field(),
+        *advanced(
+            choice("METHOD", "Equation", ["Nonlinear", "Linear"]), *magnetization_direction()
+        ),
+    ]
+
+
+def basement_inversion() -> list[Any]:
+    return [
+        number(
+            "MEAN_DEPTH",
+            "Mean depth below the sensor (m)",
+            "Needed unless there are control points.",
+            least=1e-3,
+        ),
+        *basement(),
+        features(
+            "CONTROL", "Control points", [compat.POINTS], "A field called depth_err weights them."
+        ),
+        field(
+            "CONTROL_FIELD",
+            "Their depth field (m)",
+            "By default a field called depth.",
+            parent="CONTROL",
+        ),
+        *advanced(
+            number(
+                "CONTROL_OFFSET",
+                "Add to the control depths (m)",
+                "For wells: the sensor's height above their datum.",
+                default=0,
+            ),
+            switch(
+                "CALIBRATE",
+                "Let the control points correct the mean depth and magnetization",
+                default=True,
+            ),
+            number(
+                "NOISE",
+                "Noise, one sigma (nT)",
+                "More gives a smoother surface. By default from the data.",
+                least=1e-9,
+            ),
+            number("ITERATIONS", "Most iterations", default=100, least=1, whole=True),
         ),
     ]

@@ -34,6 +34,7 @@ class Survey:
     """Reads `INPUT` once, using the progress bar up to `share`.
 
     `dated` also reads a time field. Without `needs_values`, tracks may be bare positions.
+    `values` are the usual names of the value field.
     `extra` is a field parameter, with its usual names, to carry as the channel of that name.
     """
 
@@ -44,6 +45,7 @@ class Survey:
         share: float = 0.3,
         dated: bool = False,
         needs_values: bool = True,
+        values: Sequence[str] = USUAL_VALUE_NAMES,
         extra: tuple[str, Sequence[str]] = ("", ()),
     ) -> None:
         self._run, self.share = run, share
@@ -59,7 +61,7 @@ class Survey:
             raise InputError(f"{layer.name} is empty, or none of its features is selected.")
         guess = layer.holds("Point") and not self._grid
         self._fields = {
-            VALUE: layer.field("VALUE_FIELD", USUAL_VALUE_NAMES if guess else ()),
+            VALUE: layer.field("VALUE_FIELD", values if guess else ()),
             ELEVATION: layer.field("ELEVATION_FIELD", ["elevation"]),
             WATER_DEPTH: layer.field("WATER_DEPTH_FIELD", ["water_depth"]),
             EXTRA: layer.field(*extra),

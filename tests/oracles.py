@@ -219,3 +219,75 @@ def red_noise(random, count, spacing, depth=3000.0):
         np.fft.rfft(random.normal(size=count)) * k / np.hypot(k, 1e-4) * np.exp(-k * depth), count
     )
     return values / values.std()
+
+
+def smooth_field(random, shape, wavelength, stretch=1.0, strike=0.0):
+    """Gaussian noise of unit size with features about `wavelength` cells apart, drawn out `stretch`
+    times along the `strike`."""
+    north, east = -np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
+    sin, cos = np.sin(np.radians(strike)), np.cos(np.radians(strike))
+    k = wavelength * np.hypot(stretch * (east * sin + north * cos), east * cos - north * sin)
+    values = np.fft.irfft2(np.fft.rfft2(random.normal(size=shape)) * k * np.exp(-(k**2)), shape)
+    return values / values.std()
+
+
+def random_relief(seed, size, mean=1000.0, share=0.6, margin=0):
+    """Depths whose relief reaches `share` of the mean. Without a margin of more cells all round,
+    it dies out at the edges."""
+    random, shape = np.random.default_rng(seed), (size + 2 * margin,) * 2
+    relief = smooth_field(random, shape, 28) + 0.25 * smooth_field(random, shape, 14)
+    if not margin:
+        taper = (
+            np.sin(
+                np.pi
+                / 2
+                * np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / (size / 5), 1)
+            )
+            ** 2
+        )
+        relief = (relief - np.average(relief, weights=np.outer(taper, taper))) * np.outer(
+            taper, taper
+        )
+    return mean * (1 + share * relief / np.abs(relief).max())
+
+
+def relief_sum(depth, spacing, mean, field, magnetization=None, strength=1.0, rows=None, margin=0):
+    """Tarlowski & Koch's equation (1) summed cell by cell, less that of a flat surface at `mean`,
+    which has no anomaly. For the given `rows` of the cells inside the `margin`."""
+    along, source = unit(*field), strength * unit(*(magnetization or field))
+    k = 2j * np.pi * np.fft.fftfreq(len(depth), spacing)
+    slope_south, slope_east = (
+        np.fft.ifft2(np.fft.fft2(depth) * axis).real for axis in (k[:, None], k)
+    )
+    charge = source[0] * slope_east - source[1] * slope_south - source[2]
+    east, north = cell_centres(*depth.shape, spacing)
+    inner = slice(margin, len(depth) - margin)
+    result = []
+    for y in north[inner, 0][rows or slice(None)]:
+        dx, dy = (east[inner, None, None] - east).astype("f4"), (y - north).astype("f4")
+        flat, level = dx**2 + dy**2, float(along[0]) * dx + float(along[1]) * dy
+        total = 0.0
+        for z, q in ((depth.astype("f4"), charge.astype("f4")), (float(mean), float(source[2]))):
+            square = flat + z**2
+            total = total + np.sum(
+                q * (level - float(along[2]) * z) / (square * np.sqrt(square)), (1, 2), float
+            )
+        result.append(100 * spacing**2 * total)
+    return np.array(result)
+
+
+def mosaic(seed, size=420):
+    """Four textures with wavy borders, cut by a strong dike: values, and each cell's texture."""
+    random, shape = np.random.default_rng(seed), (size, size)
+    row, column = np.indices(shape)
+    kinds = 2 * (row > size / 2 + 20 * np.sin(column / 50)) + (
+        column > 0.45 * size + 15 * np.sin(row / 40)
+    )
+    textures = [
+        200 * smooth_field(random, shape, 10),
+        8 * smooth_field(random, shape, 10),
+        60 * smooth_field(random, shape, 10, 6, 30),
+        60 * smooth_field(random, shape, 28),
+    ]
+    dike = 1500 / (1 + ((row - 0.7 * column - 20) / 3) ** 2)
+    return np.choose(kinds, textures) + dike + random.normal(0, 0.1, shape), kinds

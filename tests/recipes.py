@@ -25,7 +25,7 @@ def recipe(name, example, folder):
     grid = {"INPUT": example["GRID"]}
     (folder / "survey.csv").write_text("lon,lat,tmi\n140,-21,51000\n140.1,-21,51010\n")
     (folder / "grid.grd").write_bytes(geosoft_grid(np.ones((3, 4), "f4")))
-    from support import layer, run
+    from support import layer, run, write_raster
 
     dike = "Polygon((1790 270, 1810 270, 1810 -900, 1790 -900, 1790 270))"
     bodies = {**tracks, "BODIES": layer("Polygon", "", [dike], susceptibility=[0.03], line=["L10"])}
@@ -45,7 +45,15 @@ def recipe(name, example, folder):
             "VALUE_FIELD": "calculated",
         }
 
+    rock = {"MAGNETIZATION": 8, "DATE": "2020", "MEAN_DEPTH": 200, "ITERATIONS": 10}
+    depths = 500 + 50 * np.sin(np.indices((40, 40)).sum(axis=0) / 5)
     return {
+        "reliefanomaly": lambda: {"INPUT": write_raster(folder / "depth.tif", depths), **rock},
+        "reliefanomalyprofile": lambda: {**tracks, "VALUE_FIELD": "elevation", **rock},
+        "basementrelief": lambda: {**grid, **rock},
+        "basementreliefprofile": lambda: {**tracks, **rock, "SPACING": 50},
+        "apparentsusceptibility": lambda: {**grid, "DEPTH": 100, "DATE": "2020"},
+        "magneticdomains": lambda: grid,
         "filterprofile": lambda: {**tracks, "HEIGHT": 50},
         "spreadingmodel": lambda: {"HALF_RATE": 30, "AXIS": "-110,-30 [EPSG:4326]", "DATE": "2000"},
         "fitspreading": crossing,

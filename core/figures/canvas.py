@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from ..arrays import Array
+from ..grid import Frame
 from ..profile import Profile
 
 INK, BLUE, RED, GREY, SEA = "#222222", "#0072b2", "#d55e00", "#999999", "#cfe6f5"
@@ -33,6 +35,28 @@ def panels(*heights: float) -> tuple[Figure, Any]:
         panel.ticklabel_format(useOffset=False)
     axes[-1].set_xlabel("Distance (km)")
     return figure, axes
+
+
+def side_by_side(height: float, count: int = 2) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(11, height), dpi=100, constrained_layout=True)
+    return figure, figure.subplots(1, count, squeeze=False)[0]
+
+
+def draw_map(panel: Any, values: Array, frame: Frame, label: str | None, **style: Any) -> None:
+    """A grid in its map coordinates, whatever way its rows run; with a colour bar if labelled."""
+    step, (height, width) = max(max(frame.shape) // 1000, 1), frame.shape
+    x, a, b, y, c, d = frame.transform
+    image = panel.imshow(values[::step, ::step], extent=(0, width, height, 0), **style)
+    image.set_transform(Affine2D.from_values(a, c, b, d, x, y) + panel.transData)
+    east, north = frame.to_map(
+        np.array([0, 0, height, height]) - 0.5, np.array([0, width, 0, width]) - 0.5
+    )
+    aspect = frame.spacing[0] / np.hypot(b, d) / (frame.spacing[1] / np.hypot(a, c))
+    panel.set(xlim=(east.min(), east.max()), ylim=(north.min(), north.max()), aspect=aspect)
+    panel.ticklabel_format(useOffset=False, style="plain")
+    panel.locator_params(nbins=4)
+    if label:
+        panel.figure.colorbar(image, ax=panel, label=label, shrink=0.8)
 
 
 def legend_above(panel: Any, source: Any = None) -> None:
@@ -75,9 +99,10 @@ def draw_surfaces(panel: Any, profile: Profile) -> None:
 
 
 def png(figure: Figure, colours: int = 64) -> bytes:
+    """With so many colours, to keep a long report small; with all of them from 256 up."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())[:, :, :3])
     stream = io.BytesIO()
-    image.quantize(colours, method=2).save(stream, "PNG")
+    (image.quantize(colours, method=2) if colours < 256 else image).save(stream, "PNG")
     return stream.getvalue()

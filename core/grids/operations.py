@@ -74,10 +74,19 @@ def reduce_to_pole(
     magnetization: MainField | None = None,
     max_gain: float = 8.0,
 ) -> Strips:
+    return filtered(prepared, [pole_filter(prepared, field, magnetization, max_gain)])
+
+
+def pole_filter(
+    prepared: Prepared,
+    field: MainField,
+    magnetization: MainField | None = None,
+    max_gain: float = 8.0,
+) -> ReductionToPole:
     kernel = ReductionToPole(known(field, intensity=False), magnetization, max_gain)
     if kernel.exact_gain > max_gain:
         prepared.notes.warn(
             f"At this low inclination the filter's gain is held to {max_gain:g}. Features that "
             "strike along the declination come out too weak."
         )
-    return filtered(prepared, [kernel])
+    return kernel

@@ -64,9 +64,7 @@ def filter_profile(
     if filters.height < 0:
         own, power = Notes(), _spectrum(max(segments, key=len))
         damping = choose_regularisation(*power, -filters.height, filters.cutoff, own)
-        for say, texts in ((notes.chose, own.choices), (notes.warn, own.warnings)):
-            for text in texts:
-                say(f"Line {profile.name}: {text}")
+        notes.absorb(own, f"Line {profile.name}: ")
     parts: list[Array] = []
     for part in np.split(values, even.gaps):
         progress(len(parts) / len(segments))

@@ -1,0 +1,64 @@
+"""The report on a relief inversion."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..grid import Frame
+from ..profile import Profile
+from ..relief import Relief
+from .canvas import (
+    BLUE,
+    INK,
+    draw_along,
+    draw_fit,
+    draw_map,
+    draw_surfaces,
+    panels,
+    png,
+    side_by_side,
+)
+from .report import Report
+
+
+def add_relief(report: Report, relief: Relief, where: Frame | Profile) -> None:
+    misfit = float(np.sqrt(np.nanmean(relief.residual**2)))
+    report.text(
+        f"Mean depth {relief.mean_depth:,.0f} m, magnetization {relief.magnetization:.3g} "
+        "A/m. RMS residual "
+        f"{misfit:.3g} nT, beside a noise of {relief.noise:.3g} nT."
+    )
+    picture = _maps(relief, where) if isinstance(where, Frame) else _section(relief, where)
+    report.figure(picture, "Depth to basement, and the residual")
+    figure, (left, right) = side_by_side(3.0)
+    left.semilogy(relief.history, color=INK)
+    left.axhline(relief.noise, color=BLUE, linestyle="--")
+    left.set(xlabel="Iteration", ylabel="RMS misfit (nT); dashed: noise")
+    right.set_visible(relief.control is not None)
+    if relief.control is not None and relief.untied is not None:
+        known = relief.control.depth
+        right.plot(known, relief.untied, "o", color=BLUE, ms=4)
+        right.axline((known[0], known[0]), slope=1, color=INK, linewidth=0.6)
+        right.set(xlabel="Control depth (m)", ylabel="Depth before tying (m)")
+        miss = np.sqrt(np.mean((relief.untied - known) ** 2))
+        report.text(
+            f"RMS misfit at the {len(known):,} control points, before the surface was tied "
+            f"to them: {miss:,.1f} m."
+        )
+    report.figure(png(figure), "Convergence, and the control points")
+
+
+def _maps(relief: Relief, frame: Frame) -> bytes:
+    figure, (left, right) = side_by_side(4.4)
+    draw_map(left, relief.depth, frame, "Depth below the sensor (m)", cmap="viridis_r")
+    limit = float(np.nanpercentile(np.abs(relief.residual), 99))
+    draw_map(right, relief.residual, frame, "Residual (nT)", cmap="RdBu_r", vmin=-limit, vmax=limit)
+    return png(figure, 256)
+
+
+def _section(relief: Relief, profile: Profile) -> bytes:
+    figure, (above, middle, below) = panels(1.7, 0.7, 1.8)
+    draw_fit(above, middle, profile, profile.value, profile.value - relief.residual)
+    draw_surfaces(below, profile)
+    draw_along(below, profile, profile.sensor - relief.depth)
+    return png(figure)

@@ -1,0 +1,86 @@
+"""Known depths: they fix what magnetics cannot, the mean depth and the scale of the relief."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from ..arrays import Array
+
+#: More points than this are thinned for tying the surface down.
+MOST_TIES = 1500
+
+
+@dataclass(frozen=True)
+class Control:
+    """Points at fractional rows and columns, their depths below the sensor and one-sigma errors."""
+
+    row: Array
+    column: Array
+    depth: Array
+    error: Array
+
+    def within(self, holes: Array) -> Control:
+        """Those that have a depth and lie over data."""
+        cells = np.nan_to_num(np.rint([self.row, self.column]), nan=-1).clip(-1, 2**31).astype(int)
+        inside = np.all((cells >= 0) & (cells < np.array(holes.shape)[:, None]), axis=0) & (
+            self.depth > 0
+        )
+        inside[inside] = ~holes[tuple(cells[:, inside])]
+        return Control(
+            self.row[inside],
+            self.column[inside],
+            self.depth[inside],
+            np.nan_to_num(self.error[inside]),
+        )
+
+    def sample(self, surface: Array) -> Array:
+        return ndimage.map_coordinates(
+            surface, [self.row, self.column], order=1, mode="nearest"
+        ).astype(float)
+
+    def calibration(self, surface: Array, mean: float) -> tuple[float, float | None]:
+        """The mean depth that fits the points, and by how much the relief must be stretched, if
+        they can tell."""
+        relief, weight = self.sample(surface) - mean, 1 / np.hypot(self.error, 0.02 * mean)
+        if len(relief) >= 3:
+            design = np.column_stack([weight, weight * relief])
+            (level, stretch), *_ = np.linalg.lstsq(design, weight * self.depth, rcond=None)
+            scatter = np.sum((design @ [level, stretch] - weight * self.depth) ** 2) / (
+                len(relief) - 2
+            )
+            spread = np.sum((weight * (relief - np.average(relief, weights=weight**2))) ** 2)
+            if stretch > 0 and level > 0 and stretch**2 * spread > 9 * max(scatter, 0.1):
+                return float(level), float(stretch)
+        return max(float(np.average(self.depth - relief, weights=weight**2)), 0.3 * mean), None
+
+    def tie(self, surface: Array, steps: Array, mean: float) -> Array:
+        """The surface bent through the points by kriging, as far as their errors ask. The bend is
+        several depths wide, where it changes the field least."""
+        some = slice(None, None, len(self.depth) // MOST_TIES + 1)
+        miss, places = (
+            np.log(self.depth / self.sample(surface))[some],
+            (np.column_stack([self.row, self.column]) @ steps)[some],
+        )
+        extent = np.hypot(*(np.array(surface.shape) @ np.abs(steps)))
+        reach = max(4 * mean, extent / 2 / len(miss) ** (1 / (1 + (len(surface) > 1))))
+
+        def alike(points: Array) -> Array:
+            apart = np.hypot(*(points[:, None] - places).transpose(2, 0, 1)) / reach
+            return (1 + apart) * np.exp(-apart)
+
+        noise = (self.error / self.depth)[some] ** 2
+        signal = max(np.mean(miss**2) - np.mean(noise), 0.1 * np.mean(miss**2), 1e-12)
+        weights = linalg.solve(alike(places) + np.diag(noise / signal + 1e-4), miss, assume_a="pos")
+        rows, columns = (np.linspace(0, n - 1, min(n, 200)) for n in surface.shape)
+        bend = np.array(
+            [
+                alike(np.column_stack([np.full(len(columns), row), columns]) @ steps) @ weights
+                for row in rows
+            ]
+        )
+        return surface * np.exp(
+            ndimage.zoom(bend, np.divide(surface.shape, bend.shape), order=1, mode="nearest")
+        ).astype(surface.dtype)

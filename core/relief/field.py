@@ -1,0 +1,191 @@
+"""The field of basement relief: Tarlowski & Koch's equation (1), by Fourier transforms.
+
+Under a surface at depth d, the field's transform is mu0 M / 2 times the two directions' factors
+times the transform of exp(-k d). A profile is a grid of one row that runs without end sideways.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..errors import InputError
+from ..executor import cores
+from ..geomagnetism import MainField, unit_vector
+from ..geomagnetism.mainfield import MU0
+from ..grids import Prepared
+from ..grids.kernels import Wavenumbers
+from ..notes import Notes
+from ..prediction import fade
+from ..profile import Profile
+from ..progress import Progress, silent
+from ..regional import fit_regional
+from ..surfaces import flat_levels
+from ..tracks import resample
+
+#: Bytes for each cell of the input, in the forward model and in the inversion.
+FORWARD_BYTES, INVERSE_BYTES = 260, 420
+
+
+@dataclass(frozen=True)
+class Basement:
+    """Its `magnetization` (A/m) lies along the main `field` unless `direction` says otherwise."""
+
+    magnetization: float
+    field: MainField
+    direction: MainField | None = None
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Values without holes, split into a `regional` and the `rest`; where the `holes` were; and
+    the metres (east, north) from row to row and from column to column."""
+
+    rest: Array
+    regional: Array
+    holes: Array
+    steps: Array
+
+    @staticmethod
+    def of_grid(prepared: Prepared) -> Sampled:
+        rest, holes = prepared.whole()
+        regional = np.zeros(rest.shape)
+        prepared.plane.add_to(regional, 0)
+        return Sampled(rest, regional, holes, prepared.frame.steps)
+
+    @staticmethod
+    def of_profile(profile: Profile, azimuth: float) -> tuple[Sampled, Array]:
+        """And the distances of its columns. Gaps are holes."""
+        if len(profile) < 16:
+            raise InputError(f"It has too few points: {len(profile)}, and 16 are needed.")
+        even = resample(profile)
+        x = np.linspace(
+            *profile.distance[[0, -1]], round(np.ptp(profile.distance) / even.spacing) + 1
+        )
+        values = np.interp(x, even.distance, even.value)
+        after = np.searchsorted(profile.distance, x)
+        level, (slope,) = fit_regional(x[:, None], values)
+        along = (x[1] - x[0]) * np.array(unit_vector(0, azimuth)[:2])
+        steps = np.array([[along[1], -along[0]], along])
+        return Sampled(
+            (values - level - slope * x)[None],
+            (level + slope * x)[None],
+            np.isin(after, profile.gaps)[None],
+            steps,
+        ), x
+
+    @property
+    def spacing(self) -> float:
+        return float(np.hypot(*self.steps.T).max())
+
+
+class Lattice:
+    """The cells of the data, with a margin on their far sides, and the basement's field on them."""
+
+    def __init__(self, like: Sampled, margins: Any, basement: Basement) -> None:
+        self.shape = tuple(
+            fft.next_fast_len(n + 2 * int(m), real=True) if n > 1 else 1
+            for n, m in zip(like.rest.shape, margins)
+        )
+        self.inside = tuple(slice(n) for n in like.rest.shape)
+        k = Wavenumbers(like.steps, fft.fftfreq(self.shape[0]), fft.rfftfreq(self.shape[1]))
+        field, source = (
+            k.toward(unit_vector(d.inclination, d.declination))
+            for d in (basement.field, basement.direction or basement.field)
+        )
+        self.k = k.radial
+        #: nT for each A/m.
+        self.factor = (MU0 / 2 * field * source * (self.k > 0)).astype(np.complex64)
+
+    def transform(self, values: Array) -> Array:
+        return fft.rfft2(values, norm="ortho", workers=cores())
+
+    def restore(self, spectrum: Array) -> Array:
+        return fft.irfft2(spectrum, self.shape, norm="ortho", workers=cores())
+
+    def decay(self, depth: float) -> Array:
+        return np.exp(-np.minimum(self.k * depth, 50))
+
+    def linear(self, depth: float) -> Array:
+        """Equation (4): nT for each A/m and each metre by which the surface lies below `depth`."""
+        return -self.factor * self.k * self.decay(depth)
+
+    def anomaly(self, levels: list[tuple[float, Array]], progress: Progress = silent) -> Array:
+        """For 1 A/m, of a surface given as its `flat_levels`."""
+        spectrum = np.zeros_like(self.factor)
+        for done, (depth, weight) in enumerate(levels):
+            progress(done / len(levels))
+            spectrum += self.decay(depth) * self.transform(weight)
+        return self.restore(self.factor * spectrum)
+
+    def slopes(self, levels: list[tuple[float, Array]], residual: Array) -> Array:
+        """The derivative of sum(residual * anomaly) by the depth of each cell."""
+        spectrum = -self.factor.conj() * self.k * self.transform(residual)
+        return sum(weight * self.restore(self.decay(depth) * spectrum) for depth, weight in levels)
+
+
+def relief_anomaly(
+    depth: Sampled,
+    basement: Basement,
+    *,
+    linear: bool = False,
+    notes: Notes | None = None,
+    progress: Progress = silent,
+) -> Array:
+    """The total-field anomaly (nT) over depths below the sensor (m); NaN in the holes.
+
+    Beyond the edges the surface runs on level, and then settles to the mean depth of its rim.
+    """
+    values, notes = depth.rest + depth.regional, notes or Notes()
+    shallowest, mean = float(values[~depth.holes].min()), float(values[~depth.holes].mean())
+    if shallowest <= 0:
+        raise InputError(
+            f"The basement reaches the sensor: its least depth is {shallowest:,.6g} m. "
+            "Depths are positive "
+            "down from the sensor, so add the flying height, and negate elevations."
+        )
+    if shallowest < 1.5 * depth.spacing:
+        notes.warn(
+            f"The basement comes within {shallowest:,.0f} m of the sensor, and cells of "
+            f"{depth.spacing:,.0f} m are "
+            "too coarse for the field there. Resample the depths to cells under two thirds "
+            "of the least depth."
+        )
+    if linear and np.abs(values - mean)[~depth.holes].max() > 0.2 * mean:
+        notes.warn(
+            "The relief is more than a fifth of the mean depth, too much for the linear "
+            "form to be accurate."
+        )
+    margins = (
+        np.clip(np.array(values.shape) // 2, 12 * mean / depth.spacing, None)
+        if len(values) > 1
+        else (0, 4 * values.size)
+    )
+    lattice = Lattice(depth, np.minimum(margins, 4 * np.array(values.shape)), basement)
+    rim = np.concatenate(
+        [values[:, 0], values[:, -1], *([values[0], values[-1]] if len(values) > 1 else [])]
+    ).mean()
+    surface = np.maximum(rim + carried_on(values - rim, lattice.shape), shallowest).astype(
+        np.float32
+    )
+    if linear:
+        field = lattice.restore(lattice.linear(mean) * lattice.transform(surface - np.float32(rim)))
+    else:
+        field = lattice.anomaly(list(flat_levels(surface)), progress)
+    return np.where(depth.holes, np.nan, basement.magnetization * field[lattice.inside])
+
+
+def carried_on(values: Array, shape: tuple[int, ...]) -> Array:
+    """The edge values held across the margin, fading to zero from both of its sides."""
+    for size in shape[::-1]:
+        count = values.shape[1]
+        padded = np.pad(values, ((0, 0), (0, size - count)))
+        if reach := min((size - count) // 2, count // 2):
+            padded[:, count : count + reach] = values[:, -1:] * fade(reach)
+            padded[:, -reach:] = values[:, :1] * fade(reach)[::-1]
+        values = padded.T
+    return values

@@ -1,0 +1,96 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+DOMAINS = schema(
+    "domain texture description width amplitude prevailing linearity strike diagnostic minor "
+    "linear_features circular_features area"
+)
+BOUNDARIES = schema("boundary domain_a domain_b contrast")
+
+
+class MagneticDomains(Algorithm):
+    """Divides a magnetic grid into domains of like texture, with a legend and classed boundaries.
+
+    Use it for a first, unbiased subdivision of a region, best after reduction to the pole.
+    Texture is the anomalies' width, amplitude, prevailing sign, linearity and strike, measured so
+    that subdued patterns count as much as strong ones. A texture that covers a fifth or more is
+    diagnostic. Dikes and plugs are noted, but never make a domain (Tucker & D'Addario).
+
+    The window sets the size of the smallest domain, and should span several anomalies. Domains
+    are patterns, not rock units: a change of cover, flying height or survey makes one too.
+    """
+
+    TITLE = "Magnetic domains"
+    TAGS = "texture, segmentation, classification, terrane, pixel map"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            p.raster("INPUT", "Anomaly grid (nT)", required=True),
+            p.number(
+                "WINDOW", "Window (m)", "By default a seventh of the side of the data.", least=1e-3
+            ),
+            *p.grid_settings(),
+            p.layer_output("OUTPUT", "Magnetic domains", compat.POLYGONS, listed(DOMAINS)),
+            p.layer_output("BOUNDARIES", "Domain boundaries", compat.LINES, listed(BOUNDARIES)),
+            p.raster_output(
+                "TEXTURES",
+                "Textures",
+                "Width, amplitude, highs, linearity, strike and features.",
+                by_default=False,
+            ),
+            p.report(),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.domains import mapping
+        from ....core.figures.report import Report
+        from ... import styles
+        from ...fields import headed
+        from ...gridwork import GridWork
+
+        work = GridWork(run)
+        work.in_memory(mapping.BYTES_PER_CELL)
+        sink = run.outputs.main_layer(
+            DOMAINS, "Polygon", work.crs, styles.labelled("domain", styles.categories("texture"))
+        )
+        domains = mapping.map_domains(work.prepared, run.optional("WINDOW"))
+        sink.add(domains.legend, domains.polygons)
+        looks = {
+            kind: {"color": "black", "width": "0.5", "line_style": style}
+            for kind, style in zip(mapping.BOUNDARIES, ("solid", "dash", "dot"))
+        }
+        if lines := run.outputs.layer(
+            "BOUNDARIES", BOUNDARIES, "LineString", work.crs, styles.categories("boundary", looks)
+        ):
+            lines.add(domains.boundaries, domains.lines)
+        if run.outputs.wanted("TEXTURES"):
+            output = work.output(list(mapping.BANDS.values()), styles.ramp(), "TEXTURES")
+            for band, name in enumerate(mapping.BANDS, 1):
+                output.write(domains.bands[name], band=band)
+        run.notes.chose(f"Found {len(domains.polygons)} domain(s).")
+        if path := run.outputs.file("REPORT"):
+            from ....core.figures.domains import domains_figure
+
+            report = Report("Magnetic domains")
+            report.figure(
+                domains_figure(domains, work.frame), "Grey-scale pixel map with the domains"
+            )
+            report.columns(
+                headed(
+                    domains.legend,
+                    "domain texture description diagnostic minor linear_features "
+                    "circular_features area",
+                )
+            )
+            report.text(self.paragraphs()[2])
+            report.write(path, run.notes)

@@ -1,0 +1,57 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import parameters as p
+from ...algorithm import Algorithm
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+
+class ReliefAnomaly(Algorithm):
+    """Calculates the anomaly of a uniformly magnetised basement from a grid of its depth.
+
+    Use it to see how much of a survey the known relief explains, or to strip the effect of
+    terrain or seafloor. Depths are in metres below the sensor, positive down.
+
+    The sensor is level, and the basement has no bottom (Tarlowski & Koch). Beyond the grid its
+    surface settles to the mean depth of the rim. Cells should be under two thirds of the least
+    depth; the linear form holds only for relief that is small beside the depth.
+    """
+
+    TITLE = "Anomaly of basement relief"
+    TAGS = "basement, topography, terrain, parker, forward"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            p.raster("INPUT", "Depth below the sensor (m)", required=True),
+            *p.basement(),
+            *p.grid_settings(),
+            p.raster_output("OUTPUT", "Anomaly of the relief"),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.relief import Sampled, relief_anomaly
+        from ....core.relief.field import FORWARD_BYTES
+        from ... import styles
+        from ...basement import read_rock
+        from ...gridwork import GridWork
+
+        work, rock = GridWork(run), read_rock(run, required=True)
+        work.in_memory(FORWARD_BYTES)
+        basement = rock.in_field(work.main_field())
+        output, linear = (
+            work.output(["Anomaly (nT)"], styles.ramp(centred=True)),
+            run.choice("METHOD", (False, True)),
+        )
+        output.write(
+            relief_anomaly(
+                Sampled.of_grid(work.prepared),
+                basement,
+                linear=linear,
+                notes=run.notes,
+                progress=run.progress,
+            )
+        )

@@ -1,0 +1,70 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+POINTS = schema("line distance depth elevation value calculated residual time part")
+
+
+class BasementReliefProfile(Algorithm):
+    """Finds the depth to a magnetic basement along survey lines.
+
+    This is the two-dimensional form of basement relief, for lines across a long basin. Control
+    points count for a line that passes within their own depth of them.
+
+    The relief runs without end at right angles to the line. Magnetics alone cannot give the mean
+    depth, a tilt, or detail narrower than the depth. The relief scales with one over the
+    magnetization, and any change of rock type is read as relief.
+    """
+
+    TITLE = "Basement relief along profiles"
+    TAGS = "basement, depth, basin, inversion, 2d"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            *p.profile_input(),
+            *p.basement_inversion(),
+            p.layer_output("OUTPUT", "Depth to basement", compat.POINTS, listed(POINTS)),
+            p.report(),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.figures.report import Report
+        from ....core.relief.tasks import invert_line
+        from ... import basement, styles
+        from ...linework import each_line
+        from ...survey import Survey
+
+        rock, survey = basement.read_rock(run, required=False), Survey(run, dated=True)
+        if points := basement.read_control(run, survey.crs):
+            points.update(zip("uv", survey.map.surface.from_map(points["x"], points["y"])))
+        task = partial(
+            invert_line,
+            rock=rock,
+            field=run.field_model(),
+            points=points,
+            options=basement.inversion_options(run),
+        )
+        sink = run.outputs.main_layer(
+            POINTS, "Point", survey.crs, styles.points_by("depth", reverse=True)
+        )
+        path, report = run.outputs.file("REPORT"), Report("Basement relief")
+        report.text(self.paragraphs()[2])
+        for profile, (relief, table) in each_line(run, survey, task):
+            survey.add_samples(sink, profile, table)
+            if path:
+                from ....core.figures.relief import add_relief
+
+                report.section(f"Line {profile.name}")
+                add_relief(report, relief, profile)
+        if path:
+            report.write(path, run.notes)
