@@ -15,6 +15,7 @@ class LodestonePlugin:
         if self.provider is None:
             self.provider = LodestoneProvider()
             QgsApplication.processingRegistry().addProvider(self.provider)
+            self.provider.refreshAlgorithms()  # now with the models
 
     def initGui(self) -> None:
         self.initProcessing()

@@ -105,7 +105,7 @@ def cluster(address: str, check: Callable[[], None]) -> Iterator[Executor]:
 
     def wait(future: Any) -> bool:
         try:
-            distributed.wait([future], timeout=POLL)
+            future.exception(timeout=POLL)  # `distributed.wait` needs a default client
         except distributed.TimeoutError:
             return False
         return True

@@ -1,13 +1,14 @@
 """A pool of Python processes that is safe to start from inside QGIS.
 
 `multiprocessing` is not: forking a Qt application can deadlock, and spawning starts
-`sys.executable`, which on Windows and macOS is QGIS itself.
+`sys.executable`, which on Windows and macOS is QGIS itself. The program started is fixed, no shell
+is used, and pickles pass only between this process and its own children.
 """
 
 from __future__ import annotations
 
 import os
-import pickle  # nosec B403: only between this process and the children that it starts
+import pickle  # nosec B403
 import subprocess  # nosec B404
 import sys
 import threading
@@ -89,7 +90,7 @@ class WorkerPool:
             if python is None or self._closed:
                 return None
             try:
-                process = subprocess.Popen(  # nosec B603: a fixed program, no shell
+                process = subprocess.Popen(  # nosec B603
                     [str(python), "-c", _BOOT, name, root, *map(str, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,

@@ -1,4 +1,4 @@
-"""The provider: finds every algorithm under `algorithms`."""
+"""The provider: finds every algorithm under `algorithms`, and the models."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import importlib
 import pkgutil
 from pathlib import Path
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
@@ -42,3 +42,9 @@ class LodestoneProvider(QgsProcessingProvider):
                     and item.__module__ == found.name
                 ):
                     self.addAlgorithm(item())
+        # A model can find its steps only once their provider is registered.
+        if QgsApplication.processingRegistry().providerById(self.id()) is not None:
+            for path in sorted(Path(__file__).with_name("models").glob("*.model3")):
+                model = QgsProcessingModelAlgorithm()
+                if model.fromFile(str(path)):
+                    self.addAlgorithm(model)

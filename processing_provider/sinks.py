@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import (
     QgsFeature,
     QgsField,
@@ -78,12 +80,14 @@ class Sink:
             if shape is not None:
                 feature.setGeometry(shape)
             features.append(feature)
-        if not self._target.addFeatures(features, compat.FAST_INSERT):
-            raise OSError(f"Cannot write features: {self._target.lastError()}")
+        with _watching_gdal(self._path):
+            if not self._target.addFeatures(features, compat.FAST_INSERT):
+                raise OSError(f"Cannot write features: {self._target.lastError()}")
 
     def finish(self) -> None:
-        flushed = self._target.flushBuffer()
-        self.close()
+        with _watching_gdal(self._path):
+            flushed = self._target.flushBuffer()
+            self.close()
         if not flushed:
             raise OSError("Cannot write features")
         if self._path is not None and self.count:
@@ -119,8 +123,6 @@ class GeoPackageSink(Sink):
             self._target.add(x[batch], y[batch], rows(table, batch))
 
     def finish(self) -> None:
-        from osgeo import gdal
-
         self._target.finish()
         self._check()
         file = gdal.OpenEx(str(self._path), gdal.OF_VECTOR | gdal.OF_UPDATE)
@@ -138,6 +140,20 @@ class GeoPackageSink(Sink):
 
     def close(self) -> None:
         self._target.close()
+
+
+@contextmanager
+def _watching_gdal(path: Path | None) -> Iterator[None]:
+    """Some drivers, the shapefile's among them, log a failed write and report success."""
+    errors: list[tuple[int, int, str]] = []
+    gdal.PushErrorHandler(lambda *error: errors.append(error))
+    try:
+        yield
+    finally:
+        gdal.PopErrorHandler()
+    failure = next((text for level, _, text in errors if level >= gdal.CE_Failure), None)
+    if path is not None and failure is not None:
+        raise OSError(f"Cannot write {path.name}: {failure.rstrip('.')}")
 
 
 def _geometry(shape: Any) -> Any:

@@ -43,7 +43,8 @@ def page(provider: Any) -> str:
     from lodestone.processing_provider.fields import ALIASES
 
     algorithms = sorted(
-        provider.algorithms(), key=lambda a: (list(GROUPS).index(a.groupId()), a.name())
+        (a for a in provider.algorithms() if a.groupId() in GROUPS),
+        key=lambda a: (list(GROUPS).index(a.groupId()), a.name()),
     )
     shared = {parameter.name(): parameter for parameter in parameters.profile_input()}
     lines = ["# Algorithms", "", "`make reference` writes this page from the algorithms.", ""]

@@ -54,7 +54,7 @@ class PointTable:
             self._bounds[:2] = np.fmin(self._bounds[:2], [x[placed].min(), y[placed].min()])
             self._bounds[2:] = np.fmax(self._bounds[2:], [x[placed].max(), y[placed].max()])
         names = ", ".join(map(_quoted, [self._geometry, *table]))
-        insert = f"INSERT INTO {_quoted(self.name)} ({names}) VALUES (?{', ?' * len(table)})"  # nosec B608: names are quoted
+        insert = f"INSERT INTO {_quoted(self.name)} ({names}) VALUES (?{', ?' * len(table)})"  # nosec B608
         with _as_os_error():
             self._database.executemany(insert, zip(blobs, *map(_cells, table.values())))
 

@@ -51,11 +51,12 @@ class Operator:
         background = polynomial.polyvander(x, max(terms - 1, 0))
         self._detrend = np.eye(points) - background @ np.linalg.pinv(background) * (terms > 0)
 
-    def solve(self, values: Array, between: Array) -> Roots:
+    def solve(self, values: Array, between: Array, max_misfit: float = np.inf) -> Roots:
         """Solve windows of `values` at `nodes`; `between` holds the data at `checks`.
 
         The solution passes through its own samples exactly, so the misfit is taken between them,
-        as a share of the RMS anomaly left when the background is removed.
+        as a share of the RMS anomaly left when the background is removed. A window with more than
+        `max_misfit` gives no sheet.
         """
         degree = 2 * self.sheets
         with np.errstate(all="ignore"):
@@ -63,11 +64,18 @@ class Operator:
             denominator = _monic(system)
             numerator = (values * (denominator @ self._powers.T)) @ self._numerator
             top = _quadratic(denominator) if self.sheets == 1 else _quartic(denominator)
-            derivative = denominator[:, 1:] * np.arange(1, degree + 1)
-            coefficient = 2 * self.half * _horner(numerator, top) / _horner(derivative, top)
             model = (numerator @ self._at_checks) / (denominator @ self._powers_at_checks)
-            anomaly = np.mean((values @ self._detrend) ** 2, axis=1)
-            misfit = np.sqrt(np.mean((model - between) ** 2, axis=1) / anomaly)
+            anomaly = _mean_square(values @ self._detrend)
+            misfit = np.sqrt(_mean_square(model - between) / anomaly)
+            coefficient = np.full(top.shape, np.nan + 0j)
+            wanted = (misfit <= max_misfit) & np.isfinite(top).any(axis=1)
+            derivative = denominator[wanted, 1:] * np.arange(1, degree + 1)
+            coefficient[wanted] = (
+                2
+                * self.half
+                * _horner(numerator[wanted], top[wanted])
+                / _horner(derivative, top[wanted])
+            )
             # A root with next to no amplitude is one that a zero of the numerator cancels.
             top = top * self.half
             real = np.abs(coefficient / top.imag) > 0.5 * np.sqrt(anomaly)[:, None]
@@ -133,3 +141,7 @@ def _horner(coefficients: Array, at: Array) -> Array:
     for column in coefficients.T[::-1]:
         total = total * at + column[:, None]
     return total
+
+
+def _mean_square(rows: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, rows) / rows.shape[1]

@@ -118,17 +118,18 @@ def window_points(chosen: Operator, level: Level, windows: Array) -> Array:
     return windows[:, None] + level.interval * np.arange(-chosen.half, chosen.half + 0.1, 0.5)
 
 
-def solve_windows(chosen: Operator, data: Array, level: Level, windows: Array) -> Table:
+def solve_windows(
+    chosen: Operator, data: Array, level: Level, windows: Array, max_misfit: float = np.inf
+) -> Table:
     """Solutions for `data` sampled at `window_points`, with the continuation height taken off."""
-    roots = chosen.solve(data[:, ::2], data[:, 1::2])
+    roots = chosen.solve(data[:, ::2], data[:, 1::2], max_misfit)
     top = roots.top.ravel() * level.interval
     window = np.repeat(windows, chosen.sheets)
     return {
         "window": window,
         "position": window + top.real,
         "depth": -top.imag - level.height,
-        "coefficient": np.nan_to_num(roots.coefficient.ravel(), posinf=0, neginf=0)
-        * level.interval,
+        "coefficient": np.where(np.isfinite(top), roots.coefficient.ravel(), 0) * level.interval,
         "misfit": np.repeat(roots.misfit, chosen.sheets),
     }
 
@@ -136,15 +137,16 @@ def solve_windows(chosen: Operator, data: Array, level: Level, windows: Array) -
 def _solve(
     chosen: Operator, halves: Array, level: Level, order: int, windows: Array, settings: Settings
 ) -> Table:
-    data = halves[(2 * window_points(chosen, level, windows)).astype(int)]
-    found = solve_windows(chosen, data, level, windows)
+    reach = (2 * chosen.points - 2) * level.interval
+    views = np.lib.stride_tricks.sliding_window_view(halves, reach + 1)[:, :: level.interval]
+    data = views[(2 * windows).astype(int) - reach // 2]
+    found = solve_windows(chosen, data, level, windows, settings.max_misfit)
     shallowest, deepest = level.depths
     found = rows(
         found,
         (found["depth"] > shallowest)
         & (found["depth"] <= deepest)
-        & (np.abs(found["position"] - found["window"]) <= chosen.half * level.interval)
-        & (found["misfit"] <= settings.max_misfit),
+        & (np.abs(found["position"] - found["window"]) <= chosen.half * level.interval),
     )
     count = len(found["depth"])
     return {"order": np.full(count, order), "level": np.full(count, level.number), **found}

@@ -82,10 +82,14 @@ def _settle(
         if len(fit.top) > 1.5 * MOST_SOURCES:
             return _search_halves(stretch, fit.poles, orders, stage(progress, 1, 1))
         growing &= done < policy.rounds
-        fit, new_tops = _rebinned(fit, raw, policy, look=growing)
+        # A crowd of groups is judged before leads are sought, which is the costly part.
+        look = growing and bool(done or len(fit.top) <= FEW or policy is COMPLEX_GROUND)
+        fit, new_tops = _rebinned(fit, raw, policy, look=look)
         judged = len(fit.top) > FEW // 2 or not growing  # a handful is searched to the end first
         if policy is SIMPLE_GROUND and judged and not _is_simple(fit, done):
             return _settle(seeded, raw, COMPLEX_GROUND, orders, progress)
+        if growing and not look:
+            fit, new_tops = _rebinned(fit, raw, policy, look=True)
         moves = propose(fit, new_tops, orders, merge=growing)
         chosen = _choose(fit, moves, made, policy, growing=growing)
         if not len(chosen) and growing:
@@ -190,14 +194,15 @@ def _extended(poles: Poles, moves: Moves, which: Array) -> Poles:
     return Poles(top, np.append(poles.order, moves.order[which]), np.zeros_like(top))
 
 
-def _rebinned(fit: Fit, raw: Background, policy: Policy, *, look: bool) -> tuple[Fit, Array]:
-    """The fit with bins and weights that suit its present state, and leads for new sources."""
-    stretch, poles = fit.bins.stretch, fit.poles
+def _background(fit: Fit, raw: Background, policy: Policy) -> Background:
     freedom = np.pad(1 - np.sum(fit.basis**2, axis=0), 1, "edge")
-    background = estimate_background(
-        fit.bins.sensors.real, fit.bins.white, fit.unexplained, freedom
-    )
-    background = background.at_least(raw, policy.floor)
+    found = estimate_background(fit.bins.sensors.real, fit.bins.white, fit.unexplained, freedom)
+    return found.at_least(raw, policy.floor)
+
+
+def _rebinned(fit: Fit, raw: Background, policy: Policy, *, look: bool) -> tuple[Fit, Array]:
+    """The fit with bins and a background that suit its present state, and leads for new sources."""
+    stretch, poles, background = fit.bins.stretch, fit.poles, _background(fit, raw, policy)
     residual = stretch.values - poles.field(stretch.sensors)
     new_tops = leads(stretch, residual, most=6 + len(poles) // 3) if look else fit.top[:0]
     bins = Bins.around(stretch, np.append(fit.top, new_tops), poles, residual, background)

@@ -76,4 +76,7 @@ def test_unloads_and_loads_again(plugin):
     assert registry.providerById("lodestone") is None
     plugin.initProcessing()
     plugin.initGui()
-    assert sorted(a.name() for a in registry.providerById("lodestone").algorithms()) == NAMES
+    names = {a.name() for a in registry.providerById("lodestone").algorithms()}
+    assert names >= set(NAMES) and len(names) == len(NAMES) + len(
+        list(ROOT.glob("*/models/*.model3"))
+    )

@@ -1,0 +1,89 @@
+"""A real Dask scheduler and two workers, all on the loopback address."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from oracles import smooth_field
+from support import Log, read_raster, run, table, write_raster
+
+
+@pytest.fixture
+def cluster(tmp_path, qgis_process):
+    from distributed import Client
+
+    environment = {**os.environ, "PYTHONPATH": str(qgis_process.plugins)}
+    file = tmp_path / "scheduler.json"
+
+    def start(program, *options):
+        command = [
+            sys.executable,
+            "-m",
+            f"distributed.cli.dask_{program}",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", file, *options]
+        return subprocess.Popen(command, env=environment, cwd=tmp_path, stderr=subprocess.DEVNULL)
+
+    processes = [start("scheduler", "--port", "0")]
+    processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        for _ in range(600):
+            if file.exists() and file.read_text().endswith("}"):
+                break
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def killing(worker, at):
+    log = Log()
+    log.progressChanged.connect(lambda percent: percent > at and worker.kill())
+    return log
+
+
+def test_lines_give_the_same_when_a_worker_is_killed(cluster, example):
+    address, workers = cluster
+    local = table(run("werner", INPUT=example["OUTPUT"])["OUTPUT"])
+    remote = table(
+        run("werner", killing(workers[0], 20), INPUT=example["OUTPUT"], SCHEDULER=address)["OUTPUT"]
+    )
+    assert workers[0].wait(5) < 0 and remote["depth"] == pytest.approx(local["depth"], rel=1e-6)
+
+
+def test_tiles_give_the_same_when_a_worker_is_killed(cluster, tmp_path):
+    address, workers = cluster
+    values = smooth_field(np.random.default_rng(0), (900, 700), 30)
+    values[200:300, 100:250] = np.nan
+    grid = {"INPUT": write_raster(tmp_path / "in.tif", values), "HEIGHT": 200}
+    local = read_raster(run("continuegrid", **grid)["OUTPUT"])
+    for log in (None, killing(workers[1], 40)):
+        np.testing.assert_array_equal(
+            read_raster(
+                run("continuegrid", log, **grid, SCHEDULER=address, MEMORY_LIMIT=2)["OUTPUT"]
+            ),
+            local,
+        )
+    assert workers[1].wait(5) < 0
+
+
+def test_without_dask_the_message_says_how_to_get_it(example, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(
+        QgsProcessingException, match="needs the Python package distributed.*apt install"
+    ):
+        run("werner", INPUT=example["OUTPUT"], SCHEDULER="tcp://127.0.0.1:1")

@@ -1,0 +1,100 @@
+"""A full disk, a killed process, too little memory and missing packages."""
+
+import resource
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from lodestone.core.packages import how_to_install
+from support import read_raster, run, write_raster
+
+
+def visible(folder):
+    return {
+        path.name: path.read_bytes() for path in folder.iterdir() if not path.name.startswith(".")
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "output"),
+    [
+        ("derivative", "GRID", "a.tif"),
+        ("projecttrack", "OUTPUT", "a.gpkg"),
+        ("projecttrack", "OUTPUT", "a.geojson"),
+        ("projecttrack", "OUTPUT", "a.shp"),
+    ],
+)
+def test_full_disk_destroys_nothing(example, tmp_path, name, source, output):
+    """A limit on the size of files makes writes fail as they do on a full disk."""
+    (tmp_path / output).write_text("earlier")
+    limits, handler = (
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
+    )
+    resource.setrlimit(resource.RLIMIT_FSIZE, (150_000 if source == "GRID" else 650_000, limits[1]))
+    try:
+        with pytest.raises(QgsProcessingException, match="write|written"):
+            run(name, INPUT=example[source], OUTPUT=tmp_path / output)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert [path.name for path in tmp_path.iterdir()] == [output] and visible(tmp_path) == {
+        output: b"earlier"
+    }
+
+
+def test_killed_process_destroys_nothing(qgis_process, example, tmp_path):
+    (tmp_path / "a.gpkg").write_text("earlier")
+    command = qgis_process.command("werner", INPUT=example["OUTPUT"], OUTPUT=tmp_path / "a.gpkg")
+    child = subprocess.Popen(command, env=qgis_process.environment, stdout=subprocess.DEVNULL)
+    while not list(tmp_path.glob(".unfinished-*/a.gpkg")):
+        assert child.poll() is None
+        time.sleep(0.01)
+    child.kill()
+    child.wait()
+    assert visible(tmp_path) == {"a.gpkg": b"earlier"}
+
+
+@pytest.mark.parametrize("name", ["basementrelief", "reliefanomaly", "magneticdomains"])
+def test_what_needs_the_whole_grid_refuses_at_once(example, name):
+    with pytest.raises(
+        QgsProcessingException, match=r"needs about \d+ MiB of memory, and MEMORY_LIMIT is 2"
+    ):
+        run(
+            name,
+            INPUT=example["GRID"],
+            MEMORY_LIMIT=2,
+            MAGNETIZATION=1,
+            MEAN_DEPTH=200,
+            DATE="2020",
+        )
+
+
+def test_provider_loads_without_its_packages_and_needs_no_rasterio(
+    qgis_process, tmp_path, monkeypatch
+):
+    def hide(package):
+        (tmp_path / f"{package}.py").write_text(
+            f"raise ModuleNotFoundError('hidden', name='{package}')"
+        )
+
+    monkeypatch.setitem(qgis_process.environment, "PYTHONPATH", str(tmp_path))
+    grid = {
+        "INPUT": write_raster(tmp_path / "in.tif", np.ones((20, 20))),
+        "HEIGHT": 5,
+        "OUTPUT": tmp_path / "out.tif",
+    }
+    hide("rasterio")
+    qgis_process.run("continuegrid", **grid)
+    assert read_raster(grid["OUTPUT"]) == pytest.approx(1)
+    hide("scipy")
+    with pytest.raises(RuntimeError, match="needs the Python package scipy") as error:
+        qgis_process.run("continuegrid", **grid)
+    assert "Traceback" not in str(error.value)
+    assert "OSGeo4W" in how_to_install("scipy", "win32") and "QGIS.app" in how_to_install(
+        "scipy", "darwin"
+    )
