@@ -16,7 +16,10 @@ with workspace() as (folder, run):
     extremes = []
     with rasterio.open(folder / "2048.tif") as one, rasterio.open(folder / "16384.tif") as other:
         for top in range(0, 20_000, 1000):
-            a, b = (f.read(1, window=((top, top + 1000), (0, 20_000)), masked=True) for f in (one, other))
+            a, b = (
+                f.read(1, window=((top, top + 1000), (0, 20_000)), masked=True)
+                for f in (one, other)
+            )
             extremes.append((np.abs(a - b).max(), b.max(), -b.min()))
     difference, high, low = np.max(extremes, axis=0)
     verdict("greatest difference, % of the range", 100 * difference / (high + low), at_most=0.5)

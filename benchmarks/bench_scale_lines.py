@@ -11,7 +11,9 @@ def tenfold(layer, path):
     shutil.copy(layer, path)
     with closing(sqlite3.connect(path)) as file, file:
         # The index's triggers call functions that only GDAL has.
-        for (name,) in file.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
+        for (name,) in file.execute(
+            "SELECT name FROM sqlite_master WHERE type = 'trigger'"
+        ).fetchall():
             file.execute(f'DROP TRIGGER "{name}"')
         (count,) = file.execute("SELECT max(fid) FROM osborne").fetchone()
         others = "geom, total_field_anomaly_nt, height_orthometric_m, longitude, latitude"

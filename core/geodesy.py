@@ -182,6 +182,12 @@ def looks_like_degrees(x: Any, y: Any, step: float) -> bool:
     return bool(np.nanmax(np.abs(x)) <= 360.5 and np.nanmax(np.abs(y)) <= 90.5 and step < 0.2)
 
 
+def track_looks_like_degrees(x: Array, y: Array) -> bool:
+    steps = np.hypot(np.diff(x), np.diff(y))
+    steps = steps[steps > 0]
+    return bool(len(steps)) and looks_like_degrees(x, y, float(np.median(steps)))
+
+
 def find_crs(names: list[str], datum: str, projection: dict[str, str] | None) -> str:
     """WKT for the first of these codes or exact names that PROJ knows; failing that, for PROJ
     parameters on a named datum; failing that, ""."""

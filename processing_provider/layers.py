@@ -22,7 +22,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 from ..core import dates
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..core.geodesy import Surface, looks_like_degrees
+from ..core.geodesy import Surface, track_looks_like_degrees
 from ..core.numbers import parse_numbers
 from ..core.tracks import Baseline
 from . import compat
@@ -166,9 +166,7 @@ class Features:
     def surface(self, x: Array, y: Array) -> Surface:
         """The ground under the layer. Without a CRS, its first points must look like metres."""
         if not self.crs.isValid():
-            steps = np.hypot(np.diff(x), np.diff(y))
-            steps = steps[steps > 0]
-            if len(steps) and looks_like_degrees(x, y, float(np.median(steps))):
+            if track_looks_like_degrees(x, y):
                 raise InputError(
                     f"{self.name} has no CRS, and seems to be in degrees. Assign its CRS."
                 )

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -29,10 +30,11 @@ def data():
 
 @pytest.fixture(scope="session")
 def plugin(tmp_path_factory):
-    from_here = sandbox.start_qgis(tmp_path_factory.mktemp("profile"))
-    yield from_here[1]
-    from_here[1].unload()
-    from_here[0].exitQgis()
+    application, loaded = sandbox.start_qgis(tmp_path_factory.mktemp("profile"))
+    yield loaded
+    loaded.unload()
+    gc.collect()  # a layer that outlives the application crashes it
+    application.exitQgis()
 
 
 @pytest.fixture(scope="session")

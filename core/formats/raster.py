@@ -98,7 +98,7 @@ class _Rasterio:
         return self.lib.drivers.raster_driver_extensions().get(extension)
 
     def copy(self, source: str, path: str, driver: str) -> None:
-        self.lib.shutil.copy(source, path, driver=driver)
+        self.lib.shutil.copy(source, path, driver=driver, strict=False)
 
 
 class _Gdal:
@@ -181,7 +181,9 @@ class _Gdal:
         return None
 
     def copy(self, source: str, path: str, driver: str) -> None:
-        self.close(self._call(self.lib.GetDriverByName(driver).CreateCopy, path, self.open(source)))
+        copy = self.lib.GetDriverByName(driver).CreateCopy
+        # Strictly, a format that cannot hold the names of bands or the tags would fail.
+        self.close(self._call(copy, path, self.open(source), strict=False))
 
 
 def _backend(name: str | None) -> _Rasterio | _Gdal:

@@ -14,7 +14,7 @@ from ..arrays import Array, Table, rows
 from ..dates import stamps
 from ..dummies import find_dummies
 from ..errors import InputError
-from ..geodesy import Surface, looks_like_degrees, wrap
+from ..geodesy import Surface, track_looks_like_degrees, wrap
 from ..notes import Notes
 from ..numbers import parse_numbers
 from . import delimited, gdf2, geosoft_xyz, mgd77
@@ -220,9 +220,7 @@ class SurveyFile:
                 f"{self.file.name}: {x} and {y} are not degrees, but the CRS is geographic."
             )
         elif not self.crs:
-            if looks_like_degrees(
-                east, north, float(np.nanmedian(np.abs(np.diff(east + 1j * north, append=0))))
-            ):
+            if track_looks_like_degrees(east, north):
                 raise InputError(f"{self.file.name}: {x} and {y} seem to be degrees. Give the CRS.")
             self._notes.warn(
                 f"{self.file.name} names no CRS, and none was given: its coordinates are "

@@ -30,7 +30,8 @@ class Timescale:
     def published(name: str = "gts2020") -> Timescale:
         if name not in PUBLISHED:
             raise InputError(f"The timescale must be one of {PUBLISHED}, not {name!r}.")
-        chrons, ages = np.loadtxt(Path(__file__).with_name(f"{name}.csv"), str, delimiter=",").T
+        lines = Path(__file__).with_name(f"{name}.csv").read_text("utf-8").splitlines()
+        chrons, ages = np.array([line.split(",") for line in lines if line[0] != "#"]).T
         return Timescale(
             ages.astype(float), np.where(np.char.endswith(chrons[:-1], "n"), 1, -1), chrons[:-1]
         )
