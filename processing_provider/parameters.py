@@ -204,7 +204,7 @@ def main_field(*, intensity: bool = True) -> list[Any]:
     """What `Run.field_model` reads."""
     typed = "By default from IGRF."
     return [
-        date("The main field is then IGRF's. Tracks with a time field do not need it."),
+        date("The main field is then IGRF's. By default the input's time field, if any."),
         number("INCLINATION", "Main field inclination (°)", typed, least=-90, most=90),
         number("DECLINATION", "Main field declination (°)", typed, least=-360, most=360),
         *([number("INTENSITY", "Main field intensity (nT)", typed, least=1)] if intensity else []),

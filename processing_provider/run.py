@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+import numpy as np
 from qgis.core import QgsProcessingFeedback, QgsProperty
 from qgis.PyQt.QtCore import QDate, QDateTime
 
@@ -29,6 +30,10 @@ class Run:
     def __init__(
         self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> None:
+        # QGIS reads a numpy number, which scripts often pass, as the parameter's default.
+        parameters = {
+            k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()
+        }
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.feedback = feedback or QgsProcessingFeedback()
         self.notes = Notes()

@@ -1,4 +1,4 @@
-"""Writes docs/algorithms.md from the algorithms themselves."""
+"""Writes docs/algorithms.md from the algorithms themselves, and records their public names."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import interface
 from package import ROOT
 from sandbox import import_checkout, start_qgis
 
@@ -35,6 +36,26 @@ def _table(parameters: list[Any]) -> list[str]:
 
     head = ["| Parameter | Label | Default | Notes |", "|---|---|---|---|"]
     return [*head, *(_row(parameter, ADVANCED) for parameter in parameters), ""]
+
+
+def _models(provider: Any) -> list[str]:
+    lines = [
+        "## Models",
+        "",
+        "These are in the toolbox under *Ready-made models*. To change one, open its file from the",
+        "plugin's `processing_provider/models` folder in the model builder, and save a copy. QGIS",
+        "versions name a model's outputs differently: see",
+        '`qgis_process help "lodestone:Grid to edge maps"`.',
+        "",
+        "| Model | What it does | Inputs |",
+        "|---|---|---|",
+    ]
+    for model in sorted(provider.algorithms(), key=lambda algorithm: algorithm.name()):
+        if hasattr(model, "childAlgorithms"):
+            inputs = sorted(f"`{name}`" for name in model.parameterComponents())
+            purpose = model.helpContent()["ALG_DESC"]
+            lines.append(f"| {model.name()} | {purpose} | {', '.join(inputs)} |")
+    return [*lines, ""]
 
 
 def page(provider: Any) -> str:
@@ -68,7 +89,7 @@ def page(provider: Any) -> str:
                 "Returns " + "; ".join(f"`{o.name()}`: {o.description()}" for o in numbers) + ".",
                 "",
             ]
-    lines += ["## Fields", "", "| Field | Meaning |", "|---|---|"]
+    lines += [*_models(provider), "## Fields", "", "| Field | Meaning |", "|---|---|"]
     return "\n".join(
         [*lines, *(f"| `{name}` | {alias} |" for name, alias in sorted(ALIASES.items())), ""]
     )
@@ -79,5 +100,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         application, plugin = start_qgis(Path(folder))
         PAGE.write_text(page(plugin.provider), encoding="utf-8")
+        interface.record(plugin.provider)
         plugin.unload()
         application.exitQgis()

@@ -34,9 +34,8 @@ class PointTable:
     def __init__(self, path: Path) -> None:
         with _as_os_error():
             self._database = database = sqlite3.connect(path)
-            database.execute(
-                "PRAGMA journal_mode = OFF"
-            )  # the file is not in use until it is whole
+            # The file is not in use until it is whole.
+            database.execute("PRAGMA journal_mode = OFF")
             self.name, self._geometry, self._srs = database.execute(
                 "SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns"
             ).fetchone()
@@ -54,7 +53,8 @@ class PointTable:
             self._bounds[:2] = np.fmin(self._bounds[:2], [x[placed].min(), y[placed].min()])
             self._bounds[2:] = np.fmax(self._bounds[2:], [x[placed].max(), y[placed].max()])
         names = ", ".join(map(_quoted, [self._geometry, *table]))
-        insert = f"INSERT INTO {_quoted(self.name)} ({names}) VALUES (?{', ?' * len(table)})"  # nosec B608
+        marks = ", ".join("?" * (1 + len(table)))
+        insert = f"INSERT INTO {_quoted(self.name)} ({names}) VALUES ({marks})"  # nosec
         with _as_os_error():
             self._database.executemany(insert, zip(blobs, *map(_cells, table.values())))
 

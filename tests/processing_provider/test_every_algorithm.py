@@ -1,5 +1,6 @@
 """Checks that a new algorithm joins by existing: it fails here until `recipes` knows it."""
 
+import json
 import re
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QEventLoop
 
+import interface
 import reference
 from lodestone.processing_provider.compat import ADVANCED
 from recipes import recipe
@@ -68,6 +70,27 @@ def test_dialog_is_fit_for_a_newcomer(name):
 
 def test_reference_page_is_current(plugin):
     assert reference.PAGE.read_text() == reference.page(plugin.provider), "run `make reference`"
+
+
+def test_released_names_still_work(plugin):
+    released, now = json.loads(interface.RECORD.read_text()), interface.current(plugin.provider)
+    assert not interface.breaks(released, now)
+    assert now == released, "run `make reference`"
+
+
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [
+        ("werner", lambda names: names[1:]),
+        ("werner MODEL options", lambda names: names[::-1]),
+        ("werner OUTPUT fields", lambda names: names[:-1]),
+        ("werner required", lambda names: [*names, "DATE"]),
+        ("core.werner.deconvolve arguments", lambda names: ["first", *names]),
+    ],
+)
+def test_a_break_is_noticed(key, change):
+    released = json.loads(interface.RECORD.read_text())
+    assert interface.breaks(released, {**released, key: change(released[key])}) == [key]
 
 
 def test_unloads_and_loads_again(plugin):

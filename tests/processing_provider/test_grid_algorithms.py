@@ -43,6 +43,15 @@ def test_derivative_directions(tmp_path, direction, axis):
     assert relative_error(read_raster(output), SOURCES.slope(EAST, NORTH, axis)) < 0.08
 
 
+def test_numpy_numbers_are_not_taken_for_the_default(tmp_path):
+    source = write_raster(tmp_path / "in.tif", VALUES)
+    plain, numpy = (
+        read_raster(run("derivative", INPUT=source, HEIGHT=height)["OUTPUT"])
+        for height in (100, np.float64(100))
+    )
+    assert np.array_equal(plain, numpy)
+
+
 def test_henderson_bands_are_named(tmp_path):
     source = write_raster(tmp_path / "in.tif", VALUES)
     output = run("hendersonmaps", INPUT=source, MAPS=list(range(19)))["OUTPUT"]
