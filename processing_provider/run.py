@@ -30,7 +30,7 @@ class Run:
     def __init__(
         self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> None:
-        # QGIS reads a numpy number, which scripts often pass, as the parameter's default.
+        # QGIS accepts a numpy number for an optional parameter, and then reads it as zero.
         parameters = {
             k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()
         }

@@ -33,8 +33,19 @@ def plugin(tmp_path_factory):
     application, loaded = sandbox.start_qgis(tmp_path_factory.mktemp("profile"))
     yield loaded
     loaded.unload()
-    gc.collect()  # a layer that outlives the application crashes it
+    _delete_layers()
     application.exitQgis()
+
+
+def _delete_layers():
+    """A layer that outlives the application, as in a failed test's traceback, crashes it."""
+    from qgis.core import QgsMapLayer
+    from qgis.PyQt import sip
+
+    gc.collect()
+    for item in gc.get_objects():
+        if issubclass(type(item), QgsMapLayer) and sip.ispyowned(item) and not sip.isdeleted(item):
+            sip.delete(item)
 
 
 @pytest.fixture(scope="session")

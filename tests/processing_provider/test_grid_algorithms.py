@@ -43,11 +43,11 @@ def test_derivative_directions(tmp_path, direction, axis):
     assert relative_error(read_raster(output), SOURCES.slope(EAST, NORTH, axis)) < 0.08
 
 
-def test_numpy_numbers_are_not_taken_for_the_default(tmp_path):
+def test_numpy_numbers_are_not_read_as_zero(tmp_path):
     source = write_raster(tmp_path / "in.tif", VALUES)
     plain, numpy = (
-        read_raster(run("derivative", INPUT=source, HEIGHT=height)["OUTPUT"])
-        for height in (100, np.float64(100))
+        read_raster(run("reducetopole", INPUT=source, INCLINATION=dip, DECLINATION=0)["OUTPUT"])
+        for dip in (60, np.float64(60))
     )
     assert np.array_equal(plain, numpy)
 
