@@ -48,13 +48,14 @@ def deconvolve(
     *,
     field: MainField | FieldModel | None = None,
     azimuth: float | None = None,
+    solutions: bool = True,
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Deconvolution:
     """Find the sheets and contacts under a profile.
 
     Dip and susceptibility need the main `field` and the profile's `azimuth`, which defaults to
-    that of its baseline. Depths need neither.
+    that of its baseline. Depths need neither. Without `solutions`, that table is left empty.
     """
     settings, notes = settings or Settings(), notes or Notes()
     segments = _usable_segments(profile, settings, notes)
@@ -77,14 +78,15 @@ def deconvolve(
         )
         for i, segment in enumerate(segments)
     ]
-    sources, solutions = (
-        _describe(stack(tables), profile, settings, setting)
-        for tables in ([part.sources for part in parts], [part.solutions for part in parts])
+    windows = rows(stack([part.solutions for part in parts]), slice(None if solutions else 0))
+    sources, windows = (
+        _describe(table, profile, settings, setting)
+        for table in (stack([part.sources for part in parts]), windows)
     )
     sources["quality"] = _grade(sources, profile, settings)
     return Deconvolution(
         sources,
-        solutions,
+        windows,
         float(np.median([part.noise for part in parts])),
         (min(part.levels[0] for part in parts), max(part.levels[1] for part in parts)),
     )

@@ -74,9 +74,11 @@ class Stretch:
         limit = MAX_STEP * self.depth(top)
         top = top + change * limit / np.maximum(np.abs(change), limit)
         margin = 0.1 * self.span
-        x = np.clip(top.real, self.sensors[0].real - margin, self.sensors[-1].real + margin)
+        first, last = self.sensors[0].real - margin, self.sensors[-1].real + margin
+        x = np.minimum(np.maximum(top.real, first), last)  # np.clip is slow on small arrays
         height = self.height(x)
-        return x + 1j * (height - np.clip(height - top.imag, self.spacing / 2, self.span / 3))
+        depth = np.minimum(np.maximum(height - top.imag, self.spacing / 2), self.span / 3)
+        return x + 1j * (height - depth)
 
 
 @dataclass(frozen=True)

@@ -43,15 +43,22 @@ def deconvolve_line(
     progress: Progress,
 ) -> tuple[Deconvolution, bytes]:
     """The result, with its `solutions` and its `figure` only if they are wanted."""
-    result = deconvolve(profile, settings, field=field, notes=notes, progress=progress)
+    result = deconvolve(
+        profile,
+        settings,
+        field=field,
+        solutions=solutions or figure,
+        notes=notes,
+        progress=progress,
+    )
     picture = b""
     if figure:
         from ..figures.werner import section
 
         picture = section(profile, result, settings.unit)
-    return result if solutions else replace(
-        result, solutions=rows(result.solutions, slice(0))
-    ), picture
+    if not solutions:
+        result = replace(result, solutions=rows(result.solutions, slice(0)))
+    return result, picture
 
 
 class SurveySummary:
@@ -61,9 +68,8 @@ class SurveySummary:
         self._grades: Counter[str] = Counter()
         self._report = Report("Werner deconvolution")
         self._report.text(
-            "Large symbols are sources, with one-sigma depth errors and a tick at the true "
-            "angle of "
-            "dip. Small dots are single windows' solutions. Depths are below the sensor. They "
+            "Large symbols are sources, with one-sigma depth errors and a tick at the true angle "
+            "of dip. Small dots are single windows' solutions. Depths are below the sensor. They "
             "assume bodies that run far to both sides of the line; one that is crossed obliquely "
             "seems deeper, and a compact one shallower. Dips assume no remanence."
         )
