@@ -12,6 +12,7 @@ Second differences turn both parts into a five-diagonal covariance, so each tria
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -46,13 +47,20 @@ class Background:
         floor = share * other.at(self.distance)[1]
         return Background(self.distance, self.excess, np.maximum(self.roughness, floor))
 
-    def whitener(self, x: Array, white: Array) -> Array:
-        """The matrix, (n, n - 2), that turns values at `x` into independent unit residuals."""
+    def whitener(self, x: Array, white: Array) -> Callable[[Array], Array]:
+        """What turns rows of n values at `x` into rows of n - 2 independent unit residuals."""
         excess, roughness = self.at(x)
         noise, walk = _covariances(x, white * excess, roughness)
-        factor = _cholesky(noise + walk)
-        differences = np.diff(np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None], axis=0)
-        return lapack.dtbtrs(factor, differences, uplo="L")[0].T
+        factor, per_step = _cholesky(noise + walk), 1 / np.diff(x)
+
+        def whiten(rows: Array) -> Array:
+            slopes = (rows[..., 1:] - rows[..., :-1]) * per_step
+            bends = slopes[..., 1:] - slopes[..., :-1]
+            if not bends.size:
+                return bends
+            return lapack.dtbtrs(factor, bends.T, uplo="L", overwrite_b=True)[0].T
+
+        return whiten
 
 
 def estimate_background(x: Array, white: Array, residual: Array, freedom: Array) -> Background:

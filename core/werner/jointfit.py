@@ -13,6 +13,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import starmap
+from typing import Callable
 
 import numpy as np
 from scipy import linalg
@@ -115,12 +116,12 @@ class Bins:
         return Bins(stretch, sensors, values, white, background)
 
     @cached_property
-    def whitener(self) -> Array:
+    def whiten(self) -> Callable[[Array], Array]:
         return self.background.whitener(self.sensors.real, self.white)
 
     @cached_property
     def data(self) -> Array:
-        return self.values @ self.whitener
+        return self.whiten(self.values)
 
     @cached_property
     def powers(self) -> Array:
@@ -129,7 +130,7 @@ class Bins:
 
     @cached_property
     def regional(self) -> Array:
-        return self.powers @ self.whitener
+        return self.whiten(self.powers)
 
     def columns(self, top: Array, order: Array) -> Array:
         """Whitened columns, (sources, 4, n), for the parts of c and of -c times a shift.
@@ -144,7 +145,7 @@ class Bins:
         columns = np.empty((len(top), 4, len(self.values)))
         columns[:, 0], columns[:, 1] = value.real, -value.imag
         columns[:, 2], columns[:, 3] = slope.real, -slope.imag
-        whitened = columns.reshape(-1, len(self.values)) @ self.whitener
+        whitened = self.whiten(columns.reshape(-1, len(self.values)))
         return whitened.reshape(len(top), 4, len(self.data))
 
     def unit(self, top: Array, order: Array) -> Array:
