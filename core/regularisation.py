@@ -13,6 +13,8 @@ from .notes import Notes
 MAX_GAIN = 100.0
 #: Nor ever more than e to this power, whatever cutoff is typed: single precision holds no more.
 _MAX_EXPONENT = 14.0
+#: Damping more than this share of the variance earns a warning.
+MOST_LOST = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,11 @@ def source_depth(k: Array, log_power: Array) -> float:
 
 
 def choose_regularisation(
-    k: Array, log_power: Array, drop: float, cutoff: float | None, notes: Notes
+    k: Array, log_power: Array, drop: float, cutoff: float | None, notes: Notes, *, axes: int
 ) -> Regularisation:
     """For continuing `drop` metres down. `cutoff` is a wavelength, or None to take the one at
-    which the continued spectrum stops falling, since what rises beyond it is amplified noise."""
+    which the continued spectrum stops falling, since what rises beyond it is amplified noise.
+    The data have one or two `axes`."""
     depth = source_depth(k, log_power)
     if drop > depth:
         notes.warn(
@@ -67,6 +70,14 @@ def choose_regularisation(
             2 * np.pi / min(turn if turn < 0.9 * k[-1] else 1.5 * k[-1], np.log(MAX_GAIN) / drop)
         )
         notes.chose(f"Downward continuation is damped at wavelengths under {cutoff:,.0f} m.")
+        variance = np.exp(log_power - log_power.max()) * k ** (axes - 1)
+        lost = variance[k > 2 * np.pi / cutoff].sum() / variance.sum()
+        if lost > MOST_LOST and drop <= depth:
+            notes.warn(
+                f"The damped wavelengths hold {lost:.0%} of the variance, so the result may be "
+                "smoother than the input. There is much noise, or there are sources "
+                f"within {drop:,.0f} m."
+            )
     elif min(2 * np.pi / cutoff, k[-1]) * drop > np.log(10 * MAX_GAIN):
         notes.warn("With this CUTOFF, noise is amplified more than a thousand times.")
     return Regularisation(2 * np.pi / cutoff, max(min(depth, 4 * drop), 2 * drop))

@@ -24,9 +24,8 @@ from .report import Report
 def add_relief(report: Report, relief: Relief, where: Frame | Profile) -> None:
     misfit = float(np.sqrt(np.nanmean(relief.residual**2)))
     report.text(
-        f"Mean depth {relief.mean_depth:,.0f} m, magnetization {relief.magnetization:.3g} "
-        "A/m. RMS residual "
-        f"{misfit:.3g} nT, beside a noise of {relief.noise:.3g} nT."
+        f"Mean depth {relief.mean_depth:,.0f} m, magnetization {relief.magnetization:.3g} A/m. "
+        f"RMS residual {misfit:.3g} nT, beside a noise of {relief.noise:.3g} nT."
     )
     picture = _maps(relief, where) if isinstance(where, Frame) else _section(relief, where)
     report.figure(picture, "Depth to basement, and the residual")
@@ -50,7 +49,8 @@ def add_relief(report: Report, relief: Relief, where: Frame | Profile) -> None:
 
 def _maps(relief: Relief, frame: Frame) -> bytes:
     figure, (left, right) = side_by_side(4.4)
-    draw_map(left, relief.depth, frame, "Depth below the sensor (m)", cmap="viridis_r")
+    stretch = dict(zip(("vmin", "vmax"), np.nanpercentile(relief.depth, [0.5, 99.5])))
+    draw_map(left, relief.depth, frame, "Depth below the sensor (m)", cmap="viridis_r", **stretch)
     limit = float(np.nanpercentile(np.abs(relief.residual), 99))
     draw_map(right, relief.residual, frame, "Residual (nT)", cmap="RdBu_r", vmin=-limit, vmax=limit)
     return png(figure, 256)

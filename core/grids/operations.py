@@ -24,9 +24,9 @@ def level(prepared: Prepared, height: float, cutoff: float | None = None) -> Con
     """Continuation to `height` metres up; downward, damped under the wavelength `cutoff`."""
     if height >= 0:
         return Continuation(height)
-    return Continuation(
-        height, choose_regularisation(*radial_spectrum(prepared), -height, cutoff, prepared.notes)
-    )
+    spectrum = radial_spectrum(prepared)
+    damping = choose_regularisation(*spectrum, -height, cutoff, prepared.notes, axes=2)
+    return Continuation(height, damping)
 
 
 def continue_field(
@@ -63,8 +63,7 @@ def _by_rings(prepared: Prepared, method: str, height: float) -> bool:
 
 def warn_if_past_sources(prepared: Prepared, height: float) -> None:
     """For operators that bring their own damping."""
-    if height < 0:
-        choose_regularisation(*radial_spectrum(prepared), -height, 1e12, prepared.notes)
+    level(prepared, height, cutoff=1e12)
 
 
 def reduce_to_pole(

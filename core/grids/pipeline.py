@@ -16,6 +16,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from ..aliasing import alias_share
 from ..arrays import Array
 from ..prediction import burg, fade, predictor
 from ..regularisation import binned_spectrum
@@ -149,16 +150,32 @@ def _filter_columns(
     block, frequencies = task
     extended = down.apply(block.view(np.float32), 0).view(np.complex64)
     spectrum = fft.fft(extended, axis=0, overwrite_x=True)
-    k = Wavenumbers(steps, fft.fftfreq(down.size), frequencies)
-    results = []
+    rows = fft.fftfreq(down.size)
+    k, results = Wavenumbers(steps, rows, frequencies), []
     for one in filters:
         response = one.response(k)
-        if np.iscomplexobj(response) and down.size % 2 == 0:  # that row is both signs at once
-            other = one.response(Wavenumbers(steps, np.array([0.5]), frequencies))[0]
-            response[down.size // 2] = (response[down.size // 2] + other) / 2
+        if np.iscomplexobj(response):
+            _blend_aliases(response, one, steps, (rows, frequencies))
         product = np.multiply(spectrum, response, dtype=np.complex64)
         results.append(fft.ifft(product, axis=0, overwrite_x=True)[: down.count])
     return results
+
+
+def _blend_aliases(response: Array, one: Filter, steps: Array, axes: tuple[Array, Array]) -> None:
+    """In place, for the frequencies of the rows and of the columns."""
+    rows, columns = axes
+    row_share, column_share = map(alias_share, axes)
+    near = row_share > 0
+
+    def along_rows(response: Array, columns: Array) -> Array:
+        alias = one.response(Wavenumbers(steps, rows[near] - np.sign(rows[near]), columns))
+        response[near] += row_share[near, None] * (alias - response[near])
+        return response
+
+    along_rows(response, columns)
+    if column_share.any():
+        alias = along_rows(one.response(Wavenumbers(steps, rows, columns - 1)), columns - 1)
+        response += column_share * (alias - response)
 
 
 def _inverse_rows(

@@ -290,9 +290,7 @@ def invert_relief(
     calm = trials[1][1][-1] < 1.25 * max(trials[0][1][-1], problem.noise)
     problem, history, logs = trials[calm]
     if calm:
-        notes.chose(
-            "The anomaly dies out at the edges, so the basement is taken to be flat beyond them."
-        )
+        notes.chose("A basement that is flat beyond the edges fits, and is assumed.")
     notes.chose(f"The noise is taken as {problem.noise:.3g} nT.")
     depth, _, settled = problem.solve(logs, iterations, history, stage(progress, 0.7, 1))
     _check(problem, depth[lattice.inside][~data.holes], history[-1], settled, notes)

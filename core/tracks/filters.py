@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ..aliasing import alias_share
 from ..arrays import Array
 from ..errors import InputError
 from ..geomagnetism.mainfield import MU0
@@ -63,7 +64,7 @@ def filter_profile(
     damping = Regularisation()
     if filters.height < 0:
         own, power = Notes(), _spectrum(max(segments, key=len))
-        damping = choose_regularisation(*power, -filters.height, filters.cutoff, own)
+        damping = choose_regularisation(*power, -filters.height, filters.cutoff, own, axes=1)
         notes.absorb(own, f"Line {profile.name}: ")
     parts: list[Array] = []
     for part in np.split(values, even.gaps):
@@ -72,9 +73,8 @@ def filter_profile(
         response = _response(spectrum.wavenumber, filters, damping)
         slope = spectrum.slope * response[0].real if filters.derivative == "horizontal" else 0.0
         if filters.derivative:
-            response = (
-                response * spectrum.wavenumber * (1j if filters.derivative == "horizontal" else 1)
-            )
+            response *= spectrum.wavenumber * (1j if filters.derivative == "horizontal" else 1)
+        response.imag *= 1 - 2 * alias_share(fft.rfftfreq(spectrum.size))
         parts.append(spectrum.filtered(response) + slope)
     return even, np.concatenate(parts)
 

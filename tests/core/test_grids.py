@@ -156,6 +156,27 @@ def test_edge_maps():
         )
 
 
+@pytest.mark.parametrize(
+    ("operation", "argument"),
+    [(derivative, "east"), (derivative, "north"), (reduce_to_pole, MainField(45, 45))],
+)
+def test_a_sharp_anomaly_does_not_ring_along_its_row_and_column(operation, argument):
+    values = np.zeros((121, 121))
+    values[60, 60] = 1000
+    result = np.abs(apply(operation, argument, grid=Grid.regular(values, 50.0)))
+    result /= result.max()
+    result[35:86, 35:86] = 0
+    assert result.max() < 2e-3  # a plain Fourier filter leaves one twenty-fifth
+
+
+def test_damping_most_of_the_field_is_warned_of():
+    rough = VALUES + VALUES.std() * np.random.default_rng(0).normal(size=VALUES.shape)
+    for values, warned in ((VALUES, False), (rough, True)):
+        prepared = Prepared(Grid.regular(values, 50.0))
+        gather(prepared, continue_field(prepared, -50))
+        assert any("smoother" in text for text in prepared.notes.warnings) == warned
+
+
 def test_zero_contour_is_one_ring_across_strips():
     frame = Frame((600, 500), (0, 1, 0, 600, 0, -1))
     x, y = frame.to_map(*np.indices(frame.shape))

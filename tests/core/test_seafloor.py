@@ -137,6 +137,12 @@ def test_earth_filter_gaussian_and_detrending():
     )
 
 
+def test_a_spike_does_not_ring_along_the_profile():
+    spike = Profile(10.0 * np.arange(201), 1000.0 * (np.arange(201) == 100))
+    slope = np.abs(filter_profile(spike, Filters(derivative="horizontal"))[1])
+    assert slope[:75].max() < 2e-3 * slope.max()
+
+
 def test_ends_do_not_wrap_and_nothing_overflows():
     spike, notes = 100 / (1 + ((X - 95e3) / 1000) ** 2), Notes()
     assert np.abs(filter_profile(Profile(X, spike), Filters(height=3000))[1][:40]).max() < 0.5
