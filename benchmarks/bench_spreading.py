@@ -10,6 +10,7 @@ from harness import best_time, verdict  # isort: skip
 import numpy as np
 
 from lodestone.core.errors import InputError
+from lodestone.core.notes import Notes
 from lodestone.core.profile import Profile
 from lodestone.core.seafloor import Timescale, fit_spreading
 from oracles import random_crossing, red_noise
@@ -29,21 +30,26 @@ def full_rate(profile):
         return np.nan
 
 
+def match_in_noise(seed):
+    x, notes = np.arange(-250e3, 250e3, 500.0), Notes()
+    values = 200 * red_noise(np.random.default_rng(seed), len(x), 500.0)
+    try:
+        fit_spreading(Profile(x, values), notes=notes)
+    except InputError:
+        return "none"
+    return "weak" if any("weak" in text for text in notes.warnings) else "firm"
+
+
 if __name__ == "__main__":
     cases = [crossing(500 + i, rate) for i, rate in enumerate(np.geomspace(20, 150, 20))]
-    x = np.arange(-250e3, 250e3, 500.0)
-    noises = [
-        Profile(x, 200 * red_noise(np.random.default_rng(500 + i), len(x), 500.0))
-        for i in range(12)
-    ]
+    profiles, truths = zip(*cases)
     with Pool() as pool:
-        errors = 100 * np.abs(
-            np.divide(pool.map(full_rate, [p for p, _ in cases]), [t for _, t in cases]) - 1
-        )
-        matched = np.isfinite(pool.map(full_rate, noises)).sum()
+        errors = 100 * np.abs(np.divide(pool.map(full_rate, profiles), truths) - 1)
+        matches = pool.map(match_in_noise, range(500, 560))
     print(f"error of the full rate, %: {np.round(errors, 1)}; median {np.median(errors):.2f}")
     verdict("worst error, %", errors.max(), at_most=3)
-    verdict(f"matches in {len(noises)} profiles of noise", matched, at_most=0)
+    print(f"matches in {len(matches)} profiles of noise, called weak: {matches.count('weak')}")
+    verdict("and not called weak", matches.count("firm"), at_most=0)
     short, long = (
         best_time(lambda reach=reach: full_rate(crossing(1, 50, reach)[0]), 1)
         for reach in (250e3, 500e3)

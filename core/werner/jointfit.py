@@ -94,7 +94,12 @@ class Bins:
 
     @staticmethod
     def around(
-        stretch: Stretch, tops: Array, poles: Poles, residual: Array, background: Background
+        stretch: Stretch,
+        tops: Array,
+        poles: Poles,
+        residual: Array,
+        background: Background,
+        per_depth: float = BINS_PER_DEPTH,
     ) -> Bins:
         """Bins fine enough for sources at `tops`; `residual` is that of `poles` at every sample."""
         x, z = stretch.path
@@ -103,7 +108,7 @@ class Bins:
         for top, near in zip(tops, starmap(slice, spans)):
             reach = np.sqrt((x[near] - top.real) ** 2 + (z[near] - top.imag) ** 2)
             np.minimum(nearest[near], reach, out=nearest[near])
-        number = np.cumsum(np.minimum(BINS_PER_DEPTH * np.gradient(x) / nearest, 1)).astype(int)
+        number = np.cumsum(np.minimum(per_depth * np.gradient(x) / nearest, 1)).astype(int)
         starts = np.flatnonzero(np.diff(number, prepend=-1))
         count = np.diff(starts, append=len(x))
         sensors = np.add.reduceat(stretch.sensors, starts) / count

@@ -18,7 +18,7 @@ import numpy as np
 from ..arrays import Array, Table, rows, stack
 from ..progress import Progress, stage
 from .background import Background, estimate_background
-from .jointfit import Bins, Fit, Stretch
+from .jointfit import BINS_PER_DEPTH, Bins, Fit, Stretch
 from .moves import Moves, joint_switches, leads, propose, significance
 from .poles import Poles
 from .uncertainty import appraise, formal_depth_errors
@@ -35,10 +35,12 @@ class Policy:
     # traps the search; in complex ground, where either fits, the sheet is the steadier reading.
     price_of_contact: float
     rounds: int
+    # For the last fit. Coarse bins lose a little precision, which only simple ground has to lose.
+    bins_per_depth: float
 
 
-SIMPLE_GROUND = Policy(0.0, 4.0, 10.0, -2.0, 14)
-COMPLEX_GROUND = Policy(0.05, 18.0, 18.0, 2.0, 2)
+SIMPLE_GROUND = Policy(0.0, 4.0, 10.0, -2.0, 14, 2 * BINS_PER_DEPTH)
+COMPLEX_GROUND = Policy(0.05, 18.0, 18.0, 2.0, 2, BINS_PER_DEPTH)
 #: Ground stays simple while a quarter of its sources have this many sigmas, round by round,
 #: and while more than a `CROWD` of them keep their median depth error under `CROWD_ERROR`.
 SIMPLE_SIGNIFICANCE = (14.0, 14.0, 19.0, 24.0)
@@ -104,7 +106,8 @@ def _settle(
         made = _extended(made, moves, chosen)
         poles = _changed(fit, moves, chosen)
         fit = Fit(fit.bins, poles.top, poles.order).converged(10)
-    fit = _rebinned(fit, raw, policy, look=False)[0].converged(12, tolerance=0.01)
+    fit = _rebinned(fit, raw, policy, look=False, per_depth=policy.bins_per_depth)[0]
+    fit = fit.converged(12, tolerance=0.01)
     poles = fit.poles
     moves = propose(fit, fit.top[:0], orders, merge=False)
     sets = joint_switches(fit, moves, TRIALS) if policy is SIMPLE_GROUND else []
@@ -200,12 +203,16 @@ def _background(fit: Fit, raw: Background, policy: Policy) -> Background:
     return found.at_least(raw, policy.floor)
 
 
-def _rebinned(fit: Fit, raw: Background, policy: Policy, *, look: bool) -> tuple[Fit, Array]:
+def _rebinned(
+    fit: Fit, raw: Background, policy: Policy, *, look: bool, per_depth: float = BINS_PER_DEPTH
+) -> tuple[Fit, Array]:
     """The fit with bins and a background that suit its present state, and leads for new sources."""
     stretch, poles, background = fit.bins.stretch, fit.poles, _background(fit, raw, policy)
     residual = stretch.values - poles.field(stretch.sensors)
     new_tops = leads(stretch, residual, most=6 + len(poles) // 3) if look else fit.top[:0]
-    bins = Bins.around(stretch, np.append(fit.top, new_tops), poles, residual, background)
+    bins = Bins.around(
+        stretch, np.append(fit.top, new_tops), poles, residual, background, per_depth
+    )
     return Fit(bins, fit.top, fit.order), new_tops
 
 
