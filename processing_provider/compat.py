@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import reduce
 from typing import Any
 
@@ -73,6 +74,12 @@ LOCAL_TIME = QtCore.Qt.TimeSpec.LocalTime
 def is_null(value: Any) -> bool:
     """NULL is a QVariant under Qt 5 and None under Qt 6."""
     return value is None or (hasattr(value, "isNull") and value.isNull())
+
+
+def real_crs(crs: Any) -> Any:
+    """QGIS 3.22 takes a GeoPackage's mark for "no CRS" as a CRS in degrees."""
+    undefined = re.match(r'\w+\["Undefined (geographic|cartesian) SRS"', wkt(crs), re.IGNORECASE)
+    return qgis.core.QgsCoordinateReferenceSystem() if undefined else crs
 
 
 def wkt(crs: Any) -> str:

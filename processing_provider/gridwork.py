@@ -19,8 +19,8 @@ from .styles import Style
 class GridWork:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self.raster, layer = open_raster(run, "INPUT")
-        self.frame, self.crs, self._name = self.raster.frame, layer.crs(), layer.name()
+        self.raster, self.crs, self._name = open_raster(run, "INPUT")
+        self.frame = self.raster.frame
         self.engine = Engine(run.cluster(), progress=run.progress)
         if run.given("MEMORY_LIMIT"):
             self.engine = replace(self.engine, memory_limit=run.number("MEMORY_LIMIT"))

@@ -40,7 +40,7 @@ class Features:
         if self.source is None:
             raise InputError(f"The layer given as {parameter} cannot be opened.")
         self.name = f"Layer '{self.source.sourceName()}'"
-        self.crs, self.fields = self.source.sourceCrs(), self.source.fields()
+        self.crs, self.fields = compat.real_crs(self.source.sourceCrs()), self.source.fields()
         self.kind = self.source.wkbType()
 
     def holds(self, geometry: str) -> bool:

@@ -69,6 +69,8 @@ class Outputs:
             target, self.results[name] = self._algorithm.parameterAsSink(
                 {name: given}, name, self._context, fields, kind, crs
             )
+            if not crs.isValid():  # QGIS 3.22 would call it WGS 84
+                self._context.getMapLayer(self.results[name]).setCrs(crs)
             self._sinks.append(Sink(target, schema, self._check, None))
             return self._sinks[-1]
         # A table in a database cannot be moved into place, so it is filled last, from a file.
@@ -167,7 +169,12 @@ class Outputs:
     def _copy(self, name: str, path: Path) -> None:
         layer = QgsVectorLayer(str(path), name, "ogr")
         target, self.results[name] = self._algorithm.parameterAsSink(
-            self._parameters, name, self._context, layer.fields(), layer.wkbType(), layer.crs()
+            self._parameters,
+            name,
+            self._context,
+            layer.fields(),
+            layer.wkbType(),
+            compat.real_crs(layer.crs()),
         )
         if (
             not target.addFeatures(layer.getFeatures(), compat.FAST_INSERT)

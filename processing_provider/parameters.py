@@ -102,8 +102,8 @@ def point(name: str, label: str, help: str = "", *, required: bool = False) -> A
     return explained(core.QgsProcessingParameterPoint(name, tr(label), optional=not required), help)
 
 
-def file(name: str, label: str, help: str = "", *, required: bool = True) -> Any:
-    return explained(core.QgsProcessingParameterFile(name, tr(label), optional=not required), help)
+def file(name: str, label: str) -> Any:
+    return core.QgsProcessingParameterFile(name, tr(label))
 
 
 def layer_output(
@@ -123,14 +123,15 @@ def raster_output(name: str, label: str, help: str = "", *, by_default: bool = T
     return explained(parameter, help)
 
 
-def file_output(name: str, label: str, formats: str, *, by_default: bool = True) -> Any:
+def file_output(name: str, label: str, formats: str) -> Any:
     return core.QgsProcessingParameterFileDestination(
-        name, tr(label), formats, None, name != "OUTPUT", by_default
+        name, tr(label), formats, None, name != "OUTPUT"
     )
 
 
-def report(*, by_default: bool = True) -> Any:
-    return file_output("REPORT", "Report", "HTML files (*.html)", by_default=by_default)
+def report(subject: str) -> Any:
+    """The label is all that tells reports apart in QGIS's results viewer."""
+    return file_output("REPORT", f"Report on the {subject}", "HTML files (*.html)")
 
 
 def number_output(name: str, label: str) -> Any:

@@ -15,8 +15,8 @@ from . import compat
 from .run import Run
 
 
-def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any]:
-    """A raster parameter's band, with the CRS and nodata that the user set, and its layer."""
+def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any, str]:
+    """A raster parameter's band, with the CRS and nodata that the user set; that CRS; its name."""
     layer = run.value("RasterLayer", parameter)
     if layer is None or not layer.isValid():
         raise InputError(f"The raster given as {parameter} cannot be opened.")
@@ -31,13 +31,13 @@ def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any]:
         )
         for r in provider.userNoDataValues(band)
     ]
-    source = layer.source()
+    source, crs = layer.source(), compat.real_crs(layer.crs())
     if "|" in source:
         source = QgsProviderRegistry.instance().decodeUri("gdal", source)["path"]
     raster = RasterFile(
         source,
         band,
-        crs=compat.wkt(layer.crs()),
+        crs=compat.wkt(crs),
         nodata=ranges,
         own_nodata=provider.useSourceNoDataValue(band) or not provider.sourceHasNoDataValue(band),
     )
@@ -48,4 +48,4 @@ def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any]:
         if looks_like_degrees(*corners, float(np.abs(np.array(frame.transform)[[1, 2]]).max())):
             raise InputError(f"{name} has no CRS, and seems to be in degrees. Assign its CRS.")
         run.notes.warn(f"{name} has no CRS: its coordinates are taken as metres.")
-    return raster, layer
+    return raster, crs, layer.name()

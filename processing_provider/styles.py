@@ -8,42 +8,22 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
+from .compat import real_crs
 from .fields import ALIASES
 
 Style = Callable[[Any], None]
 #: Perceptually even ramps, low to high: viridis, and ColorBrewer's blue-white-red.
 SEQUENTIAL = (
-    "#440154",
-    "#472d7b",
-    "#3b528b",
-    "#2c728e",
-    "#21918c",
-    "#28ae80",
-    "#5ec962",
-    "#addc30",
+    "#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30",
     "#fde725",
-)
+)  # fmt: skip
 DIVERGING = (
-    "#2166ac",
-    "#4393c3",
-    "#92c5de",
-    "#d1e5f0",
-    "#f7f7f7",
-    "#fddbc7",
-    "#f4a582",
-    "#d6604d",
+    "#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7", "#fddbc7", "#f4a582", "#d6604d",
     "#b2182b",
-)
+)  # fmt: skip
 _CATEGORIES = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#d55e00",
-    "#f0e442",
-    "#999999",
-)
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999",
+)  # fmt: skip
 _SAMPLE = 20_000
 
 
@@ -53,6 +33,7 @@ class _PostProcessor(core.QgsProcessingLayerPostProcessorInterface):
         self._style = style
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.setCrs(real_crs(layer.crs()))
         if isinstance(layer, core.QgsVectorLayer):
             for index, name in enumerate(layer.fields().names()):
                 layer.setFieldAlias(index, ALIASES.get(name, ""))
@@ -87,6 +68,17 @@ def _sampled(layer: Any, index: int) -> Any:
     return np.array([value for value in values if isinstance(value, (int, float))], float)
 
 
+def _classes(values: Any) -> tuple[list[float], list[str]]:
+    """Their edges and labels. The outer ones are open, because the values are a sample."""
+    few = np.unique(values)
+    if len(few) <= len(SEQUENTIAL):
+        return [-1e30, *((few[1:] + few[:-1]) / 2).tolist(), 1e30], [f"{v:,.6g}" for v in few]
+    edges = np.unique(np.quantile(values, np.linspace(0, 1, len(SEQUENTIAL) + 1)))
+    digits = max(0, 2 - int(np.floor(np.log10(np.ptp(edges)))))
+    labels = [f"{low:,.{digits}f} to {high:,.{digits}f}" for low, high in zip(edges, edges[1:])]
+    return [-1e30, *edges[1:-1].tolist(), 1e30], labels
+
+
 def points_by(
     *names: str, size: float = 1.2, reverse: bool = False, outlined: bool = False
 ) -> Style:
@@ -99,20 +91,15 @@ def points_by(
                 break
         else:
             return
-        edges = np.unique(np.quantile(values, np.linspace(0, 1, len(SEQUENTIAL) + 1)))
-        edges = np.repeat(edges, 2) if len(edges) == 1 else edges
-        picks = np.linspace(0, len(SEQUENTIAL) - 1, len(edges) - 1).round().astype(int)
-        digits = max(0, 2 - int(np.floor(np.log10(np.ptp(edges) or 1))))
+        edges, labels = _classes(values)
+        picks = np.linspace(0, len(SEQUENTIAL) - 1, len(labels)).round().astype(int)
         ranges = []
         for i, pick in enumerate(picks[::-1] if reverse else picks):
             outline = "solid" if outlined else "no"
             symbol = core.QgsMarkerSymbol.createSimple(
                 {"color": SEQUENTIAL[pick], "size": str(size), "outline_style": outline}
             )
-            # The outer classes are open, because the edges come from a sample.
-            low, high = edges[i] if i else -1e30, edges[i + 1] if i < len(picks) - 1 else 1e30
-            label = f"{edges[i]:,.{digits}f} to {edges[i + 1]:,.{digits}f}"
-            ranges.append(core.QgsRendererRange(float(low), float(high), symbol, label))
+            ranges.append(core.QgsRendererRange(edges[i], edges[i + 1], symbol, labels[i]))
         layer.setRenderer(core.QgsGraduatedSymbolRenderer(layer.fields().at(index).name(), ranges))
 
     return apply
@@ -133,7 +120,7 @@ def categories(name: str, looks: dict[str, dict[str, str]] | None = None) -> Sty
         layer.setRenderer(
             core.QgsCategorizedSymbolRenderer(layer.fields().at(index).name(), entries)
         )
-        layer.setOpacity(1 if lines or looks else 0.6)
+        layer.setOpacity(1 if lines else 0.6)
 
     return apply
 

@@ -178,11 +178,9 @@ class Survey:
                 rows = rows[ordered][np.argsort(rows[ordered, ORDER], kind="stable")]
             value, breaks = rows[:, VALUE], rows[:, BREAK] > 0
             if self._grid:
-                raster, layer = self._grid
-                value = sample(
-                    raster,
-                    *reproject(rows[:, X], rows[:, Y], self.crs, layer.crs(), self._run.context),
-                )
+                raster, crs, _ = self._grid
+                places = reproject(rows[:, X], rows[:, Y], self.crs, crs, self._run.context)
+                value = sample(raster, *places)
                 breaks |= np.isnan(value)
             columns = {
                 "elevation": ELEVATION,

@@ -30,8 +30,6 @@ def current(provider: Any) -> dict[str, list[str]]:
 
 def _of_algorithm(algorithm: Any) -> dict[str, list[str]]:
     name, parameters = algorithm.name(), algorithm.parameterDefinitions()
-    if hasattr(algorithm, "childAlgorithms"):  # QGIS itself names a model's outputs
-        return {name: sorted(p.name() for p in parameters if not p.isDestination())}
     names = {
         name: sorted({item.name() for item in (*parameters, *algorithm.outputDefinitions())}),
         name + REQUIRED: [p.name() for p in parameters if not p.checkValueIsAcceptable(None)],

@@ -43,18 +43,17 @@ def _models(provider: Any) -> list[str]:
         "## Models",
         "",
         "These are in the toolbox under *Ready-made models*. To change one, open its file from the",
-        "plugin's `processing_provider/models` folder in the model builder, and save a copy. QGIS",
-        "versions name a model's outputs differently: see",
-        '`qgis_process help "lodestone:Grid to edge maps"`.',
+        "plugin's `processing_provider/models` folder in the model builder, and save a copy. In a",
+        'script, a model\'s id is its name, as in `"lodestone:Grid to edge maps"`.',
         "",
-        "| Model | What it does | Inputs |",
+        "| Model | What it does | Parameters |",
         "|---|---|---|",
     ]
     for model in sorted(provider.algorithms(), key=lambda algorithm: algorithm.name()):
         if hasattr(model, "childAlgorithms"):
-            inputs = sorted(f"`{name}`" for name in model.parameterComponents())
+            names = sorted(f"`{parameter.name()}`" for parameter in model.parameterDefinitions())
             purpose = model.helpContent()["ALG_DESC"]
-            lines.append(f"| {model.name()} | {purpose} | {', '.join(inputs)} |")
+            lines.append(f"| {model.name()} | {purpose} | {', '.join(names)} |")
     return [*lines, ""]
 
 

@@ -12,8 +12,7 @@ MODELS = Path(__file__).parents[2] / "processing_provider/models"
 
 
 def outputs(name, folder):
-    """The model's destinations under their labels. QGIS versions name the parameters
-    differently."""
+    """The model's id, and a file for each of its outputs, named by its label."""
     model = QgsProcessingModelAlgorithm()
     assert model.fromFile(str(MODELS / f"{name}.model3")) and model.validate()[0]
     assert algorithm(f"lodestone:{model.name()}") is not None
@@ -54,7 +53,7 @@ def test_cruise_file_to_picks(qgis_process, tmp_path):
     )["OUTPUT"]
     cruise = run("exportmgd77", INPUT=stripes, OUTPUT=tmp_path / "cruise.mgd77")["OUTPUT"]
     model, paths = outputs("cruise_to_picks", tmp_path)
-    qgis_process.run(model, INPUT=cruise, AXIS=axis, AZIMUTH=100, **paths)
+    qgis_process.run(model, INPUT=cruise, AXIS=axis, **paths)
     picks = table(tmp_path / "Picks.gpkg")
     assert len(picks["age"]) == 20 and np.abs(picks["distance"]) == pytest.approx(
         40_000 * picks["age"], rel=0.01

@@ -103,3 +103,12 @@ def test_without_a_crs():
     assert "taken as metres" in result["log"].warnings[0]
     with pytest.raises(QgsProcessingException, match="seems to be in degrees"):
         projected(points(140 + X / 1e5, -21, "", anomaly=X))
+
+
+@pytest.mark.parametrize("name", ["TEMPORARY_OUTPUT", "out.gpkg", "out.shp"])
+def test_output_without_a_crs_is_still_in_metres_for_the_next_step(name, tmp_path):
+    line = points(np.arange(0, 900, 10.0), 0, crs="", anomaly=np.arange(90.0))
+    output = run("projecttrack", INPUT=line, OUTPUT=tmp_path / name if "." in name else name)
+    again = run("projecttrack", INPUT=output["OUTPUT"])
+    assert "taken as metres" in again["log"] and not again["OUTPUT"].crs().isValid()
+    assert table(again["OUTPUT"])["distance"][-1] == pytest.approx(890)

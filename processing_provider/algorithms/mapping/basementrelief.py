@@ -32,7 +32,7 @@ class BasementRelief(Algorithm):
             *p.grid_settings(),
             p.raster_output("OUTPUT", "Depth to basement"),
             p.raster_output("RESIDUAL", "Residual", by_default=False),
-            p.report(),
+            p.report("relief"),
         ]
 
     def perform(self, run: Run) -> None:

@@ -48,7 +48,7 @@ class MagneticDomains(Algorithm):
                 "Width, amplitude, highs, linearity, strike and features.",
                 by_default=False,
             ),
-            p.report(),
+            p.report("domains"),
         ]
 
     def perform(self, run: Run) -> None:

@@ -34,7 +34,7 @@ class BasementReliefProfile(Algorithm):
             *p.profile_input(),
             *p.basement_inversion(),
             p.layer_output("OUTPUT", "Depth to basement", compat.POINTS, listed(POINTS)),
-            p.report(),
+            p.report("relief"),
         ]
 
     def perform(self, run: Run) -> None:

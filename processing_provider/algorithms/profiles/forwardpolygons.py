@@ -39,7 +39,7 @@ class ForwardPolygons(Algorithm):
             *p.main_field(),
             p.strike(),
             p.layer_output("OUTPUT", "Calculated profile", compat.POINTS, listed(POINTS)),
-            p.report(),
+            p.report("forward model"),
         ]
 
     def perform(self, run: Run) -> None:

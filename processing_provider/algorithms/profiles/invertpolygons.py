@@ -112,7 +112,7 @@ class InvertPolygons(Algorithm):
             p.layer_output(
                 "CORNERS", "Corners in section", compat.POINTS, listed(CORNERS), by_default=False
             ),
-            p.report(),
+            p.report("inversion"),
             p.number_output("MISFIT", "RMS misfit of the worst line (nT)"),
         ]
 

@@ -127,7 +127,7 @@ class Werner(Algorithm):
             p.layer_output(
                 "SOLUTIONS", "Werner solutions", compat.POINTS, listed(SOLUTIONS), by_default=False
             ),
-            p.report(),
+            p.report("sources"),
         ]
 
     def perform(self, run: Run) -> None:

@@ -81,7 +81,7 @@ class FitSpreading(Algorithm):
                 listed(RIVALS),
                 by_default=False,
             ),
-            p.report(),
+            p.report("rates"),
             p.number_output("FULL_RATE", "Full rate, mean over the last 3 Myr (mm/yr)"),
             p.number_output("FULL_RATE_ERR", "Its error, one sigma (mm/yr)"),
             p.number_output("SKEWNESS", "Skewness (°)"),

@@ -131,7 +131,7 @@ class SpreadingModel(Algorithm):
                 compat.POLYGONS,
                 f"A band along the track. {listed(BLOCKS)}",
             ),
-            p.report(),
+            p.report("stripes"),
         ]
 
     def perform(self, run: Run) -> None:
