@@ -6,7 +6,7 @@ import numpy as np
 
 from lodestone.core.geomagnetism import MainField
 from lodestone.core.polygons import Body, Constraints, Section
-from lodestone.core.polygons.inversion import State, marquardt
+from lodestone.core.polygons.marquardt import State, marquardt
 from lodestone.core.polygons.problem import Problem
 from lodestone.core.profile import Profile
 

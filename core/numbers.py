@@ -13,7 +13,15 @@ from .errors import InputError
 #: What stands for "no value", in lower case.
 BLANKS = frozenset(["", "*", "-", "nan", "na", "n/a", "#n/a", "null", "none", "nodata", "\\n", "."])
 _SPACING = dict.fromkeys(map(ord, " \t\u00a0\u202f\u2009\u200b\ufeff'\u2019"))
-_TIDY = {**_SPACING, 0x2212: "-", 0x2013: "-", ord("D"): "e", ord("d"): "e"}
+_TIDY = {
+    **_SPACING,
+    0x2212: "-",
+    0x2013: "-",
+    0xFF0D: "-",
+    0xFF0E: ".",
+    ord("D"): "e",
+    ord("d"): "e",
+}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
 
 

@@ -12,6 +12,12 @@ from .arrays import Array
 TILT_BY_CHANCE = 12.0
 
 
+def detrended(x: Array, values: Array, degree: int = 1, weight: Array | None = None) -> Array:
+    """The values less their least-squares polynomial."""
+    x = x - x.mean()
+    return values - np.polyval(np.polyfit(x, values, degree, w=weight), x)
+
+
 def fit_regional(places: Array, values: Array) -> tuple[float, Array]:
     """The level at the origin, and the slope along each of the columns of `places`.
 

@@ -1,5 +1,4 @@
-"""The profile input that every algorithm on tracks shares: layer -> spool -> one profile at a
-time."""
+"""The profile input that all algorithms on tracks share: layer -> spool -> profile by profile."""
 
 from __future__ import annotations
 
@@ -28,6 +27,12 @@ from .sinks import Sink
 
 #: The columns of a spooled row.
 X, Y, VALUE, ELEVATION, WATER_DEPTH, ORDER, YEAR, EXTRA, BREAK = range(9)
+_CHANNELS = (
+    ("elevation", ELEVATION),
+    ("water_depth", WATER_DEPTH),
+    ("year", YEAR),
+    ("extra", EXTRA),
+)
 
 
 class Survey:
@@ -72,21 +77,22 @@ class Survey:
         in_field = self._fields[VALUE] >= 0 and layer.holds("Point")
         self.has_values = bool(self._grid or in_field or QgsWkbTypes.hasM(layer.kind))
         if needs_values and not self.has_values:
-            raise InputError(
-                f"{layer.name} has lines without M values. Give a GRID to sample, or use points."
-                if layer.holds("Line")
-                else (
-                    f"Choose a VALUE_FIELD: {layer.name} has "
-                    f"{', '.join(layer.fields.names()) or 'no fields'}."
+            if layer.holds("Line"):
+                raise InputError(
+                    f"{layer.name} has lines without M values. Give a GRID to sample, or use points."
                 )
-            )
-        self._read_points() if layer.holds("Point") else self._read_lines()
+            names = ", ".join(layer.fields.names()) or "no fields"
+            raise InputError(f"Choose a VALUE_FIELD: {layer.name} has {names}.")
+        if layer.holds("Point"):
+            self._read_points()
+        else:
+            self._read_lines()
         if not self._spool.count:
             raise InputError(f"{layer.name} has no feature with a geometry.")
         self.count = self._spool.count
         self.dated = self._fields[YEAR] >= 0
         #: How far through the survey `profiles` has come, 0 to 1.
-        self.done = 0.0
+        self.done = self._next = 0.0
 
     def _rows(self, places: Array, cells: dict[int, Sequence[Any]]) -> Array:
         """Spool rows from x, y, z, m and the attributes that go with them."""
@@ -108,12 +114,10 @@ class Survey:
         if column == ORDER and self._layer.fields.at(index).isDateOrTime():
             return moments(cells)
         if column == ORDER and any(isinstance(cell, str) and ":" in cell for cell in cells[:20]):
-            clocks = [
-                dates.split_clock(cell) if isinstance(cell, str) else ("", np.nan) for cell in cells
-            ]
-            return moments([day or "1970-01-01" for day, _ in clocks]) + [
-                time for _, time in clocks
-            ]
+            days, times = zip(
+                *(dates.split_clock(c) if isinstance(c, str) else ("", np.nan) for c in cells)
+            )
+            return moments([day or "1970-01-01" for day in days]) + times
         return self._layer.numbers(cells, index)
 
     def _report(self, read: int) -> None:
@@ -133,12 +137,10 @@ class Survey:
 
     def _read_lines(self) -> None:
         ends: dict[str, Array] = {}
-        for number, feature in enumerate(
-            self._layer.read([self._line_field, *self._fields.values()]), 1
-        ):
-            name = (label(feature[self._line_field]) if self._line_field >= 0 else None) or str(
-                number
-            )
+        features = self._layer.read([self._line_field, *self._fields.values()])
+        for number, feature in enumerate(features, 1):
+            name = label(feature[self._line_field]) if self._line_field >= 0 else None
+            name = name or str(number)
             cells: dict[int, Sequence[Any]] = {
                 c: [feature[i]] for c, i in self._fields.items() if i >= 0
             }
@@ -182,15 +184,7 @@ class Survey:
                 places = reproject(rows[:, X], rows[:, Y], self.crs, crs, self._run.context)
                 value = sample(raster, *places)
                 breaks |= np.isnan(value)
-            columns = {
-                "elevation": ELEVATION,
-                "water_depth": WATER_DEPTH,
-                "year": YEAR,
-                "extra": EXTRA,
-            }
-            channels = {
-                key: rows[:, c] for key, c in columns.items() if np.isfinite(rows[:, c]).any()
-            }
+            channels = {key: rows[:, c] for key, c in _CHANNELS if np.isfinite(rows[:, c]).any()}
             if "water_depth" in channels and np.nanmax(channels["water_depth"]) <= 0:
                 self._run.notes.chose("The water depths are negative: read as seafloor elevations.")
                 channels["water_depth"] = -channels["water_depth"]
@@ -210,14 +204,9 @@ class Survey:
     ) -> Iterator[Profile]:
         """The projected lines; at `SPACING`, if that is given and they are to be `resampled`."""
         run, count = self._run, 0
-        drawn = run.given("BASELINE") and not onto
-        baselines = (
-            Features(run, "BASELINE").baselines(self.crs, self.map.surface)
-            if drawn
-            else [onto]
-            if onto
-            else []
-        )
+        baselines = [onto] if onto else []
+        if run.given("BASELINE") and not onto:
+            baselines = Features(run, "BASELINE").baselines(self.crs, self.map.surface)
         spacing = run.optional("SPACING") if resampled else None
         for track in self.tracks():
             run.check()
@@ -258,8 +247,7 @@ class Survey:
 def sample_table(profile: Profile) -> Table:
     """The fields that describe each of a profile's samples."""
     index = np.arange(len(profile))
-    year = profile.at("year", profile.distance)
-    seconds = dates.moment(year)
+    seconds = dates.moment(profile.at("year", profile.distance))
     return {
         **line_columns(profile, len(profile)),
         "segment": np.searchsorted(profile.gaps, index, "right") + 1,

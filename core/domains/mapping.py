@@ -120,18 +120,12 @@ def _outlined(regions: Array, holes: Array, cells: Array) -> tuple[Array, Array]
     gaps, _ = ndimage.label(holes)
     covered = ~holes | (np.bincount(gaps.ravel()) < cells.prod() / 50)[gaps]  # pinholes are ignored
     labels, sources = np.zeros(regions.shape, int), []
+    least = min(cells.prod() / 8, covered.sum() / 4)
     for number, span in enumerate(ndimage.find_objects((winner + 1) * covered)):
-        pieces, _ = (
-            ndimage.label((winner[span] == number) & covered[span])
-            if span
-            else (np.zeros(0, int), 0)
-        )
-        for piece in (
-            np.flatnonzero(
-                np.bincount(pieces.ravel())[1:] >= min(cells.prod() / 8, covered.sum() / 4)
-            )
-            + 1
-        ):
+        if span is None:
+            continue
+        pieces, _ = ndimage.label((winner[span] == number) & covered[span])
+        for piece in np.flatnonzero(np.bincount(pieces.ravel())[1:] >= least) + 1:
             sources.append(number)
             labels[span][pieces == piece] = len(sources)
     while True:  # the crumbs go to the domains that they touch
@@ -248,7 +242,5 @@ def _boundaries(
         for line in getattr(merged, "geoms", [merged]):
             rows.append((kind, first, second, contrast))
             lines.append(line)
-    columns = list(zip(*rows)) or [()] * 4
-    return dict(
-        zip(("boundary", "domain_a", "domain_b", "contrast"), map(np.array, columns))
-    ), lines
+    columns = map(np.array, list(zip(*rows)) or [()] * 4)
+    return dict(zip(("boundary", "domain_a", "domain_b", "contrast"), columns)), lines

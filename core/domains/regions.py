@@ -111,13 +111,9 @@ def touching(labels: Array) -> Array:
 
 
 def without_slivers(labels: Array, known: Array, window: float) -> Array:
-    """Connected regions that are half a window wide and fill half of
-    one; the rest go to the nearest of those."""
-    result, count, known = (
-        np.full(labels.shape, -1),
-        0,
-        ndimage.binary_closing(np.pad(known, 2), iterations=2)[2:-2, 2:-2],
-    )
+    """Connected regions half a window wide that fill half of one; the rest join the nearest."""
+    result, count = np.full(labels.shape, -1), 0
+    known = ndimage.binary_closing(np.pad(known, 2), iterations=2)[2:-2, 2:-2]
     for number, box in enumerate(ndimage.find_objects(labels + 1)):
         box = tuple(slice(max(s.start - 1, 0), s.stop + 1) for s in box)
         own = labels[box] == number
@@ -132,8 +128,5 @@ def without_slivers(labels: Array, known: Array, window: float) -> Array:
             result[box][pieces == piece], count = count, count + 1
     if not count:
         return np.zeros_like(labels)
-    return result[
-        tuple(
-            ndimage.distance_transform_edt(result < 0, return_distances=False, return_indices=True)
-        )
-    ]
+    nearest = ndimage.distance_transform_edt(result < 0, return_indices=True)[1]
+    return result[tuple(nearest)]

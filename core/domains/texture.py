@@ -108,13 +108,8 @@ def _features(log_bend: Array, sound: Array, cells: Array, spacing: Array) -> Ar
         )
         area = len(places) * spacing.prod()
         linear = long > 0.7 * (cells * spacing).max() and long**2 > 4 * area
-        kinds.append(
-            LINEAR
-            if linear
-            else CIRCULAR
-            if 0 < long < 2 * short and area > 0.6 * long * short
-            else NONE
-        )
+        circular = 0 < long < 2 * short and area > 0.6 * long * short
+        kinds.append(LINEAR if linear else CIRCULAR if circular else NONE)
     return np.array(kinds, np.int8)[labels]
 
 

@@ -35,13 +35,9 @@ def read(file: TextFile, damage: Damage, mark: str | None) -> Records:
     body = [line for line in body if not _HEADING.match(line)]
     if not body:
         raise InputError(f"{file.name} has no records.")
-    delimiter = (
-        None
-        if count_numbers(body[-1].split()) >= 2 and ", " not in body[-1]
-        else ";"
-        if ";" in body[-1]
-        else ","
-    )
+    delimiter = None
+    if count_numbers(body[-1].split()) < 2 or ", " in body[-1]:
+        delimiter = ";" if ";" in body[-1] else ","
     width = Counter(len(line.split(delimiter)) for line in body).most_common(1)[0][0]
     check_width(width, file.name)
     comments = [line for line in file.head[:2000] if line.lstrip().startswith("/")]

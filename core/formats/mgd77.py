@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, Table
 from ..dates import from_calendar
 from . import delimited
-from .records import Column, Damage, Records, Rows, typed
+from .records import SECONDS, Column, Damage, Records, Rows, typed
 from .text import TextFile
 
 
@@ -49,33 +49,11 @@ FIELDS = {
     "NAV_QUALCO": Field(119, 1),
 }
 TABBED = [
-    "SURVEY_ID",
-    "TIMEZONE",
-    "DATE",
-    "TIME",
-    "LAT",
-    "LON",
-    "POS_TYPE",
-    "NAV_QUALCO",
-    "BAT_TTIME",
-    "CORR_DEPTH",
-    "BAT_CPCO",
-    "BAT_TYPCO",
-    "BAT_QUALCO",
-    "MAG_TOT",
-    "MAG_TOT2",
-    "MAG_RES",
-    "MAG_RESSEN",
-    "MAG_DICORR",
-    "MAG_SDEPTH",
-    "MAG_QUALCO",
-    "GRA_OBS",
-    "EOTVOS",
-    "FREEAIR",
-    "GRA_QUALCO",
-    "LINEID",
-    "POINTID",
-]
+    "SURVEY_ID", "TIMEZONE", "DATE", "TIME", "LAT", "LON", "POS_TYPE", "NAV_QUALCO", "BAT_TTIME",
+    "CORR_DEPTH", "BAT_CPCO", "BAT_TYPCO", "BAT_QUALCO", "MAG_TOT", "MAG_TOT2", "MAG_RES",
+    "MAG_RESSEN", "MAG_DICORR", "MAG_SDEPTH", "MAG_QUALCO", "GRA_OBS", "EOTVOS", "FREEAIR",
+    "GRA_QUALCO", "LINEID", "POINTID",
+]  # fmt: skip
 TEXTS = ("SURVEY_ID", "LINEID", "POINTID")
 #: Half the speed of sound in water, m/s, for records with a travel time and no depth.
 _DEPTH_PER_SECOND = 750.0
@@ -154,15 +132,9 @@ def _classic_rows(file: TextFile, damage: Damage) -> Iterator[Rows]:
                 damage.report(number, f"not a data record of 120 characters (it has {len(line)})")
                 continue
             cells = ["" if line[span] in empty else line[span] for span, empty in zip(spans, nines)]
-            if (
-                line[0] == "3"
-            ):  # before 1998: the zone in hundredths of an hour, and two digits of year
-                zone = line[9:14]
-                cells[1] = (
-                    ""
-                    if zone.strip("+- 9") == ""
-                    else f"{zone[:3].strip() or 0}.{zone[3:].replace(' ', '0')}"
-                )
+            if line[0] == "3":  # before 1998: the zone in hundredths, and two digits of year
+                hours, hundredths = line[9:12].strip() or "0", line[12:14].replace(" ", "0")
+                cells[1] = f"{hours}.{hundredths}" if line[9:14].strip("+- 9") else ""
                 cells[2] = "19" + line[14:20]
             cells[2:4] = [cell.replace(" ", "0") if cell.strip() else "" for cell in cells[2:4]]
             numbers.append(number)
@@ -176,7 +148,7 @@ def _described(
     """The file's columns, after four with the meanings that the specification gives them."""
     added = [
         Column("line", False),
-        *(Column(n, True) for n in ("utc_seconds", "elevation", "water_depth")),
+        *(Column(n, True) for n in (SECONDS, "elevation", "water_depth")),
     ]
 
     def extended() -> Iterator[tuple[Array, list[Array]]]:
@@ -192,23 +164,10 @@ def _described(
             for number in numbers[np.isnan(seconds) & (date < 99_000_000)]:
                 damage.report(number, "its date or time does not exist", "unreadable cells")
             # The zone correction is what must be added to the recorded time to give UTC.
-            seconds += 3600 * np.nan_to_num(hour + minute / 60) + 3600 * np.nan_to_num(
-                table["TIMEZONE"]
-            )
-            depth = np.where(
-                np.isnan(table["CORR_DEPTH"]),
-                _DEPTH_PER_SECOND * table["BAT_TTIME"],
-                table["CORR_DEPTH"],
-            )
-            yield (
-                numbers,
-                [
-                    table["LINEID" if by_line else "SURVEY_ID"],
-                    seconds,
-                    -table["MAG_SDEPTH"],
-                    depth,
-                    *arrays,
-                ],
-            )
+            seconds += 3600 * (np.nan_to_num(hour + minute / 60) + np.nan_to_num(table["TIMEZONE"]))
+            depth = table["CORR_DEPTH"]
+            depth = np.where(np.isnan(depth), _DEPTH_PER_SECOND * table["BAT_TTIME"], depth)
+            line = table["LINEID" if by_line else "SURVEY_ID"]
+            yield numbers, [line, seconds, -table["MAG_SDEPTH"], depth, *arrays]
 
     return Records(name, [*added, *columns], extended(), declares_nulls=True)

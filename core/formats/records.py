@@ -17,6 +17,8 @@ from ..numbers import BLANKS, decimal_mark, parse_numbers
 MAX_COLUMNS = 1900  # a GeoPackage holds 2,000
 #: So many damaged records are named; the rest are counted.
 MOST_NAMED = 20
+#: The column in which a reader gives the time, where its format defines one, in seconds since 1970.
+SECONDS = "utc_seconds"
 #: Each record's line number, and its cells as text.
 Rows = tuple[list[int], list[list[str]]]
 
@@ -49,6 +51,9 @@ class Damage:
         self._notes.drop(1, dropped)
         if self._count <= MOST_NAMED:
             self._notes.warn(f"{self.file}, line {line}: {fault}.")
+
+    def no_number(self, line: int, text: str, column: str) -> None:
+        self.report(line, f"'{text.strip()[:30]}' in {column} is no number", "unreadable cells")
 
 
 def check_width(count: int, file: str) -> None:
@@ -105,19 +110,12 @@ def _convert(
     for column, texts in zip(columns, zip(*batch[1])):
         if not column.numeric:
             blank = ("", "*", column.null)
-            arrays.append(
-                np.array(
-                    [None if text in blank else text for text in map(str.strip, texts)], object
-                )
-            )
+            cells = [None if text in blank else text for text in map(str.strip, texts)]
+            arrays.append(np.array(cells, object))
             continue
         values, bad = parse_numbers(texts, mark)
         for i in bad:
-            damage.report(
-                lines[i],
-                f"'{texts[i].strip()[:30]}' in {column.name} is no number",
-                "unreadable cells",
-            )
+            damage.no_number(lines[i], texts[i], column.name)
         values[np.isinf(values)] = np.nan
         if column.null is not None:
             values[values == parse_numbers([column.null], ".")[0][0]] = np.nan

@@ -14,12 +14,13 @@ from ..arrays import Array, Table, rows
 from ..dates import stamps
 from ..dummies import find_dummies
 from ..errors import InputError
-from ..geodesy import Surface, track_looks_like_degrees, wrap
+from ..geodesy import Surface, wrap
 from ..notes import Notes
 from ..numbers import parse_numbers
 from . import delimited, gdf2, geosoft_xyz, mgd77
-from .columns import best_named, is_total_field, metres_per_unit
-from .records import Damage, Records
+from .columns import best_named, metres_per_unit
+from .records import SECONDS, Damage, Records
+from .roles import Roles
 from .text import TextFile
 from .times import TimeReader, texts
 
@@ -31,14 +32,11 @@ STANDARD = {
     "water_depth": "f",
     "time": "M",
 }
-#: The code of UTM zone 0 north on each datum.
-_UTM = {"WGS84": 32600, "NAD83": 26900, "NAD27": 26700, "ETRS89": 25800}
 
 
 @dataclass(frozen=True)
 class Options:
-    """`columns` names the column for any of x, y, line, value, elevation, water_depth, date,
-    time."""
+    """`columns` may name those for x, y, line, value, elevation, water_depth, date and time."""
 
     crs: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -49,8 +47,7 @@ class Options:
 
 
 def open_records(path: Path, options: Options, notes: Notes) -> tuple[TextFile, Records, Damage]:
-    """Recognise the format by the content. The file given may be either half of an ASEG-GDF2
-    pair."""
+    """Recognise the format by the content. Either half of an ASEG-GDF2 pair will do."""
     file = TextFile(path, notes, options.encoding)
     is_definition = gdf2.recognises(file)
     other = gdf2.companion(path, "dat" if is_definition else "dfn")
@@ -95,261 +92,84 @@ class SurveyFile:
     def __init__(
         self, path: str | Path, options: Options | None = None, notes: Notes | None = None
     ) -> None:
-        self._options, self._notes = options or Options(), notes or Notes()
-        self.file, self._records, self._damage = open_records(
-            Path(path), self._options, self._notes
-        )
-        self._names = unique_names([column.name for column in self._records.columns], set())
-        self._units = {
-            name: column.unit for name, column in zip(self._names, self._records.columns)
-        }
-        self._first = next(self._records.batches)
-        sample = self._without_dummies(dict(zip(self._names, self._first[1])), Notes())
-        self._roles = self._coordinates(sample)
-        self.along_baseline = "y" not in self._roles
-        for role in ("line", "elevation", "water_depth", "date", "time"):
-            self._assign(role, role, sample)
-        self._assign_values(sample)
-        if "date" not in self._roles and re.search(
-            r"\d[-/.]\w+[-/.]\d", str(self._get(sample, "time"))
-        ):
-            self._roles["date"] = self._roles.pop("time")
-        if self._records.format.startswith("MGD77") or "date" not in self._roles:
-            self._roles.pop("time", None)
+        self._options = options = options or Options()
+        self._notes = notes = notes or Notes()
+        self.file, records, self._damage = open_records(Path(path), options, notes)
+        self._records, self._first = records, next(records.batches)
+        self._names = unique_names([column.name for column in records.columns], set())
+        self._units = {name: column.unit for name, column in zip(self._names, records.columns)}
+        sample = self._table(self._first[1], Notes())
+        chosen = Roles(self.file.name, records, sample, options.columns, options.crs, notes)
+        self._roles = roles = chosen.columns
+        self.crs, self.along_baseline = chosen.crs, "y" not in roles
         self._times = None
-        if self._roles.get("date", "utc_seconds") != "utc_seconds":
-            clock = self._get(sample, "time")
-            self._times = TimeReader(
-                sample[self._roles["date"]],
-                clock,
-                self._options.day_first,
-                self._damage,
-                self._notes,
-            )
-        used = {
-            name
-            for role, name in self._roles.items()
-            if name.lower() in (role, "utc_seconds")
-            and role in (*STANDARD, "date")
-            and name.lower() not in ("date", "time")
-        }
-        others = [name for name in self._names if name not in used]
+        if roles.get("date", SECONDS) != SECONDS:
+            date, time = sample[roles["date"]], self._get(sample, "time")
+            self._times = TimeReader(date, time, options.day_first, self._damage, notes)
+        # A column that only repeats a standard field, under its very name, is left out.
+        own = STANDARD.keys() - {"time"}
+        repeats = {SECONDS, *(name for r, name in roles.items() if name.lower() == r and r in own)}
+        others = [name for name in self._names if name not in repeats]
         self._others = dict(zip(unique_names(others, set(STANDARD)), others))
-        self.schema = {
-            **STANDARD,
-            **{
-                new: "U" if sample[old].dtype == object else "f"
-                for new, old in self._others.items()
-            },
+        kinds = {
+            new: "U" if sample[old].dtype == object else "f" for new, old in self._others.items()
         }
-        chosen = ", ".join(
-            f"{role} from {name}"
-            for role, name in self._roles.items()
-            if name not in used or role == "line"
-        )
-        self._notes.chose(f"{self.file.name} is {self._records.format}. Taking {chosen}.")
-
-    def _get(self, table: Table, role: str) -> Array | None:
-        return table[self._roles[role]] if role in self._roles else None
-
-    def _typed(self, role: str) -> str | None:
-        """The column that the user named, by name in any letter case or by its number."""
-        wanted = self._options.columns.get(role)
-        if not wanted:
-            return None
-        for number, name in enumerate(self._names, 1):
-            if wanted.strip().lower() in (name.lower(), str(number)):
-                return name
-        raise InputError(f"{self.file.name} has no column '{wanted}'. {self._listing()}")
-
-    def _listing(self) -> str:
-        return f"Its columns are: {', '.join(self._names[:60])}."
-
-    def _only(self, found: list[str], role: str) -> str | None:
-        if len(found) > 1:
-            raise InputError(
-                f"{self.file.name}: the {role.replace('_', ' ')} could be "
-                f"{' or '.join(found[:6])}. "
-                f"Name one as {role.upper()}_COLUMN."
-            )
-        return found[0] if found else None
-
-    def _assign(self, role: str, pattern: str, sample: Table) -> None:
-        free = [name for name in sample if name not in self._roles.values()]
-        if name := self._typed(role) or self._only(best_named(pattern, free), role):
-            self._roles[role] = name
-
-    def _coordinates(self, sample: Table) -> dict[str, str]:
-        self.crs = self._options.crs or _crs_in(self._records.comments, self._notes)
-        geographic = Surface.of(self.crs).geographic
-        pairs = [("longitude", "latitude"), ("easting", "northing")]
-        for pair in pairs[:: -1 if self.crs and not geographic else 1]:
-            found = [
-                [typed] if (typed := self._typed(role)) else best_named(p, self._names)
-                for role, p in zip("xy", pair)
-            ]
-            if all(found):
-                x, y = (str(self._only(names, role)) for names, role in zip(found, "xy"))
-                break
-        else:
-            distance = self._typed("x") or next(iter(best_named("distance", self._names)), None)
-            if not distance and not (
-                len(self._names) == 2 and self._names[0].lower() in ("column_1", "x")
-            ):
-                raise InputError(
-                    f"{self.file.name} has no columns with the usual names for coordinates. "
-                    f"Name them as X_COLUMN and Y_COLUMN. {self._listing()}"
-                )
-            return {"x": distance or self._names[0]}
-        in_degrees = bool(best_named("longitude", [x]))
-        east, north = (self._numbers(name, self._first[0][:0], sample[name]) for name in (x, y))
-        if np.isnan(east + north).all():
-            raise InputError(
-                f"{self.file.name}: {x} and {y} hold no numbers. Coordinates must be decimal."
-            )
-        if in_degrees and self._options.crs and not geographic:
-            raise InputError(
-                f"{self.file.name} has longitudes and latitudes, but the CRS is projected. "
-                "Leave it empty."
-            )
-        if in_degrees and not geographic:
-            self.crs = "EPSG:4326"
-            self._notes.chose("Longitudes and latitudes are taken as WGS 84.")
-        elif geographic and np.nanmedian(np.abs(north)) > 90:
-            raise InputError(
-                f"{self.file.name}: {x} and {y} are not degrees, but the CRS is geographic."
-            )
-        elif not self.crs:
-            if track_looks_like_degrees(east, north):
-                raise InputError(f"{self.file.name}: {x} and {y} seem to be degrees. Give the CRS.")
-            self._notes.warn(
-                f"{self.file.name} names no CRS, and none was given: its coordinates are "
-                "taken as metres."
-            )
-        return {"x": x, "y": y}
-
-    def _assign_values(self, sample: Table) -> None:
-        """Magnetic columns are found by name, and told to be total fields or anomalies by size."""
-        numbers = {
-            n: c for n, c in sample.items() if c.dtype != object and n not in self._roles.values()
-        }
-        typed = self._typed("value")
-        if self._records.format.startswith("MGD77") and not typed:
-            self._roles.update(
-                {
-                    r: n
-                    for r, n in (("anomaly", "MAG_RES"), ("total_field", "MAG_TOT"))
-                    if n in sample
-                }
-            )
-            return
-        if typed or (self.along_baseline and len(numbers) == 1):
-            name = typed or next(iter(numbers))
-            total = is_total_field(self._numbers(name, self._first[0][:0], sample[name]))
-            self._roles["total_field" if total else "anomaly"] = name
-            return
-        filled = {n: c for n, c in numbers.items() if np.isfinite(c).any()} or numbers
-        best = best_named("value", list(filled))
-        for role, total in (("anomaly", False), ("total_field", True)):
-            found = best_named(
-                "value", [n for n, column in filled.items() if is_total_field(column) == total]
-            )
-            if set(found) & set(best):
-                self._roles[role] = str(self._only(found, "value"))
-            elif len(found) == 1 and (total or _is_sure(found[0])):
-                self._roles[role] = found[0]
-        if not best:
-            raise InputError(
-                f"{self.file.name} has no column with a usual name for the magnetic field. "
-                f"Name it as VALUE_COLUMN. {self._listing()}"
-            )
-
-    def _without_dummies(self, table: Table, notes: Notes) -> Table:
-        for name, column in table.items():
-            if (
-                column.dtype != object
-                and not self._records.declares_nulls
-                and not best_named("line", [name])
-            ):
-                # A positive run of nines may be a real count or code, unless it is in a
-                # measurement.
-                measured = any(
-                    best_named(role, [name]) for role in ("value", "elevation", "water_depth")
-                )
-                dummies = find_dummies(column) & (measured | (column < 0) | (column > 1e19))
-                if dummies.any():
-                    notes.drop(
-                        dummies.sum(), f"cells of {name} with the dummy {column[dummies][0]:g}"
-                    )
-                    table[name] = np.where(dummies, np.nan, column)
-        return table
-
-    def _numbers(self, name: str, lines: Array, column: Array) -> Array:
-        """A column that must be numbers, even if leading zeros made it text."""
-        if column.dtype != object:
-            return column
-        values, bad = parse_numbers([cell or "" for cell in column], self._options.decimal)
-        for i in bad if len(lines) else ():
-            self._damage.report(
-                lines[i], f"'{column[i][:30]}' in {name} is no number", "unreadable cells"
-            )
-        return values
+        self.schema = {**STANDARD, **kinds}
+        taken = [f"{r} from {name}" for r, name in roles.items() if name in others or r == "line"]
+        notes.chose(f"{self.file.name} is {records.format}. Taking {', '.join(taken)}.")
 
     def __iter__(self) -> Iterator[tuple[Array, Array, Table]]:
         geographic = not self.along_baseline and Surface.of(self.crs).geographic
         for lines, arrays in chain([self._first], self._records.batches):
-            table = self._without_dummies(dict(zip(self._names, arrays)), self._notes)
-            result = {role: np.full(len(lines), np.nan) for role in ("x", "y", *STANDARD)}
-            for role in self._roles.keys() - {"line", "date", "time"}:
-                name = self._roles[role]
-                result[role] = self._numbers(name, lines, table[name])
-                scale = metres_per_unit(name, self._units[name])
-                if role == "x" and self.along_baseline:
-                    result["x"], result["y"] = (
-                        result["x"] * (scale or self._options.distance_unit),
-                        np.zeros(len(lines)),
-                    )
-                elif role in ("elevation", "water_depth"):
-                    result[role] = result[role] * (scale or 1)
-            result["line"] = np.array(
-                texts(table.get(self._roles.get("line", ""), result["line"])), object
-            )
-            seconds = table.get(self._roles.get("date", ""), result["time"])
-            result["time"] = stamps(
-                self._times.read(lines, seconds, self._get(table, "time"))
-                if self._times
-                else seconds
-            )
-            x, y = result.pop("x"), result.pop("y")
+            table = self._table(arrays, self._notes)
+            x = self._numbers("x", lines, table)
+            y = np.zeros(len(x)) if self.along_baseline else self._numbers("y", lines, table)
             placed = (np.abs(x) <= 360) & (np.abs(y) <= 90) if geographic else np.isfinite(x + y)
             for line in lines[~placed]:
                 self._damage.report(line, "it has no valid position", "records without a position")
-            result.update({new: table[old] for new, old in self._others.items()})
-            yield (
-                (np.where(np.abs(x) > 180, wrap(x), x) if geographic else x)[placed],
-                y[placed],
-                rows(result, placed),
-            )
+            if geographic:
+                x = np.where(np.abs(x) > 180, wrap(x), x)
+            yield x[placed], y[placed], rows(self._fields(lines, table), placed)
 
+    def _get(self, table: Table, role: str) -> Array | None:
+        return table[self._roles[role]] if role in self._roles else None
 
-def _is_sure(name: str) -> bool:
-    """Whether a name is one of the usual ones for the field, not just one that starts like them."""
-    return name in best_named("value", [name, "mag"])
+    def _table(self, arrays: list[Array], notes: Notes) -> Table:
+        """A batch under its names, with NaN for dummies unless the format declares its own."""
+        table = dict(zip(self._names, arrays))
+        for name, column in () if self._records.declares_nulls else table.items():
+            if column.dtype == object or best_named("line", [name]):
+                continue
+            # Outside the measurements, a positive run of nines may be a real count or code.
+            measured = any(best_named(r, [name]) for r in ("value", "elevation", "water_depth"))
+            dummies = find_dummies(column) & (measured | (column < 0) | (column > 1e19))
+            if dummies.any():
+                notes.drop(dummies.sum(), f"cells of {name} with the dummy {column[dummies][0]:g}")
+                table[name] = np.where(dummies, np.nan, column)
+        return table
 
+    def _numbers(self, role: str, lines: Array, table: Table) -> Array:
+        """A role's column, with lengths in metres, even if leading zeros made it text."""
+        if role not in self._roles:
+            return np.full(len(lines), np.nan)
+        name = self._roles[role]
+        values = cells = table[name]
+        if cells.dtype == object:
+            values, bad = parse_numbers([cell or "" for cell in cells], self._options.decimal)
+            for i in bad:
+                self._damage.no_number(lines[i], cells[i], name)
+        scale = metres_per_unit(name, self._units[name])
+        if role == "x" and self.along_baseline:
+            return values * (scale or self._options.distance_unit)
+        return values * (scale or 1) if role in ("elevation", "water_depth") else values
 
-def _crs_in(comments: list[str], notes: Notes) -> str:
-    """A CRS that the lines above the data name by its EPSG code, or as a UTM zone."""
-    for line in comments:
-        code = re.search(r"EPSG\W{0,3}(\d{4,5})\b", line, re.IGNORECASE)
-        zone = re.search(
-            r"(WGS ?84|NAD ?83|NAD ?27|ETRS ?89)\W+UTM\W*(?:ZONE)?\W*(\d\d?) ?([NS])", line.upper()
-        )
-        if code or (zone and (zone[3] == "N" or zone[1].startswith("WGS"))):
-            number = (
-                code[1]
-                if code
-                else zone and _UTM[zone[1].replace(" ", "")] + int(zone[2]) + 100 * (zone[3] == "S")
-            )
-            notes.chose(f"The file's header names the CRS EPSG:{number}.")
-            return f"EPSG:{number}"
-    return ""
+    def _fields(self, lines: Array, table: Table) -> Table:
+        absent = np.full(len(lines), np.nan)
+        line, date = (table.get(self._roles.get(role, ""), absent) for role in ("line", "date"))
+        seconds = self._times.read(lines, date, self._get(table, "time")) if self._times else date
+        return {
+            **{r: self._numbers(r, lines, table) for r, kind in STANDARD.items() if kind == "f"},
+            "line": np.array(texts(line), object),
+            "time": stamps(seconds),
+            **{new: table[old] for new, old in self._others.items()},
+        }

@@ -59,9 +59,8 @@ class Body:
         near = np.column_stack([x, z])[(x >= left) & (x <= right) & (z >= bottom) & (z <= top)]
         if len(near) and polygon.intersects(shapely.geometry.MultiPoint(near.tolist())):
             raise InputError(
-                f"The sensor passes through body {self.name}. A body's y is elevation, "
-                "positive up, "
-                "so it must be less than the sensor's."
+                f"The sensor passes through body {self.name}. A body's y is elevation, positive "
+                "up, so it must be less than the sensor's."
             )
 
 

@@ -71,12 +71,8 @@ class Sampled:
         level, (slope,) = fit_regional(x[:, None], values)
         along = (x[1] - x[0]) * np.array(unit_vector(0, azimuth)[:2])
         steps = np.array([[along[1], -along[0]], along])
-        return Sampled(
-            (values - level - slope * x)[None],
-            (level + slope * x)[None],
-            np.isin(after, profile.gaps)[None],
-            steps,
-        ), x
+        regional, holes = level + slope * x, np.isin(after, profile.gaps)
+        return Sampled((values - regional)[None], regional[None], holes[None], steps), x
 
     @property
     def spacing(self) -> float:
@@ -144,34 +140,28 @@ def relief_anomaly(
     shallowest, mean = float(values[~depth.holes].min()), float(values[~depth.holes].mean())
     if shallowest <= 0:
         raise InputError(
-            f"The basement reaches the sensor: its least depth is {shallowest:,.6g} m. "
-            "Depths are positive "
-            "down from the sensor, so add the flying height, and negate elevations."
+            f"The basement reaches the sensor: its least depth is {shallowest:,.6g} m. Depths are "
+            "positive down from the sensor, so add the flying height, and negate elevations."
         )
     if shallowest < 1.5 * depth.spacing:
         notes.warn(
             f"The basement comes within {shallowest:,.0f} m of the sensor, and cells of "
-            f"{depth.spacing:,.0f} m are "
-            "too coarse for the field there. Resample the depths to cells under two thirds "
-            "of the least depth."
+            f"{depth.spacing:,.0f} m are too coarse for the field there. Resample the depths to "
+            "cells under two thirds of the least depth."
         )
     if linear and np.abs(values - mean)[~depth.holes].max() > 0.2 * mean:
         notes.warn(
             "The relief is more than a fifth of the mean depth, too much for the linear "
             "form to be accurate."
         )
-    margins = (
-        np.clip(np.array(values.shape) // 2, 12 * mean / depth.spacing, None)
-        if len(values) > 1
-        else (0, 4 * values.size)
-    )
-    lattice = Lattice(depth, np.minimum(margins, 4 * np.array(values.shape)), basement)
-    rim = np.concatenate(
-        [values[:, 0], values[:, -1], *([values[0], values[-1]] if len(values) > 1 else [])]
-    ).mean()
-    surface = np.maximum(rim + carried_on(values - rim, lattice.shape), shallowest).astype(
-        np.float32
-    )
+    cells, edges = np.array(values.shape), [values[:, 0], values[:, -1]]
+    margins = 4 * cells  # a profile's far field fades slowly, and its cells are cheap
+    if len(values) > 1:
+        margins = np.minimum(np.maximum(cells // 2, 12 * mean / depth.spacing), margins)
+        edges += [values[0], values[-1]]
+    lattice, rim = Lattice(depth, margins, basement), np.concatenate(edges).mean()
+    surface = np.maximum(rim + carried_on(values - rim, lattice.shape), shallowest)
+    surface = surface.astype(np.float32)
     if linear:
         field = lattice.restore(lattice.linear(mean) * lattice.transform(surface - np.float32(rim)))
     else:

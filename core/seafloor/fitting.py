@@ -162,9 +162,8 @@ def fit_spreading(
     if best.evidence < LEAST_EVIDENCE:
         raise InputError(
             "No spreading history matches this track: the best, "
-            f"{best.history.full_rate:.0f} mm/yr with a "
-            f"correlation of {best.correlation:.2f}, is no better than chance. Check AXIS, "
-            "AZIMUTH and the value field."
+            f"{best.history.full_rate:.0f} mm/yr with a correlation of {best.correlation:.2f}, is "
+            "no better than chance. Check AXIS, AZIMUTH and the value field."
         )
     if best.evidence < FIRM_EVIDENCE:
         notes.warn("The match is weak. Compare the curves in the report before you rely on it.")

@@ -16,6 +16,7 @@ from scipy import fft, ndimage
 
 from ..arrays import Array
 from ..progress import Progress
+from ..regional import detrended
 from .crust import METRES_PER_MYR, Rates
 from .timescale import Timescale
 
@@ -151,9 +152,8 @@ def candidates(
     to_magnetization = (
         _band(k, depth) * np.exp(np.minimum(k * depth, 30)) * k / (k**2 + LONGEST**-2)
     )
-    rest = (values - np.polyval(np.polyfit(x, values, 1, w=weight), x)) * ndimage.gaussian_filter1d(
-        weight, 2, mode="constant"
-    )
+    rest = detrended(x, values, weight=weight)
+    rest *= ndimage.gaussian_filter1d(weight, 2, mode="constant")
     analytic = fft.ifft(2 * fft.rfft(rest, size) * to_magnetization, size)[: len(x)]
     epochs = int(
         min(timescale.end, (np.abs(x).max() + axis_range) / METRES_PER_MYR / (1.25 * RATES[0]))

@@ -14,6 +14,7 @@ from ..geomagnetism.mainfield import MU0
 from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress, silent
+from ..regional import detrended
 from ..regularisation import Regularisation, binned_spectrum, choose_regularisation
 from .resampling import resample
 from .spectrum import Spectrum
@@ -59,8 +60,7 @@ def filter_profile(
     even = Profile.join(segments)
     values = even.value
     if filters.detrend:
-        x = even.distance - even.middle
-        values = values - np.polyval(np.polyfit(x, values, int(filters.detrend == "line")), x)
+        values = detrended(even.distance, values, int(filters.detrend == "line"))
     damping = Regularisation()
     if filters.height < 0:
         own, power = Notes(), _spectrum(max(segments, key=len))
@@ -87,9 +87,6 @@ def _response(k: Array, filters: Filters, damping: Regularisation) -> Array:
 
 
 def _spectrum(even: Profile) -> tuple[Array, Array]:
-    x = even.distance - even.middle
-    rest = (even.value - np.polyval(np.polyfit(x, even.value, 1), x)) * np.hanning(len(x) + 2)[1:-1]
-    k = 2 * np.pi * fft.rfftfreq(len(x), even.spacing)
-    return binned_spectrum(
-        k, np.abs(fft.rfft(rest)) ** 2, k[-1], int(np.clip(len(x) // 12, 4, 400))
-    )
+    rest = detrended(even.distance, even.value) * np.hanning(len(even) + 2)[1:-1]
+    k, rings = 2 * np.pi * fft.rfftfreq(len(even), even.spacing), np.clip(len(even) // 12, 4, 400)
+    return binned_spectrum(k, np.abs(fft.rfft(rest)) ** 2, k[-1], int(rings))
