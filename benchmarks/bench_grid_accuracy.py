@@ -1,5 +1,4 @@
-"""Grid filters against exact fields whose sources run on beyond the grid, beside GMT and
-Harmonica."""
+"""Grid filters against exact fields that run on beyond the grid, beside GMT and Harmonica."""
 
 import subprocess
 import tempfile

@@ -28,10 +28,10 @@ values = section.anomaly(
 profile = Profile(x, values + np.random.default_rng(0).normal(0, 0.5, len(x)))
 times = []
 for kind in (Problem, ByDifferences):
-    start, ends = (
-        State.of(kind([Body([2e4 - 3000j + oval], 0.025)], profile, section, Constraints(), 2e4)),
-        [],
+    start = State.of(
+        kind([Body([2e4 - 3000j + oval], 0.025)], profile, section, Constraints(), 2e4)
     )
+    ends = []
     times.append(
         best_time(lambda start=start, ends=ends: ends.append(marquardt(start, 0.5, 15)), 1)
     )

@@ -16,8 +16,7 @@ CLEARANCE, LINE_SPACING = 80, 200
 
 
 def credibility(path):
-    """Count, median relative difference from the nearest source on the next line, share in the
-    air."""
+    """The count, the median difference from the next line's source, and the share in the air."""
     rows = sqlite3.connect(path).execute(f"SELECT geom, line, depth FROM {path.stem}").fetchall()
     lon, lat = np.array([np.frombuffer(row[0][-16:]) for row in rows]).T
     line, depth = np.array([row[1] for row in rows]), np.array([row[2] for row in rows])

@@ -52,7 +52,7 @@ UNCHECKED = _first(
 )
 FAST_INSERT = _first("QgsFeatureSink.Flag.FastInsert")
 
-if Qgis.QGIS_VERSION_INT >= 33800:
+if Qgis.versionInt() >= 33800:
     _types, _TEXT = QtCore.QMetaType.Type, QtCore.QMetaType.Type.QString
     _DATES = (_types.QDateTime, _types.QDate)
 else:

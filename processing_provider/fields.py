@@ -1,5 +1,4 @@
-"""Every field that an algorithm writes: its kind and its alias. A name means one thing
-throughout."""
+"""The kind and alias of every field that is written. A name means one thing throughout."""
 
 from __future__ import annotations
 

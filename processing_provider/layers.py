@@ -54,8 +54,7 @@ class Features:
         return next((names.index(n) for n in (name.lower(), name.lower()[:10]) if n in names), -1)
 
     def field(self, parameter: str, usual: Sequence[str] = ()) -> int:
-        """The index of the field that a parameter names, else of the first `usual` one with
-        values in it, else -1."""
+        """The index of the field that a parameter names, or of a filled `usual` one, or -1."""
         name = self._run.text(parameter)
         if name is not None:
             if self.fields.lookupField(name) < 0:

@@ -38,7 +38,7 @@ class Outputs:
         self._files: dict[str, StagedFile] = {}
         self._sinks: list[Sink] = []
         self._rasters: list[RasterWriter] = []
-        self._copies: list[tuple[str, StagedFile, Sink]] = []
+        self._copies: list[tuple[str, StagedFile]] = []
         self._styles: dict[str, Style | None] = {}
 
     def wanted(self, name: str) -> bool:
@@ -50,8 +50,7 @@ class Outputs:
     def layer(
         self, name: str, schema: Schema, geometry: str, crs: Any = None, style: Style | None = None
     ) -> Sink | None:
-        """A sink for features of a WKB type such as "Point"; None if the output was not asked
-        for."""
+        """A sink for features of a WKB type such as "Point"; None if it was not asked for."""
         if not self.wanted(name) and name != "OUTPUT":
             return None
         crs = crs or QgsCoordinateReferenceSystem()
@@ -94,7 +93,7 @@ class Outputs:
             sink = Sink(target, schema, self._check, staged.path)
         self._sinks.append(sink)
         if shared:
-            self._copies.append((name, staged, sink))
+            self._copies.append((name, staged))
         return sink
 
     def main_layer(
@@ -157,7 +156,7 @@ class Outputs:
         while self._rasters:
             self._rasters.pop().close({"LODESTONE_NOTES": choices})
         self._check()
-        for name, staged, _ in self._copies:
+        for name, staged in self._copies:
             self._copy(name, staged.path)
             self._files.pop(name).discard()
         for staged in self._files.values():

@@ -95,11 +95,9 @@ class Route:
 
     def _factor(self, profile: Profile) -> complex:
         run = self._run
-        skewness, amplitude, field = (
-            run.optional("SKEWNESS"),
-            run.optional("AMPLITUDE"),
-            run.field_model(),
-        )
+        skewness = run.optional("SKEWNESS")
+        amplitude = run.optional("AMPLITUDE")
+        field = run.field_model()
         try:
             palaeofield = run.optional("PALAEOLATITUDE"), run.number("ROTATION")
             factor = factor_at(profile, profile.middle, field, *palaeofield, turn=self._turn)

@@ -49,10 +49,8 @@ def read_timescale(run: Run) -> Timescale:
         word.lower().startswith(("r", "-", "0")) if word else chron.endswith("r")
         for word, chron in zip(table.texts("polarity"), chrons)
     ]
-    young, old = (
-        table.numbers("top", "age_from", "young"),
-        table.numbers("base", "age_to", "old", "bottom"),
-    )
+    young = table.numbers("top", "age_from", "young")
+    old = table.numbers("base", "age_to", "old", "bottom")
     return Timescale.from_intervals(young, old, np.where(reversed_, -1, 1), chrons)
 
 

@@ -79,7 +79,7 @@ class Survey:
         if needs_values and not self.has_values:
             if layer.holds("Line"):
                 raise InputError(
-                    f"{layer.name} has lines without M values. Give a GRID to sample, or use points."
+                    f"{layer.name} has no M values. Give a GRID to sample, or use points."
                 )
             names = ", ".join(layer.fields.names()) or "no fields"
             raise InputError(f"Choose a VALUE_FIELD: {layer.name} has {names}.")

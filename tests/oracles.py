@@ -175,10 +175,8 @@ def random_crossing(seed, ages, full_rate, reach=250e3):
     axis, lean = random.choice([-1e4, 1e4]), random.uniform(-0.12, 0.12)
     reversals, recent = [], 0.0
     for side in (-1, 1):
-        rate, change = (
-            full_rate / 2 * (1 + side * lean),
-            random.uniform(1.5, 0.7 * reach / (500 * full_rate) + 1.5),
-        )
+        rate = full_rate / 2 * (1 + side * lean)
+        change = random.uniform(1.5, 0.7 * reach / (500 * full_rate) + 1.5)
         knots = (
             [0, change, 200],
             1000

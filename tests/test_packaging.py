@@ -23,8 +23,8 @@ from lodestone.core.profile import Profile
 from lodestone.core.werner import deconvolve
 igrf(0, 0, 0, 2000)
 x = np.arange(0, 4000, 10.0)
-print(lodestone.__file__, deconvolve(Profile(x, 2e6 / ((x - 2000) ** 2 +
-150**2))).sources["depth"][0])
+found = deconvolve(Profile(x, 2e6 / ((x - 2000) ** 2 + 150**2)))
+print(lodestone.__file__, found.sources["depth"][0])
 """
 
 
@@ -68,10 +68,8 @@ def test_pip_gives_the_core_without_qgis(tmp_path, route):
     shutil.copytree(
         ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "dist", "demo", "*.egg-info")
     )
-    pip, offline = (
-        (sys.executable, "-m", "pip"),
-        ("--no-deps", "--no-build-isolation", "--no-index"),
-    )
+    pip = (sys.executable, "-m", "pip")
+    offline = ("--no-deps", "--no-build-isolation", "--no-index")
     if route == "wheel":
         call(*pip, "wheel", *offline, "-w", tmp_path, copy)
         (source,) = tmp_path.glob("*.whl")

@@ -24,7 +24,7 @@ def section(profile: Profile, result: Deconvolution, unit: str = "nT") -> bytes:
         x, z, error = found["distance"] / 1000, found["elevation"], found["depth_err"]
         below.vlines(x, z - error, z + error, color=colour, linewidth=1)
         below.plot(x, z, marker, color=colour, mec=INK, ms=6, label=model, zorder=4)
-    sources, top = result.sources, float(max(profile.sensor.max(), -np.inf))
+    sources, top = result.sources, float(profile.sensor.max())
     floors = [sources["elevation"] if len(sources["depth"]) else result.solutions["elevation"]]
     if profile.water_depth is not None:
         floors.append(-profile.water_depth)

@@ -35,8 +35,7 @@ def companion(path: Path, extension: str) -> Path | None:
 
 
 def _definitions(file: TextFile) -> tuple[list[Column], list[tuple[int, int]], set[str]]:
-    """The data record's columns, where each lies in a fixed-width line, and the other record
-    types."""
+    """The data record's columns, their places in a fixed-width line, and other record types."""
     columns: list[Column] = []
     widths: list[int] = []
     used, others = [], {"COMM"}

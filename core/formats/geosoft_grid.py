@@ -1,5 +1,4 @@
-"""Geosoft's binary grids (version 2), plain or compressed, with the CRS from the .xml beside
-them."""
+"""Geosoft's binary grids (version 2), plain or compressed, with the CRS from their .xml file."""
 
 from __future__ import annotations
 
@@ -69,8 +68,7 @@ class GeosoftGrid:
         self._cells = (cells if sense == 1 else cells.T)[::-1]
         across, up = geometry[:2][::sense]
         cos, sin = np.cos(np.radians(geometry[4])), np.sin(np.radians(geometry[4]))
-        # The origin is the middle of the lower left cell, and the grid turns anticlockwise about
-        # it.
+        # The grid turns anticlockwise about its origin, the middle of the lower left cell.
         left, top = -across / 2, (len(self._cells) - 0.5) * up
         transform = (
             *(geometry[2] + left * cos - top * sin, across * cos, up * sin),

@@ -47,8 +47,7 @@ class Mgd77Writer:
         self.count = 0
 
     def write(self, line: str | None, longitude: Array, latitude: Array, table: Table) -> None:
-        """`table` has `value`, and may have `total_field`, `elevation`, `water_depth` and
-        `seconds`."""
+        """`table` has `value`, and perhaps `total_field`, `elevation`, `water_depth`, `seconds`."""
         absent = np.full(length(table), np.nan)
         total = is_total_field(table["value"])
         columns = {

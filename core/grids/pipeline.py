@@ -67,7 +67,7 @@ class _Store:
     """A half-transformed grid as blocks of columns, in memory or in a temporary file."""
 
     def __init__(self, height: int, width: int, engine: Engine, on_disk: bool) -> None:
-        self._height, self._width = height, width
+        self._height = height
         self.spans = [
             slice(left, min(left + BLOCK_COLUMNS, width)) for left in range(0, width, BLOCK_COLUMNS)
         ]

@@ -29,8 +29,7 @@ STRETCH = 0.03
 
 @dataclass(frozen=True)
 class Plane:
-    """The regional: its level at the first cell, and its rise from row to row and column to
-    column."""
+    """The regional: its level at the first cell, and its rise with each row and each column."""
 
     level: float = 0.0
     per_row: float = 0.0
@@ -142,8 +141,7 @@ class Prepared:
 
     @cached_property
     def samples(self) -> list[Array]:
-        """Filled windows that stand for the grid: all of a small one, the fullest parts of
-        another."""
+        """Filled windows that stand for the grid: all of a small one, or its fullest parts."""
         if self._factor == 1:
             return [self.whole()[0]]
         size = [min(640, n) for n in self.frame.shape]

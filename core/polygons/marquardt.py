@@ -53,10 +53,8 @@ def marquardt(
         # However correlated a poor fit's residual is, the data still outweigh the ties.
         sigma = np.sqrt(sample_variance(residual, floor, len(residual) / (2 * len(vector))))
         columns, pull = problem.jacobian(vector) * scales / sigma, (vector - state.anchor) / scales
-        normal, gradient = (
-            columns.T @ columns + np.eye(len(vector)),
-            columns.T @ residual / sigma - pull,
-        )
+        normal = columns.T @ columns + np.eye(len(vector))
+        gradient = columns.T @ residual / sigma - pull
         low, high = problem.bounds(vector)
         pinned = ((vector <= low + 1e-9 * scales) & (gradient < 0)) | (
             (vector >= high - 1e-9 * scales) & (gradient > 0)

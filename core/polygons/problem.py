@@ -72,12 +72,10 @@ class Problem:
         constraints: Constraints,
         middle: float,
     ) -> None:
-        self.templates, self.profile, self.section, self.constraints = (
-            bodies,
-            profile,
-            section,
-            constraints,
-        )
+        self.templates = bodies
+        self.profile = profile
+        self.section = section
+        self.constraints = constraints
         self.middle = middle
         self._sensors = profile.distance + 1j * profile.sensor
         self._ground = ground(profile, constraints)
@@ -152,10 +150,8 @@ class Problem:
 
     def is_allowed(self, index: int, vector: Array) -> bool:
         """Whether a body is still a valid polygon of its old winding, with no edge above ground."""
-        template, corners = (
-            self.templates[index],
-            vector[self.spans[index]][:-1].copy().view(complex),
-        )
+        template = self.templates[index]
+        corners = vector[self.spans[index]][:-1].copy().view(complex)
         if len(np.unique(corners)) < len(corners):
             return False
         body = self.body(index, vector)

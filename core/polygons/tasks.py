@@ -82,8 +82,7 @@ def invert_line(
     notes: Notes,
     progress: Progress,
 ) -> tuple[Profile, Section, Inversion, list[bytes]]:
-    """The part of the profile in the `window` of distances, its section, the fit and its
-    figures."""
+    """The profile within the `window` of distances, its section, the fit and its figures."""
     profile = profile.cut(*np.searchsorted(profile.distance, window))
     if len(profile) < 8:
         raise InputError(f"It has too few points between the distances given: {len(profile)}.")

@@ -42,8 +42,7 @@ class Control:
         ).astype(float)
 
     def calibration(self, surface: Array, mean: float) -> tuple[float, float | None]:
-        """The mean depth that fits the points, and by how much the relief must be stretched, if
-        they can tell."""
+        """The mean depth that fits the points, and the relief's stretch if they can tell it."""
         relief, weight = self.sample(surface) - mean, 1 / np.hypot(self.error, 0.02 * mean)
         if len(relief) >= 3:
             design = np.column_stack([weight, weight * relief])
@@ -60,10 +59,8 @@ class Control:
         """The surface bent through the points by kriging, as far as their errors ask. The bend is
         several depths wide, where it changes the field least."""
         some = slice(None, None, len(self.depth) // MOST_TIES + 1)
-        miss, places = (
-            np.log(self.depth / self.sample(surface))[some],
-            (np.column_stack([self.row, self.column]) @ steps)[some],
-        )
+        miss = np.log(self.depth / self.sample(surface))[some]
+        places = (np.column_stack([self.row, self.column]) @ steps)[some]
         extent = np.hypot(*(np.array(surface.shape) @ np.abs(steps)))
         reach = max(4 * mean, extent / 2 / len(miss) ** (1 / (1 + (len(surface) > 1))))
 

@@ -15,8 +15,7 @@ from ..grids.preparation import Plane
 
 @dataclass(frozen=True)
 class _Susceptibility(Filter):
-    """Just over a vertically magnetised half-space, the anomaly is half of the field times
-    kappa."""
+    """Just over a vertically magnetised half-space, the anomaly is kappa times half the field."""
 
     pole: ReductionToPole
     top: Continuation

@@ -69,8 +69,7 @@ class Blocks:
         }
 
     def chron_rows(self, start: float, end: float) -> Table:
-        """Whole chrons between two distances: blocks that only a change of rate parts are
-        joined."""
+        """Whole chrons between two distances, not parted where only the rate changes."""
         broken = np.abs(self.ages[1:, 0] - self.ages[:-1, 1]) > 1e-9
         first = np.flatnonzero(
             np.append(

@@ -61,8 +61,7 @@ def _band(k: Array, depth: float) -> Array:
 
 
 def _evened(values: Array, weight: Array) -> Array:
-    """Levelled to the same loudness everywhere and clipped, so that no seamount outvotes the
-    rest."""
+    """Levelled to one loudness and clipped, so that no seamount outvotes the rest."""
     size = np.abs(values)
     loudness = ndimage.gaussian_filter1d(size * weight, 25) / (
         ndimage.gaussian_filter1d(weight, 25) + 1e-9

@@ -33,8 +33,7 @@ PICKING = 500.0
 
 @dataclass(frozen=True)
 class Solution:
-    """`evidence` is twice the log-likelihood over that of no stripes, less the parameters'
-    price."""
+    """`evidence` is twice the log-likelihood over that of no stripes, less a price for detail."""
 
     history: Candidate
     parameters: Array
@@ -224,8 +223,7 @@ class Crossing:
 
     @property
     def worth(self) -> float:
-        """Independent values in the data: a field from that depth has one in two or three
-        depths."""
+        """Independent values in the data: the field has one every two or three depths."""
         return float(
             min(len(self.x), len(self.x) * np.median(np.diff(self.x)) / max(2 * self.depth, 6000))
         )

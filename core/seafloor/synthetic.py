@@ -97,17 +97,14 @@ def stripe_anomaly(
     method: str = "fourier",
     progress: Progress = silent,
 ) -> Array:
-    """At each `distance`. `obliquity` is the angle between spreading and the normal to the
-    ridge."""
+    """At each `distance`. `obliquity` is the angle from spreading to the ridge's normal."""
     from scipy.interpolate import CubicSpline
 
     if method not in METHODS:
         raise InputError(f"The method must be one of {METHODS}, not {method!r}.")
     across = np.cos(np.radians(obliquity))
-    step, margin = (
-        layer.top.min() / 9 / across,
-        (100 * layer.base.max() + 5 * layer.transition) / across,
-    )
+    step = layer.top.min() / 9 / across
+    margin = (100 * layer.base.max() + 5 * layer.transition) / across
     count = int((np.ptp(distance) + 2 * margin) / step) + 2
     if count > MAX_SAMPLES / 4:
         raise InputError("The layer is too near the sensor for so long a profile. Shorten it.")

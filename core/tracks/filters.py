@@ -42,16 +42,14 @@ class Filters:
 
 
 def earth_filter(k: Array, top: float, base: float) -> Array:
-    """From A/m of vertical magnetization in a flat layer to nT of vertical field (Schouten
-    1971)."""
+    """nT of vertical field for each A/m of vertical magnetization in a layer (Schouten 1971)."""
     return MU0 / 2 * (np.exp(-k * top) - np.exp(-k * base))
 
 
 def filter_profile(
     profile: Profile, filters: Filters, *, notes: Notes | None = None, progress: Progress = silent
 ) -> tuple[Profile, Array]:
-    """The profile at even spacing, and its filtered values. Stretches between gaps are filtered
-    alone."""
+    """The profile at even spacing, and its values filtered gap by gap."""
     notes, even = notes or Notes(), resample(profile)
     segments = [segment for segment in even.segments() if len(segment) >= LEAST_POINTS]
     if not segments:

@@ -42,11 +42,9 @@ def assert_true_sources(sources, rel=0.02, truth=TRUTH):
 
 @given(*[st.floats(1, 4)] * 2, st.floats(-3, -0.5), st.floats(0.5, 3), st.floats(0, 6))
 def test_two_source_operator_is_exact(h1, h2, x1, x2, angle):
-    chosen, tops, c = (
-        operator(11),
-        np.array([x1 - 1j * h1, x2 - 1j * h2]),
-        np.array([90, 70 * np.exp(1j * angle)]),
-    )
+    chosen = operator(11)
+    tops = np.array([x1 - 1j * h1, x2 - 1j * h2])
+    c = np.array([90, 70 * np.exp(1j * angle)])
 
     def field(x):
         return ((c / (x[:, None] - tops)).real.sum(axis=1) + 3 - x + 0.2 * x**2)[None]

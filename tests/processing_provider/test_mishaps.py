@@ -31,10 +31,8 @@ def visible(folder):
 def test_full_disk_destroys_nothing(example, tmp_path, name, source, output):
     """A limit on the size of files makes writes fail as they do on a full disk."""
     (tmp_path / output).write_text("earlier")
-    limits, handler = (
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
-    )
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (150_000 if source == "GRID" else 650_000, limits[1]))
     try:
         with pytest.raises(QgsProcessingException, match="write|written"):

@@ -63,11 +63,9 @@ def test_fitted_bodies_can_be_stored_and_modelled_again(tmp_path, extension):
     assert result["MISFIT"] < 0.35 and table(result["OUTPUT"])["top"] == pytest.approx(
         [-400], abs=15
     )
-    fit, again = (
-        table(result["FIT"]),
-        table(
-            run("forwardpolygons", INPUT=tracks, BODIES=opened(result["OUTPUT"]), **FIELD)["OUTPUT"]
-        ),
+    fit = table(result["FIT"])
+    again = table(
+        run("forwardpolygons", INPUT=tracks, BODIES=opened(result["OUTPUT"]), **FIELD)["OUTPUT"]
     )
     assert again["calculated"] == pytest.approx(fit["calculated"] - fit["regional"], abs=1e-6)
     assert table(result["FOOTPRINT"])["x"] == pytest.approx([505_000], abs=100)

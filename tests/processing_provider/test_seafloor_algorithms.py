@@ -75,10 +75,8 @@ def test_deskewing_gives_the_stripes_at_the_pole():
     skewed, level = (
         run("spreadingmodel", **settings, **more)["OUTPUT"] for more in ({}, {"SKEWNESS": 0})
     )
-    found, exact = (
-        table(run("filterprofile", INPUT=skewed, DESKEW=True)["OUTPUT"]),
-        table(level)["calculated"],
-    )
+    found = table(run("filterprofile", INPUT=skewed, DESKEW=True)["OUTPUT"])
+    exact = table(level)["calculated"]
     assert (
         np.corrcoef(found["value"], exact)[0, 1]
         < 0.8

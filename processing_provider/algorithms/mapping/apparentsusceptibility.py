@@ -39,10 +39,8 @@ class ApparentSusceptibility(Algorithm):
         from ...gridwork import GridWork, write_strips
 
         work = GridWork(run)
-        field, output = (
-            work.main_field(),
-            work.output(["Susceptibility contrast (SI)"], styles.ramp()),
-        )
+        field = work.main_field()
+        output = work.output(["Susceptibility contrast (SI)"], styles.ramp())
         write_strips(
             output,
             apparent_susceptibility(

@@ -42,10 +42,8 @@ class ReliefAnomaly(Algorithm):
         work, rock = GridWork(run), read_rock(run, required=True)
         work.in_memory(FORWARD_BYTES)
         basement = rock.in_field(work.main_field())
-        output, linear = (
-            work.output(["Anomaly (nT)"], styles.ramp(centred=True)),
-            run.choice("METHOD", (False, True)),
-        )
+        output = work.output(["Anomaly (nT)"], styles.ramp(centred=True))
+        linear = run.choice("METHOD", (False, True))
         output.write(
             relief_anomaly(
                 Sampled.of_grid(work.prepared),

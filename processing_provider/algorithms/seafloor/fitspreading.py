@@ -110,11 +110,9 @@ class FitSpreading(Algorithm):
         from ...spreading import read_timescale
         from ...survey import Survey, sample_table
 
-        survey, obliquity, azimuth = (
-            Survey(run, share=0.1, dated=True),
-            run.number("OBLIQUITY"),
-            run.optional("AZIMUTH"),
-        )
+        survey = Survey(run, share=0.1, dated=True)
+        obliquity = run.number("OBLIQUITY")
+        azimuth = run.optional("AZIMUTH")
         if run.given("BASELINE") or run.given("SPACING"):
             run.notes.warn(
                 "BASELINE and SPACING are not used: AXIS and AZIMUTH define the baseline."

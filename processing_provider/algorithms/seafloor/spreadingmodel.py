@@ -159,11 +159,9 @@ class SpreadingModel(Algorithm):
         }
         for track, factor in route.profiles():
             profile = along_spreading(track, route.foreshortening)
-            kind, top, base = (
-                run.choice("LAYER", synthetic.LAYERS),
-                run.optional("TOP"),
-                run.optional("BOTTOM"),
-            )
+            kind = run.choice("LAYER", synthetic.LAYERS)
+            top = run.optional("TOP")
+            base = run.optional("BOTTOM")
             calculated = stripe_anomaly(
                 blocks,
                 synthetic.layer_under(profile, kind, top, base, run.notes, **options),

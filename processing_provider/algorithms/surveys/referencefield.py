@@ -75,10 +75,8 @@ class ReferenceField(Algorithm):
         if date < 0 and year is None:
             raise InputError(f"{layer.name} has no time field. Give a DATE or a DATE_FIELD.")
         total = layer.field("VALUE_FIELD", ["total_field", "tmi"])
-        height, diurnal = (
-            layer.field("ELEVATION_FIELD", ["elevation"]),
-            layer.field("DIURNAL_FIELD"),
-        )
+        height = layer.field("ELEVATION_FIELD", ["elevation"])
+        diurnal = layer.field("DIURNAL_FIELD")
         base = BaseLevel()
         for _, (cells,) in layer.points([diurnal]) if diurnal >= 0 else ():
             base.add(layer.numbers(cells, diurnal))
