@@ -22,6 +22,11 @@ def white_noise(values: Array) -> float:
     return max(sigma, rounding_step(values) / np.sqrt(12))
 
 
+def looks_smoothed(values: Array) -> bool:
+    """Whether there is no noise from sample to sample, as after a filter or in a model."""
+    return len(values) > 32 and white_noise(values[::2]) > 4 * white_noise(values)
+
+
 def sample_variances(values: Array, noise: float) -> Array:
     """The variance to give each sample, at least `noise` squared.
 

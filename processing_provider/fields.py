@@ -65,6 +65,7 @@ FIELDS = {
     "trend": ("f", "Trend (nT/m)"),
     # Seafloor spreading
     "filtered": ("f", "Filtered value"),
+    "raw_noise": ("f", "Noise before filtering, one sigma (nT)"),
     "age": ("f", "Age (Ma)"),
     "polarity": ("i", "Polarity: 1 normal, -1 reversed"),
     "chron": ("U", "Chron"),

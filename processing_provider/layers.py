@@ -110,6 +110,8 @@ class Features:
         self, indices: Sequence[int], crs: Any = None
     ) -> Iterator[tuple[Array, list[Sequence[Any]]]]:
         """Batches of x, y, z, m (n, 4) and the columns of attributes; NaN without a geometry."""
+        if self.holds("Null"):
+            raise InputError(f"{self.name} is a table without positions. Give a layer of points.")
         features = self.read(indices, crs)
         plain = self.kind == compat.wkb_type("Point")
         nowhere = [(np.nan,) * 4]

@@ -83,12 +83,19 @@ class Outputs:
         if geometry == "Point" and staged.path.suffix.lower() == ".gpkg":
             sink: Sink = GeoPackageSink(staged.path, schema, crs, self._context, self._check)
         else:
+            options = []
             if staged.path.suffix.lower() == ".csv":
-                fields = make_fields(
-                    {str(inert(field)): letter for field, letter in schema.items()}
-                )
+                fields = make_fields({str(inert(field)): t for field, t in schema.items()})
+                # QGIS would leave out the positions, the types and the CRS.
+                options = ["CREATE_CSVT=YES", *["GEOMETRY=AS_WKT"] * (geometry != "NoGeometry")]
             target, _ = self._algorithm.parameterAsSink(
-                {name: str(staged.path)}, name, self._context, fields, kind, crs
+                {name: str(staged.path)},
+                name,
+                self._context,
+                fields,
+                kind,
+                crs,
+                layerOptions=options,
             )
             sink = Sink(target, schema, self._check, staged.path)
         self._sinks.append(sink)

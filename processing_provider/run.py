@@ -148,6 +148,8 @@ class Run:
         year = self.year()
         if year is not None and None in typed:
             check_years(year)
+        if typed[2] is not None and typed[2] < 1000:
+            self.notes.warn(f"INTENSITY is in nT, and {typed[2]:g} is far below the Earth's field.")
         return FieldModel(typed[0], typed[1], typed[2], year)
 
     def magnetization_direction(self) -> MainField | None:

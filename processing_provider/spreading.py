@@ -63,6 +63,10 @@ def read_rates(run: Run) -> tuple[Rates, Rates]:
     flanks = np.char.lower(table.texts("flank"))
     if unknown := set(flanks) - {"", "both", "behind", "ahead"}:
         raise InputError(f"A flank is ahead, behind or both, not '{unknown.pop()}'.")
+    if run.given("AZIMUTH") and all(table.texts("azimuth")):  # which way each flank was fitted
+        turn = np.radians(table.numbers("azimuth") - run.number("AZIMUTH"))
+        sided = np.isin(flanks, ["ahead", "behind"])
+        flanks = np.where(sided, np.where(np.cos(turn) > 0, "ahead", "behind"), flanks)
     order = np.argsort(ages)
     behind, ahead = (order[flanks[order] != other] for other in ("ahead", "behind"))
     return Rates(ages[behind], rates[behind]), Rates(ages[ahead], rates[ahead])

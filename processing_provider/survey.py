@@ -17,7 +17,7 @@ from ..core.geodesy import Surface
 from ..core.grid import sample
 from ..core.profile import Profile
 from ..core.spool import Spool
-from ..core.tracks import Baseline, Track, project, resample
+from ..core.tracks import Baseline, Track, project, resample, without_spikes
 from ..core.tracks.baseline import densify
 from .layers import Features, label, line_parts, moments, reproject
 from .mapping import Map
@@ -33,13 +33,15 @@ _CHANNELS = (
     ("year", YEAR),
     ("extra", EXTRA),
 )
+#: The `extra` through which filtered profiles keep the noise that they had.
+RAW_NOISE = ("Noise before filtering", ("raw_noise",))
 
 
 class Survey:
     """Reads `INPUT` once, using the progress bar up to `share`.
 
     `dated` also reads a time field. Without `needs_values`, tracks may be bare positions.
-    `values` are the usual names of the value field.
+    `despiked` profiles are for interpreting. `values` are the usual names of the value field.
     `extra` is a field parameter, with its usual names, to carry as the channel of that name.
     """
 
@@ -50,10 +52,11 @@ class Survey:
         share: float = 0.3,
         dated: bool = False,
         needs_values: bool = True,
+        despiked: bool = False,
         values: Sequence[str] = USUAL_VALUE_NAMES,
         extra: tuple[str, Sequence[str]] = ("", ()),
     ) -> None:
-        self._run, self.share = run, share
+        self._run, self.share, self._despiked = run, share, despiked
         self._layer = layer = Features(run, "INPUT")
         self.crs, self.map = layer.crs, Map(layer.crs, Surface())
         self._grid = open_raster(run, "GRID") if run.given("GRID") else None
@@ -223,6 +226,8 @@ class Survey:
             for profile in found:
                 if track.line is None and len(self._spool) > 1:
                     profile = replace(profile, line=f"unnamed {profile.line}")
+                if self._despiked:
+                    profile = without_spikes(profile, run.notes)
                 self.done += step
                 count += 1
                 yield resample(profile, spacing) if spacing else profile

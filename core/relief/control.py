@@ -70,7 +70,11 @@ class Control:
 
         noise = (self.error / self.depth)[some] ** 2
         signal = max(np.mean(miss**2) - np.mean(noise), 0.1 * np.mean(miss**2), 1e-12)
-        weights = linalg.solve(alike(places) + np.diag(noise / signal + 1e-4), miss, assume_a="pos")
+        # Neighbours that disagree would tilt the bend far round them, so they meet half way.
+        likeness = alike(places)
+        discord = (miss[:, None] - miss) ** 2 / 2 - 4 * signal * (1 - likeness)
+        noise = np.maximum(noise, discord.max(axis=1))
+        weights = linalg.solve(likeness + np.diag(noise / signal + 1e-4), miss, assume_a="pos")
         rows, columns = (np.linspace(0, n - 1, min(n, 200)) for n in surface.shape)
         bend = np.array(
             [

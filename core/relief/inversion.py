@@ -86,9 +86,12 @@ def invert_relief(
         untied = control.sample(depth[inside])
         tied = control.tie(depth[inside], data.steps, setting.mean)
         depth *= 1 + carried_on(tied / depth[inside] - 1, lattice.shape)
+    residual = np.where(data.holes, np.nan, problem.residual(depth)[0][inside])
+    if control:
+        _check_tie(setting, control, depth[inside], residual, problem.noise, notes)
     return Relief(
         depth=np.where(data.holes, np.nan, depth[inside]),
-        residual=np.where(data.holes, np.nan, problem.residual(depth)[0][inside]),
+        residual=residual,
         mean_depth=setting.mean,
         magnetization=setting.basement.magnetization,
         noise=problem.noise,
@@ -167,4 +170,21 @@ def _check(setting: Setting, found: Solution, noise: float, notes: Notes) -> Non
     if noise > 0.3 * size:
         notes.warn(
             "Much of the anomaly is too sharp to come from that depth, and is left as noise."
+        )
+
+
+def _check_tie(
+    setting: Setting, control: Control, depth: Array, residual: Array, noise: float, notes: Notes
+) -> None:
+    missed = np.abs(control.sample(depth) - control.depth) > 3 * control.error + 0.02 * setting.mean
+    if missed.any():
+        notes.warn(
+            f"The surface misses {missed.sum():,} control point(s), which disagree with their "
+            f"neighbours, such as the one {control.depth[missed][0]:,.0f} m deep."
+        )
+    misfit, size = np.nanstd(residual), setting.data.rest[~setting.data.holes].std()
+    if misfit > np.hypot(MOST_LEFT * size, 1.5 * noise):
+        notes.warn(
+            f"The control points disagree with the anomaly: tied to them, the surface leaves "
+            f"{misfit:.3g} nT of {size:.3g} nT. They may not lie on a basement of one rock type."
         )

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..arrays import Array
 from ..geomagnetism import FieldModel
+from ..noise import white_noise
 from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress
@@ -21,9 +24,14 @@ def filter_line(
     notes: Notes,
     progress: Progress,
 ) -> tuple[Profile, Array]:
-    """`deskew` is the main field, the palaeolatitude and the rotation, as for `factor_at`."""
+    """`deskew` is the main field, the palaeolatitude and the rotation, as for `factor_at`.
+
+    The result's `extra` is the noise before any filter, unless these change the unit.
+    """
     if deskew:
         skewness = skewness_of(factor_at(profile, profile.middle, *deskew))
         notes.chose(f"Line {profile.name}: removing a skewness of {skewness:.1f}°.")
         filters = replace(filters, phase=filters.phase - skewness)
+    noise = np.fmax(profile.at("extra", profile.distance), white_noise(profile.value))
+    profile = replace(profile, extra=None if filters.derivative or filters.earth else noise)
     return filter_profile(profile, filters, notes=notes, progress=progress)

@@ -35,7 +35,7 @@ class SpreadingFit:
     def best(self) -> Solution:
         return self.solutions[0]
 
-    def _flanks(self, solution: Solution) -> list[tuple[str, int, Rates, float]]:
+    def flanks(self, solution: Solution) -> list[tuple[str, int, Rates, float]]:
         """Each flank's name, sign, rates and greatest age on the track."""
         history, ends = solution.history, self.profile.distance[[0, -1]]
         both = zip(FLANKS, (-1, 1), (history.behind, history.ahead), ends)
@@ -46,7 +46,7 @@ class SpreadingFit:
 
     def rates(self, solution: Solution) -> Table:
         errors, tables = np.sqrt(solution.covariance.diagonal())[3:], []
-        for name, sign, rates, oldest in self._flanks(solution):
+        for name, sign, rates, oldest in self.flanks(solution):
             own, errors = errors[: len(rates.rates)], errors[len(rates.rates) :]
             heading = self.profile.azimuth(solution.history.axis) + 90 - 90 * sign
             until = np.append(rates.ages[1:], max(oldest, rates.ages[-1]))
@@ -82,7 +82,7 @@ class SpreadingFit:
     def picks(self) -> Table:
         """Each reversal that the track passes over, named for the chron whose young end it is."""
         axis, tables, x = self.best.history.axis, [], self.profile.distance
-        for name, sign, rates, _ in self._flanks(self.best):
+        for name, sign, rates, _ in self.flanks(self.best):
             ages = self.timescale.ages[1:-1]
             place = axis + sign * rates.distance(ages)
             after = np.searchsorted(x, place)
@@ -163,7 +163,8 @@ def fit_spreading(
         raise InputError(
             "No spreading history matches this track: the best, "
             f"{best.history.full_rate:.0f} mm/yr with a correlation of {best.correlation:.2f}, is "
-            "no better than chance. Check AXIS, AZIMUTH and the value field."
+            "what some history would reach on any curve. Check AZIMUTH and the value field, and "
+            "that the axis is within AXIS_RANGE of AXIS."
         )
     if best.evidence < FIRM_EVIDENCE:
         notes.warn("The match is weak. Compare the curves in the report before you rely on it.")
@@ -175,4 +176,11 @@ def fit_spreading(
             kept.append(one)
     if rivals := ", ".join(f"{one.history.full_rate:.0f}" for one in kept[1:]):
         notes.warn(f"The match is ambiguous: {rivals} mm/yr would fit nearly as well.")
-    return SpreadingFit(profile, timescale, kept)
+    fit = SpreadingFit(profile, timescale, kept)
+    for name, _, _, oldest in fit.flanks(best):
+        if oldest < timescale.ages[1]:
+            notes.warn(
+                f"The track reaches no reversal on the flank {name}. Its rate, and so the full "
+                "rate, assume that spreading is nearly symmetric."
+            )
+    return fit

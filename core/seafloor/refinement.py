@@ -187,9 +187,8 @@ class Crossing:
         for _ in range(rounds):
             rest = self._amounts(self.stripes(history, parameters, self.x), self._trust)[1]
             weight = self._trust / np.hypot(1, rest / (3 * robust_sigma(rest) + 1e-12))
-            weight *= np.sqrt(
-                self.worth / np.sum((rest * weight / self._trust) ** 2)
-            )  # into sigmas
+            # Into sigmas.
+            weight *= np.sqrt(self.worth / np.sum((rest * weight / self._trust) ** 2))
             bounds = low - parameters - 1e-6, high - parameters + 1e-6
             result = optimize.least_squares(
                 residual,
@@ -200,7 +199,7 @@ class Crossing:
                 ftol=1e-3,
                 max_nfev=12,
             )
-            parameters = parameters + result.x
+            parameters = np.clip(parameters + result.x, low, high)
         columns = self.stripes(history, parameters, self.x)
         amounts, rest = self._amounts(columns, weight)
         explained = np.log(np.sum(self._amounts(columns[:, :0], weight)[1] ** 2) / np.sum(rest**2))

@@ -166,6 +166,8 @@ def layer_under(
     if base is None:
         base = (float(np.max(water)) if kind == "flat_base" else top) + THICKNESS
     notes.chose(f"Layer: nominal top {top:,.0f} m and base {base:,.0f} m below sea level.")
+    if 0 < base < 20:
+        notes.warn("The layer lies within 20 m of sea level. TOP and BOTTOM are in metres, not km.")
     sensor = float(np.median(profile.sensor))
     if np.ptp(profile.sensor) > 0.1 * (top + sensor):
         notes.warn(

@@ -67,7 +67,10 @@ def project(
         if profile is not None:
             profiles.append(profile)
     if named and len(profiles) > 1:
-        notes.warn(f"Line {track.line} turns or doubles back: split into {len(profiles)} parts.")
+        hint = " If its points are out of order, give an ORDER_FIELD." * (len(profiles) > 5)
+        notes.warn(
+            f"Line {track.line} turns or doubles back: split into {len(profiles)} parts.{hint}"
+        )
     return profiles
 
 

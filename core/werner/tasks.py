@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import rows
 from ..figures.report import Report
 from ..geomagnetism import FieldModel
+from ..noise import looks_smoothed, white_noise
 from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress
@@ -42,7 +43,18 @@ def deconvolve_line(
     notes: Notes,
     progress: Progress,
 ) -> tuple[Deconvolution, bytes]:
-    """The result, with its `solutions` and its `figure` only if they are wanted."""
+    """The result, with its `solutions` and its `figure` only if they are wanted.
+
+    The profile's `extra`, if it has one, is the noise that it had before it was filtered.
+    """
+    if settings.noise is None and profile.extra is not None:
+        noise = max(float(np.median(profile.extra)), white_noise(profile.value))
+        settings = replace(settings, noise=noise or None)
+    elif settings.noise is None and looks_smoothed(profile.value):
+        notes.warn(
+            "The data are too smooth to show their noise. If they were filtered, give the NOISE "
+            "that they had before, or what is left of it may be taken for sources."
+        )
     result = deconvolve(
         profile,
         settings,

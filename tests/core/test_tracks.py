@@ -8,7 +8,8 @@ from lodestone.core.dummies import find_dummies
 from lodestone.core.geodesy import Surface
 from lodestone.core.notes import Notes
 from lodestone.core.profile import Profile
-from lodestone.core.tracks import Baseline, Track, project, resample
+from lodestone.core.tracks import Baseline, Track, project, resample, without_spikes
+from lodestone.core.tracks.spikes import find_spikes
 
 GEOD, PLANE = Geod(ellps="WGS84"), Surface()
 
@@ -113,3 +114,23 @@ def test_dummies_are_told_from_anomalies_that_pass_them():
             41,
             42,
         ]
+
+
+def test_spikes_go_and_gaps_stay_where_they_were():
+    x = np.append(np.arange(100.0), 200 + np.arange(100.0))
+    values = 50 * np.sin(x / 20) + np.random.default_rng(0).normal(size=200)
+    values[[0, 30, 60, 61, 150]] += [500, -50_000, 300, 280, 100]
+    cleaned = without_spikes(Profile(x, values, gaps=np.array([100])))
+    assert np.setdiff1d(x, cleaned.distance).tolist() == [0, 30, 60, 61, 250]
+    assert cleaned.distance[cleaned.gaps].tolist() == [200]
+
+
+@pytest.mark.parametrize("depth", [0.6, 1, 3])
+def test_no_dike_contact_or_rounding_is_a_spike(depth):
+    x = np.arange(-50.0, 50)
+    for shift in (0, 0.25, 0.5):
+        for turn in np.exp(1j * np.radians(np.arange(0, 360, 15))):
+            reach = x - shift + 1j * depth
+            for values in ((300 * turn / reach).real, (300 * turn * np.log(reach)).real):
+                assert not find_spikes(values).any() and not find_spikes(values.round()).any()
+    assert not find_spikes(1.0 * (x == 0)).any()

@@ -45,6 +45,21 @@ def test_wells_in_another_crs_fix_depth_and_magnetization(tmp_path):
     assert "12 control points" in report and "Magnetics alone cannot" in report
 
 
+def test_wells_that_disagree_do_not_bend_the_whole_surface(tmp_path):
+    row, column = np.array([[15, 15, 32, 48, 48, 32], [15, 48, 32, 15, 48, 32]])
+    x, y = PLACE[0] + PLACE[1] * (column + 0.5), PLACE[3] + PLACE[5] * (row + 0.5)
+    wrong = np.array([0, 0, 0, 0, 0, 1])
+    result = run(
+        "basementrelief",
+        INPUT=write_raster(tmp_path / "anomaly.tif", ANOMALY, PLACE),
+        CONTROL=points(x + 30 * wrong, y, depth=DEPTH[row, column] + 100 * wrong),
+        MAGNETIZATION=2,
+        **FIELD,
+    )
+    assert np.abs(read_raster(result["OUTPUT"]) - DEPTH).max() < 100
+    assert "disagree with their neighbours" in result["log"]
+
+
 def test_divergence_leaves_no_raster(tmp_path):
     grid = write_raster(tmp_path / "anomaly.tif", ANOMALY, PLACE)
     rock = {"MEAN_DEPTH": 1000, "MAGNETIZATION": 0.05, **FIELD}

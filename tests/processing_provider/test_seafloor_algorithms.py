@@ -122,3 +122,22 @@ def test_real_crossings_against_morvel(data, name, axis, azimuth, rate, within, 
     cruise = run("importsurvey", INPUT=data / f"marine/{name}.m77t")["OUTPUT"]
     fit = run("fitspreading", INPUT=cruise, AXIS=f"{axis} [EPSG:4326]", AZIMUTH=azimuth)
     assert fit["FULL_RATE"] == pytest.approx(rate, rel=within) and fit["CORRELATION"] >= correlation
+
+
+@pytest.mark.parametrize("start", [-0.3, 0.1])
+def test_one_flank_is_enough_and_its_rates_go_back_in_either_way_round(start):
+    ridge = {"AXIS": "10,-50 [EPSG:4326]", "DATE": "2000"}
+    model = run("spreadingmodel", HALF_RATE=35, AGE_MIN=start, AGE_MAX=5, AZIMUTH=120, **ridge)
+    track = {"INPUT": model["OUTPUT"], "VALUE_FIELD": "calculated", **ridge}
+    fit = run("fitspreading", **track, AZIMUTH=120, RATES="TEMPORARY_OUTPUT")
+    assert table(fit["RATES"])["half_rate"][-1] == pytest.approx(35, rel=0.01)
+    assert "no reversal on the flank behind" in fit["log"] and fit["FULL_RATE_ERR"] > 1
+    rates = rows(flank=["behind", "ahead"], azimuth=[300, 120], age_from=[0, 0], half_rate=[9, 35])
+    again = table(run("spreadingmodel", **track, AZIMUTH=300, RATE_TABLE=rates)["OUTPUT"])
+    assert again["age"].max() == pytest.approx(5, abs=0.01)
+
+
+def test_depths_in_km_are_warned_of():
+    assert (
+        "not km" in run("spreadingmodel", HALF_RATE=9, AGE_MIN=0, AGE_MAX=1, TOP=3, BOTTOM=4)["log"]
+    )

@@ -48,7 +48,7 @@ def test_airborne(follow, tmp_path):
 def test_marine(follow, tmp_path):
     follow("marine")
     assert table(tmp_path / "eltanin.gpkg")["distance"][[0, -1]] == pytest.approx([-945e3, 0])
-    rates = np.genfromtxt(tmp_path / "rates.csv", delimiter=",", names=True)
+    rates = table(tmp_path / "rates.csv")
     assert rates["half_rate"] == pytest.approx([40, 40], rel=0.01)
     model, deskewed = table(tmp_path / "model.gpkg"), table(tmp_path / "deskewed.gpkg")
     polarity = np.interp(deskewed["x"], model["x"], model["polarity"])

@@ -7,7 +7,7 @@ from pyproj import Geod, Transformer
 from qgis.core import QgsProcessingException
 
 from oracles import contact, dike, polygon_anomaly
-from support import Log, points, run, table
+from support import Log, opened, points, run, table
 
 FIELD = {"INCLINATION": 65, "DECLINATION": -10, "INTENSITY": 52_000}
 X = np.arange(0, 6000, 10.0)
@@ -114,3 +114,36 @@ def test_osborne_lines_on_worker_processes(data):
     assert found["line"][near] == "5676" and abs(found["x"][near] - lon[peak]) < 0.002
     assert 80 < found["depth"][near] < 200
     assert np.mean(found["depth"] < 80) < 0.05
+
+
+def first_line(example):
+    found = table(example["OUTPUT"])
+    return {name: found[name][found["line"] == "L10"] for name in ("x", "y", "anomaly")}
+
+
+def test_spikes_and_dropouts_are_left_out_with_a_warning(example):
+    line = first_line(example)
+    values = 51_000 + line["anomaly"]
+    values[[180, 300, 1100]] = [51_500, 0, 50_800]
+    result = run("werner", INPUT=points(line["x"], line["y"], "EPSG:32754", anomaly=values))
+    assert table(result["OUTPUT"])["depth"] == pytest.approx([120, 200, 250, 350], rel=0.03)
+    assert "the first at 1,800 m, 3,000 m, 11,000 m" in result["log"]
+
+
+@pytest.mark.parametrize("settings", [{"HEIGHT": 100}, {"TRANSITION": 20}])
+def test_filtered_noise_is_not_taken_for_sources(example, settings):
+    line = first_line(example)
+    raw = points(line["x"], line["y"], "EPSG:32754", anomaly=line["anomaly"])
+    filtered = run("filterprofile", INPUT=raw, **settings)["OUTPUT"]
+    depths = table(run("werner", INPUT=filtered)["OUTPUT"])["depth"] - settings.get("HEIGHT", 0)
+    assert depths == pytest.approx([120, 200, 250, 350], rel=0.06)
+    bare = run("native:deletecolumn", INPUT=filtered, COLUMN=["raw_noise"])["OUTPUT"]
+    assert "too smooth" in run("werner", INPUT=bare)["log"]
+    assert "too smooth" not in run("werner", INPUT=raw)["log"]
+
+
+def test_csv_keeps_positions_and_crs(example, tmp_path):
+    output = run("werner", INPUT=example["OUTPUT"], OUTPUT=tmp_path / "sources.csv")["OUTPUT"]
+    found, truth = table(output), table(example["TRUTH"])
+    assert found["x"] == pytest.approx(truth["x"], abs=10) and found["depth"].dtype == float
+    assert opened(output).crs().authid() == "EPSG:32754"

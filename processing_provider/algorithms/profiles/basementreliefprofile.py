@@ -44,7 +44,8 @@ class BasementReliefProfile(Algorithm):
         from ...linework import each_line
         from ...survey import Survey
 
-        rock, survey = basement.read_rock(run, required=False), Survey(run, dated=True)
+        rock = basement.read_rock(run, required=False)
+        survey = Survey(run, dated=True, despiked=True)
         if points := basement.read_control(run, survey.crs):
             points.update(zip("uv", survey.map.surface.from_map(points["x"], points["y"])))
         task = partial(

@@ -12,7 +12,7 @@ from ...fields import listed, schema
 if TYPE_CHECKING:
     from ...run import Run
 
-POINTS = schema("line distance value filtered elevation water_depth time part segment")
+POINTS = schema("line distance value filtered elevation water_depth time part segment raw_noise")
 
 
 class FilterProfile(Algorithm):
@@ -24,7 +24,8 @@ class FilterProfile(Algorithm):
     The earth filter turns a magnetization in A/m into the anomaly of a flat layer.
 
     It assumes sources that run far to both sides of a level line. The profile is resampled
-    evenly, its ends do not wrap round, and each stretch between gaps is filtered alone.
+    evenly, its ends do not wrap round, and each stretch between gaps is filtered alone. Werner
+    deconvolution needs no filter first, and does worse on a computed derivative.
     """
 
     TITLE = "Filter profiles"
@@ -67,7 +68,7 @@ class FilterProfile(Algorithm):
         from ....core.tracks.filters import DERIVATIVES, DETRENDS, Filters
         from ... import styles
         from ...linework import each_line
-        from ...survey import Survey
+        from ...survey import RAW_NOISE, Survey
 
         filters = Filters(
             detrend=run.choice("DETREND", DETRENDS),
@@ -85,11 +86,13 @@ class FilterProfile(Algorithm):
             if run.switch("DESKEW")
             else None
         )
-        survey = Survey(run, dated=True)
+        survey = Survey(run, dated=True, extra=RAW_NOISE)
         sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("filtered"))
         for _, (even, filtered) in each_line(
             run, survey, partial(filter_line, filters=filters, deskew=deskew)
         ):
             if filters.height:  # so that depths found from the result still give true elevations
                 even = replace(even, elevation=even.sensor + filters.height)
-            survey.add_samples(sink, even, {"filtered": filtered})
+            survey.add_samples(
+                sink, even, {"filtered": filtered, "raw_noise": even.at("extra", even.distance)}
+            )

@@ -153,7 +153,7 @@ class InvertPolygons(Algorithm):
             added_corners=int(run.number("ADD_CORNERS")),
             iterations=int(run.number("ITERATIONS")),
         )
-        survey, drawn = Survey(run, share=0.05, dated=True), run.given("BODIES")
+        survey, drawn = Survey(run, share=0.05, dated=True, despiked=True), run.given("BODIES")
         start: Any = (read_bodies(run), None) if drawn else ((), read_sources(run, survey))
         scene = tasks.Scene(
             run.field_model(),

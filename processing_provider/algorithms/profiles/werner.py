@@ -136,7 +136,7 @@ class Werner(Algorithm):
         from ....core.werner.tasks import SurveySummary, deconvolve_line
         from ... import styles
         from ...linework import each_line
-        from ...survey import Survey, line_columns
+        from ...survey import RAW_NOISE, Survey, line_columns
 
         settings = options.Settings(
             model=run.choice("MODEL", options.MODELS),
@@ -159,7 +159,7 @@ class Werner(Algorithm):
             thickness=run.optional("THICKNESS"),
         )
         field = run.field_model()
-        survey = Survey(run, share=0.15, dated=field.needs_date)
+        survey = Survey(run, share=0.15, dated=field.needs_date, despiked=True, extra=RAW_NOISE)
         style = styles.points_by("depth", size=2.4, reverse=True, outlined=True)
         sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, style)
         style = styles.points_by("depth", size=0.8, reverse=True)

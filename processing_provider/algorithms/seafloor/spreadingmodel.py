@@ -90,7 +90,7 @@ class SpreadingModel(Algorithm):
                     "Table of rates",
                     [compat.TABLES],
                     "Fields age_from (Ma), half_rate (mm/yr) and, if they differ, flank "
-                    "(ahead or behind).",
+                    "(ahead or behind). A field azimuth (°) says which way each flank lies.",
                 ),
                 p.features(
                     "JUMPS",
