@@ -11,6 +11,8 @@ from ..arrays import Array
 
 #: More points than this are thinned for tying the surface down.
 MOST_TIES = 1500
+#: The slope with which the surface may be bent between neighbouring points.
+STEEPEST = 0.02
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,13 @@ class Control:
         """The mean depth that fits the points, and the relief's stretch if they can tell it."""
         relief, weight = self.sample(surface) - mean, 1 / np.hypot(self.error, 0.02 * mean)
         if len(relief) >= 3:
-            design = np.column_stack([weight, weight * relief])
-            (level, stretch), *_ = np.linalg.lstsq(design, weight * self.depth, rcond=None)
-            scatter = np.sum((design @ [level, stretch] - weight * self.depth) ** 2) / (
-                len(relief) - 2
-            )
+            terms, stated = np.column_stack([np.ones(len(relief)), relief]), weight
+            for _ in range(8):  # Cauchy's weights, so that one wrong point does not decide
+                design = weight[:, None] * terms
+                level, stretch = np.linalg.lstsq(design, weight * self.depth, rcond=None)[0]
+                miss = stated * (level + stretch * relief - self.depth)
+                weight = stated / np.hypot(1, miss / max(2.5 * np.median(np.abs(miss)), 1))
+            scatter = np.sum((miss * weight / stated) ** 2) / (len(relief) - 2)
             spread = np.sum((weight * (relief - np.average(relief, weights=weight**2))) ** 2)
             if stretch > 0 and level > 0 and stretch**2 * spread > 9 * max(scatter, 0.1):
                 return float(level), float(stretch)
@@ -64,15 +68,19 @@ class Control:
         extent = np.hypot(*(np.array(surface.shape) @ np.abs(steps)))
         reach = max(4 * mean, extent / 2 / len(miss) ** (1 / (1 + (len(surface) > 1))))
 
+        def apart(points: Array) -> Array:
+            return np.hypot(*(points[:, None] - places).transpose(2, 0, 1))
+
         def alike(points: Array) -> Array:
-            apart = np.hypot(*(points[:, None] - places).transpose(2, 0, 1)) / reach
-            return (1 + apart) * np.exp(-apart)
+            reaches = apart(points) / reach
+            return (1 + reaches) * np.exp(-reaches)
 
         noise = (self.error / self.depth)[some] ** 2
         signal = max(np.mean(miss**2) - np.mean(noise), 0.1 * np.mean(miss**2), 1e-12)
         # Neighbours that disagree would tilt the bend far round them, so they meet half way.
         likeness = alike(places)
-        discord = (miss[:, None] - miss) ** 2 / 2 - 4 * signal * (1 - likeness)
+        excess = np.abs(miss[:, None] - miss) - STEEPEST * apart(places) / mean
+        discord = np.maximum(excess, 0) ** 2 / 2 - 4 * signal * (1 - likeness)
         noise = np.maximum(noise, discord.max(axis=1))
         weights = linalg.solve(likeness + np.diag(noise / signal + 1e-4), miss, assume_a="pos")
         rows, columns = (np.linspace(0, n - 1, min(n, 200)) for n in surface.shape)

@@ -88,7 +88,7 @@ def test_bad_line_is_skipped_and_names_stay_text(tmp_path):
     assert any("Line stub has too few points" in text for text in result["log"].warnings)
     page = (tmp_path / "a.html").read_text()
     assert "&lt;script&gt;" in page and "<script" not in page and "data:image/png" in page
-    assert "\n'=1+1" in (tmp_path / "a.csv").read_text()
+    assert ",'=1+1" in (tmp_path / "a.csv").read_text()
 
 
 def test_cancel_leaves_the_earlier_file(tmp_path, example):
