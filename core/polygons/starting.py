@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Array, Table, rows
 from ..profile import Profile
+from ..regional import detrended
 from ..werner.properties import physical_properties
 from .bodies import Body, Section
 
-#: A starting body reaches this many times its depth below its top.
-EXTENT = 4.0
+#: A starting body reaches one of these multiples of its depth below its top: the one that fits.
+EXTENTS = (4.0, 12.0, 40.0)
 
 
 def bodies_from_sources(
@@ -36,10 +37,32 @@ def bodies_from_sources(
     )
     chosen = usable[np.argsort(-strength[usable])[:most]]
     sources = rows(sources, chosen[np.argsort(x[chosen])])
+    options = list(zip(*(_bodies(sources, profile, section, extent) for extent in EXTENTS)))
+    return _best_fitting(options, profile, section) if options else []
+
+
+def _best_fitting(
+    options: list[tuple[Body, ...]], profile: Profile, section: Section
+) -> list[Body]:
+    """One of each body's `options`: the best depth extent for all, and then for each in turn."""
+    some = slice(None, None, len(profile) // 1000 + 1)
+    x, sensors = profile.distance[some], (profile.distance + 1j * profile.sensor)[some]
+    fields = np.array(
+        [[detrended(x, section.anomaly([body], sensors)) for body in own] for own in options]
+    )
+    values, each = detrended(x, profile.value[some]), np.arange(len(options))
+    picks = np.full(len(options), np.std(values - fields.sum(axis=0), axis=1).argmin())
+    for i in np.tile(each, 2):
+        others = fields[each, picks].sum(axis=0) - fields[i, picks[i]]
+        picks[i] = np.std(values - others - fields[i], axis=1).argmin()
+    return [own[pick] for own, pick in zip(options, picks)]
+
+
+def _bodies(sources: Table, profile: Profile, section: Section, extent: float) -> list[Body]:
     x, depth, sheet = sources["distance"], sources["depth"], sources["model"] == "sheet"
     dip = np.radians(np.clip(sources["dip"], 25, 155))
     top = x + 1j * (np.interp(x, profile.distance, profile.sensor) - depth)
-    down = EXTENT * depth * (1 / np.tan(dip) / section.across - 1j)
+    down = extent * depth * (1 / np.tan(dip) / section.across - 1j)
     shapes = []
     for i in np.flatnonzero(sheet):
         half = 0.15 * depth[i] / np.sin(dip[i]) / section.across
@@ -61,11 +84,11 @@ def bodies_from_sources(
             side = np.sign(contrast[i])
             far = (
                 profile.distance[-1 if side > 0 else 0]
-                + 3 * EXTENT * side * depth[i]
+                + 3 * extent * side * depth[i]
                 + 1j * top[i].imag
             )
             shapes.append((_block(top[i], far, down[i], down[i]), abs(contrast[i])))
-    shapes.sort(key=lambda shape: shape[0].real.mean())
+    shapes.sort(key=lambda shape: shape[0][0].real)
     return [Body([ring], float(kappa), name=str(n)) for n, (ring, kappa) in enumerate(shapes, 1)]
 
 

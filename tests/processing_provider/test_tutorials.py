@@ -40,6 +40,8 @@ def test_airborne(follow, tmp_path):
     assert sources["depth"] == pytest.approx([120, 200, 250, 350] * 7, rel=0.03)
     assert np.isfinite(sources["dip"]).all()
     assert len(bodies["rms"]) == 4 and bodies["rms"][0] < 1
+    assert 400 - bodies["top"] == pytest.approx([120, 200, 250, 350], rel=0.3)
+    assert bodies["susceptibility"][2] == pytest.approx(0.012, rel=0.05)
     forward = table(tmp_path / "calculated.gpkg")
     regional = bodies["base_level"][0] + bodies["trend"][0] * (forward["distance"] - 6000)
     assert np.std(forward["residual"] - regional) < 1
