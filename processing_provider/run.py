@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import Any, TypeVar
 
 import numpy as np
-from qgis.core import QgsProcessingFeedback, QgsProperty
+from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProperty
 from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ..core import dates, executor
@@ -43,6 +43,7 @@ class Run:
         self.resources = ExitStack()
         self._logged = (0, 0)
         self._done = 0.0
+        self._in_terminal = QgsApplication.platform() == "qgis_process"
 
     def __enter__(self) -> Run:
         self.check()
@@ -65,6 +66,10 @@ class Run:
             self.feedback.setProgress(100)
 
     def check(self) -> None:
+        if self._in_terminal:
+            # Ctrl-C arrives as an event. qgis_process looks for it only when its progress bar
+            # moves, and then at most every two seconds.
+            QgsApplication.processEvents()
         if self.feedback.isCanceled():
             raise Cancelled
 

@@ -57,6 +57,19 @@ def test_killed_process_destroys_nothing(qgis_process, example, tmp_path):
     assert visible(tmp_path) == {"a.gpkg": b"earlier"}
 
 
+def test_ctrl_c_cancels_a_run_that_shows_no_progress(tmp_path, example, qgis_process):
+    (tmp_path / "a.gpkg").write_bytes(b"earlier")
+    command = qgis_process.command("werner", INPUT=example["OUTPUT"], OUTPUT=tmp_path / "a.gpkg")
+    command.insert(1, "--json")
+    child = subprocess.Popen(command, env=qgis_process.environment, stdout=subprocess.DEVNULL)
+    while not list(tmp_path.glob(".unfinished-*/a.gpkg")):
+        assert child.poll() is None
+        time.sleep(0.01)
+    child.send_signal(signal.SIGINT)
+    assert child.wait() > 0
+    assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("a.gpkg", b"earlier")]
+
+
 @pytest.mark.parametrize("name", ["basementrelief", "reliefanomaly", "magneticdomains"])
 def test_what_needs_the_whole_grid_refuses_at_once(example, name):
     with pytest.raises(
