@@ -45,26 +45,28 @@ def test_full_disk_destroys_nothing(example, tmp_path, name, source, output):
     }
 
 
-def test_killed_process_destroys_nothing(qgis_process, example, tmp_path):
-    (tmp_path / "a.gpkg").write_text("earlier")
-    command = qgis_process.command("werner", INPUT=example["OUTPUT"], OUTPUT=tmp_path / "a.gpkg")
-    child = subprocess.Popen(command, env=qgis_process.environment, stdout=subprocess.DEVNULL)
-    while not list(tmp_path.glob(".unfinished-*/a.gpkg")):
+def overwriting(qgis_process, survey, folder, *options):
+    """A running `werner` that has begun to write what would replace an earlier file."""
+    (folder / "a.gpkg").write_text("earlier")
+    program, *rest = qgis_process.command("werner", INPUT=survey, OUTPUT=folder / "a.gpkg")
+    child = subprocess.Popen(
+        [program, *options, *rest], env=qgis_process.environment, stdout=subprocess.DEVNULL
+    )
+    while not list(folder.glob(".unfinished-*/a.gpkg")):
         assert child.poll() is None
         time.sleep(0.01)
+    return child
+
+
+def test_killed_process_destroys_nothing(qgis_process, example, tmp_path):
+    child = overwriting(qgis_process, example["OUTPUT"], tmp_path)
     child.kill()
     child.wait()
     assert visible(tmp_path) == {"a.gpkg": b"earlier"}
 
 
-def test_ctrl_c_cancels_a_run_that_shows_no_progress(tmp_path, example, qgis_process):
-    (tmp_path / "a.gpkg").write_bytes(b"earlier")
-    command = qgis_process.command("werner", INPUT=example["OUTPUT"], OUTPUT=tmp_path / "a.gpkg")
-    command.insert(1, "--json")
-    child = subprocess.Popen(command, env=qgis_process.environment, stdout=subprocess.DEVNULL)
-    while not list(tmp_path.glob(".unfinished-*/a.gpkg")):
-        assert child.poll() is None
-        time.sleep(0.01)
+def test_ctrl_c_cancels_a_run_that_shows_no_progress(qgis_process, example, tmp_path):
+    child = overwriting(qgis_process, example["OUTPUT"], tmp_path, "--json")
     child.send_signal(signal.SIGINT)
     assert child.wait() > 0
     assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("a.gpkg", b"earlier")]
