@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any, Callable, TypeVar
 
 from .errors import Cancelled, InputError
-from .workers import WorkerPool
+from .system.workers import WorkerPool
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -90,7 +90,7 @@ def processes() -> Iterator[Executor]:
 @contextmanager
 def cluster(address: str, check: Callable[[], None]) -> Iterator[Executor]:
     """The workers of a Dask scheduler, which reruns the tasks of any worker that dies."""
-    from .packages import require
+    from .system.packages import require
 
     distributed = require("distributed", "Running on a SCHEDULER")
     try:

@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcess
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import Cancelled, InputError
-from ..core.packages import missing
+from ..core.system.packages import missing
 from .parameters import tr
 
 if TYPE_CHECKING:

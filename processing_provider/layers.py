@@ -19,11 +19,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ..core import dates
 from ..core.arrays import Array
 from ..core.errors import InputError
+from ..core.formats import dates
+from ..core.formats.numbers import parse_numbers
 from ..core.geodesy import Surface, track_looks_like_degrees
-from ..core.numbers import parse_numbers
 from ..core.tracks import Baseline
 from . import compat
 from .run import Run

@@ -11,8 +11,9 @@ import numpy as np
 from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProperty
 from qgis.PyQt.QtCore import QDate, QDateTime
 
-from ..core import dates, executor
+from ..core import executor
 from ..core.errors import Cancelled, InputError
+from ..core.formats import dates
 from ..core.geomagnetism import FieldModel, MainField
 from ..core.geomagnetism.igrf import check_years
 from ..core.notes import Notes

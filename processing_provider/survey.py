@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ..core import dates
 from ..core.arrays import Array, Table
 from ..core.errors import InputError
+from ..core.formats import dates
 from ..core.formats.columns import USUAL_VALUE_NAMES
 from ..core.geodesy import Surface
 from ..core.grid import sample
 from ..core.profile import Profile
-from ..core.spool import Spool
+from ..core.system.spool import Spool
 from ..core.tracks import Baseline, Track, project, resample, without_spikes
 from ..core.tracks.baseline import densify
 from .layers import Features, label, line_parts, moments, reproject

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..domains import Domains
-from ..domains.mapping import BOUNDARIES
+from ..domains.delineation import BOUNDARIES
 from ..grid import Frame
 from .canvas import RED, draw_map, png, side_by_side
 

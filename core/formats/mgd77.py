@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Table
-from ..dates import from_calendar
 from . import delimited
+from .dates import from_calendar
 from .records import SECONDS, Column, Damage, Records, Rows, typed
 from .text import TextFile
 

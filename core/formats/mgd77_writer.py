@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, Table, length
-from ..dates import stamps
 from ..errors import InputError
 from ..geodesy import wrap
 from ..notes import Notes
 from .columns import is_total_field
+from .dates import stamps
 from .mgd77 import FIELDS, TABBED, Field
 
 _FORTRAN_FORMAT = (

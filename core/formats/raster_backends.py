@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..grid import Frame
-from ..packages import missing
+from ..system.packages import missing
 
 #: Outputs have their own nodata value, since the input's (0, say) may be a valid result.
 NODATA = float(np.finfo(np.float32).min)

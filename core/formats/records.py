@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..notes import Notes
-from ..numbers import BLANKS, decimal_mark, parse_numbers
+from .numbers import BLANKS, decimal_mark, parse_numbers
 
 MAX_COLUMNS = 1900  # a GeoPackage holds 2,000
 #: So many damaged records are named; the rest are counted.

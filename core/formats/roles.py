@@ -11,8 +11,8 @@ from ..arrays import Array, Table
 from ..errors import InputError
 from ..geodesy import Surface, track_looks_like_degrees
 from ..notes import Notes
-from ..numbers import parse_numbers
 from .columns import best_named, is_total_field
+from .numbers import parse_numbers
 from .records import Records
 
 #: The code of UTM zone 0 north on each datum.

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, Table, rows
-from ..dates import stamps
-from ..dummies import find_dummies
 from ..errors import InputError
 from ..geodesy import Surface, wrap
 from ..notes import Notes
-from ..numbers import parse_numbers
 from . import delimited, gdf2, geosoft_xyz, mgd77
 from .columns import best_named, metres_per_unit
+from .dates import stamps
+from .dummies import find_dummies
+from .numbers import parse_numbers
 from .records import SECONDS, Damage, Records
 from .roles import Roles
 from .text import TextFile

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import dates
 from ..arrays import Array
 from ..errors import InputError
 from ..notes import Notes
+from . import dates
 from .records import Damage
 
 

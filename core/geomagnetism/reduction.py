@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Table
-from ..dummies import find_dummies
 from ..formats.columns import is_total_field
+from ..formats.dummies import find_dummies
 from ..notes import Notes
 from .mainfield import MainField
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..geomagnetism import MainField, unit_vector
-from ..regularisation import Regularisation
+from ..numerics.regularisation import Regularisation
 from .preparation import Plane
 
 

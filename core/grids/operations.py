@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..geomagnetism import MainField, known
 from ..grid import Grid
-from ..regularisation import choose_regularisation
+from ..numerics.regularisation import choose_regularisation
 from . import henderson
 from .kernels import Continuation, Derivative, ReductionToPole
 from .pipeline import Strips, filtered, radial_spectrum

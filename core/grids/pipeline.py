@@ -16,10 +16,10 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from ..aliasing import alias_share
 from ..arrays import Array
-from ..prediction import burg, fade, predictor
-from ..regularisation import binned_spectrum
+from ..numerics.aliasing import alias_share
+from ..numerics.prediction import burg, fade, predictor
+from ..numerics.regularisation import binned_spectrum
 from .engine import MEBIBYTE, Engine
 from .kernels import Filter, Wavenumbers
 from .preparation import Plane, Prepared, Window

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..dummies import is_placeholder
 from ..errors import InputError
+from ..formats.dummies import is_placeholder
 from ..grid import Raster
 from ..notes import Notes
-from ..regional import fit_regional
+from ..numerics.regional import fit_regional
 from .engine import Engine
 from .filling import coarsen, fill
 

@@ -16,11 +16,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..noise import white_noise
 from ..notes import Notes
+from ..numerics.noise import white_noise
+from ..numerics.regional import detrended
 from ..profile import Profile
 from ..progress import Progress, silent
-from ..regional import detrended
 from ..tracks import resample
 from .bodies import Body, Section
 from .corners import with_corner, without_corner

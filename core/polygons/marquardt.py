@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..noise import independent_samples
+from ..numerics.noise import independent_samples
 from .problem import Problem, held
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, Table, rows
+from ..numerics.regional import detrended
 from ..profile import Profile
-from ..regional import detrended
 from ..werner.properties import physical_properties
 from .bodies import Body, Section
 

@@ -20,11 +20,11 @@ from ..geomagnetism.mainfield import MU0
 from ..grids import Prepared
 from ..grids.kernels import Wavenumbers
 from ..notes import Notes
-from ..prediction import fade
+from ..numerics.prediction import fade
+from ..numerics.regional import fit_regional
+from ..numerics.surfaces import flat_levels
 from ..profile import Profile
 from ..progress import Progress, silent
-from ..regional import fit_regional
-from ..surfaces import flat_levels
 from ..tracks import resample
 
 #: Bytes for each cell of the input, in the forward model and in the inversion.

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Array
+from ..numerics.surfaces import flat_levels
 from ..progress import Progress
-from ..surfaces import flat_levels
 from .descent import descend
 from .field import Basement, Lattice, Sampled
 

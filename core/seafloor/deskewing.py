@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..geomagnetism import FieldModel
-from ..noise import white_noise
 from ..notes import Notes
+from ..numerics.noise import white_noise
 from ..profile import Profile
 from ..progress import Progress
 from ..tracks.filters import Filters, filter_profile

@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..arrays import Array
+from ..numerics.regional import detrended
 from ..progress import Progress
-from ..regional import detrended
 from .crust import METRES_PER_MYR, Rates
 from .timescale import Timescale
 

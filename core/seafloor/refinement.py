@@ -10,7 +10,7 @@ from scipy import fft, optimize
 
 from ..arrays import Array, robust_sigma
 from ..geodesy import wrap
-from ..noise import independent_samples
+from ..numerics.noise import independent_samples
 from ..profile import Profile
 from ..progress import Progress
 from ..tracks import resample

@@ -12,10 +12,10 @@ from ..errors import InputError
 from ..geomagnetism import FieldModel, MainField, in_section, known
 from ..geomagnetism.mainfield import MU0, NT_PER_AM
 from ..notes import Notes
+from ..numerics.surfaces import flat_levels
 from ..polygons.edges import shape_factor
 from ..profile import Profile
 from ..progress import Progress, silent
-from ..surfaces import flat_levels
 from ..tracks.resampling import MAX_SAMPLES
 from .crust import Blocks
 

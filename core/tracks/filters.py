@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..aliasing import alias_share
 from ..arrays import Array
 from ..errors import InputError
 from ..geomagnetism.mainfield import MU0
 from ..notes import Notes
+from ..numerics.aliasing import alias_share
+from ..numerics.regional import detrended
+from ..numerics.regularisation import Regularisation, binned_spectrum, choose_regularisation
 from ..profile import Profile
 from ..progress import Progress, silent
-from ..regional import detrended
-from ..regularisation import Regularisation, binned_spectrum, choose_regularisation
 from .resampling import resample
 from .spectrum import Spectrum
 

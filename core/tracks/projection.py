@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Table, rows
-from ..dummies import find_dummies
+from ..formats.dummies import find_dummies
 from ..geodesy import Surface
 from ..notes import Notes
 from ..profile import Profile

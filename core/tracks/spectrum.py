@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array
-from ..prediction import burg, fade, predictor
-from ..regional import fit_regional
+from ..numerics.prediction import burg, fade, predictor
+from ..numerics.regional import fit_regional
 
 
 class Spectrum:

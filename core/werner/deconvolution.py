@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array, Table, length, rows, stack
 from ..errors import InputError
 from ..geomagnetism import FieldModel, MainField
-from ..noise import rounding_step, sample_variances, white_noise
 from ..notes import Notes
+from ..numerics.noise import rounding_step, sample_variances, white_noise
 from ..profile import Profile
 from ..progress import Progress, silent, stage
 from ..tracks import resample

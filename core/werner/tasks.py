@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import rows
 from ..figures.report import Report
 from ..geomagnetism import FieldModel
-from ..noise import looks_smoothed, white_noise
 from ..notes import Notes
+from ..numerics.noise import looks_smoothed, white_noise
 from ..profile import Profile
 from ..progress import Progress
 from .deconvolution import Deconvolution, deconvolve

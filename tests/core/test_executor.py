@@ -4,8 +4,9 @@ import time
 
 import pytest
 
-from lodestone.core import executor, workers
+from lodestone.core import executor
 from lodestone.core.errors import Cancelled, InputError
+from lodestone.core.system import workers
 
 
 def carry_on():

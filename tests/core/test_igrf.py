@@ -5,8 +5,8 @@ import numpy as np
 import ppigrf
 import pytest
 
-from lodestone.core.dates import decimal_year, parse_moment
 from lodestone.core.errors import InputError
+from lodestone.core.formats.dates import decimal_year, parse_moment
 from lodestone.core.geomagnetism import MainField, igrf
 
 

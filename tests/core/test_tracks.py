@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 
-from lodestone.core.dummies import find_dummies
+from lodestone.core.formats.dummies import find_dummies
 from lodestone.core.geodesy import Surface
 from lodestone.core.notes import Notes
 from lodestone.core.profile import Profile

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
-from lodestone.core.packages import how_to_install
+from lodestone.core.system.packages import how_to_install
 from support import read_raster, run, write_raster
 
 

@@ -52,30 +52,30 @@ class MagneticDomains(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
-        from ....core.domains import mapping
+        from ....core.domains import delineation
         from ....core.figures.report import Report
         from ... import styles
         from ...fields import headed
         from ...gridwork import GridWork
 
         work = GridWork(run)
-        work.in_memory(mapping.BYTES_PER_CELL)
+        work.in_memory(delineation.BYTES_PER_CELL)
         sink = run.outputs.main_layer(
             DOMAINS, "Polygon", work.crs, styles.labelled("domain", styles.categories("texture"))
         )
-        domains = mapping.map_domains(work.prepared, run.optional("WINDOW"))
+        domains = delineation.map_domains(work.prepared, run.optional("WINDOW"))
         sink.add(domains.legend, domains.polygons)
         looks = {
             kind: {"color": "black", "width": "0.5", "line_style": style}
-            for kind, style in zip(mapping.BOUNDARIES, ("solid", "dash", "dot"))
+            for kind, style in zip(delineation.BOUNDARIES, ("solid", "dash", "dot"))
         }
         if lines := run.outputs.layer(
             "BOUNDARIES", BOUNDARIES, "LineString", work.crs, styles.categories("boundary", looks)
         ):
             lines.add(domains.boundaries, domains.lines)
         if run.outputs.wanted("TEXTURES"):
-            output = work.output(list(mapping.BANDS.values()), styles.ramp(), "TEXTURES")
-            for band, name in enumerate(mapping.BANDS, 1):
+            output = work.output(list(delineation.BANDS.values()), styles.ramp(), "TEXTURES")
+            for band, name in enumerate(delineation.BANDS, 1):
                 output.write(domains.bands[name], band=band)
         run.notes.chose(f"Found {len(domains.polygons)} domain(s).")
         if path := run.outputs.file("REPORT"):

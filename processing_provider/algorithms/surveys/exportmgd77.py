@@ -42,8 +42,8 @@ class ExportMgd77(Algorithm):
         import numpy as np
         from qgis.core import QgsCoordinateReferenceSystem
 
-        from ....core.dates import moment
         from ....core.errors import InputError
+        from ....core.formats.dates import moment
         from ....core.formats.mgd77_writer import Mgd77Writer
         from ....core.tracks.projection import usable_points
         from ...layers import reproject

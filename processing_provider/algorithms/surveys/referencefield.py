@@ -61,8 +61,8 @@ class ReferenceField(Algorithm):
     def perform(self, run: Run) -> None:
         import numpy as np
 
-        from ....core.dates import decimal_year
         from ....core.errors import InputError
+        from ....core.formats.dates import decimal_year
         from ....core.formats.surveys import unique_names
         from ....core.geomagnetism.reduction import BaseLevel, reduce_readings
         from ... import styles

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 
 def flat_levels(depth: Array, accuracy: float = 1e-4) -> Iterator[tuple[float, Array]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Array, robust_sigma
+from ..arrays import Array, robust_sigma
 
 
 def white_noise(values: Array) -> float:

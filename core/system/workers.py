@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from .errors import Cancelled, InputError
+from ..errors import Cancelled, InputError
 
 # Loads the package under the name that it has here, whatever its folder is called.
 _BOOT = """
@@ -25,7 +25,7 @@ import importlib.util, sys
 name, root, *sys.path = sys.argv[1:]
 spec = importlib.util.spec_from_file_location(name, root + "/__init__.py")
 sys.modules[name] = importlib.util.module_from_spec(spec)
-importlib.import_module(name + ".core.workers").serve()
+importlib.import_module(name + ".core.system.workers").serve()
 """
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # glibc otherwise maps and unmaps every array above 128 KiB, which costs more than the arithmetic.
@@ -85,7 +85,7 @@ class WorkerPool:
 
     def _start(self) -> subprocess.Popen[bytes] | None:
         python = interpreter()
-        name, root = __name__.rsplit(".", 2)[0], str(Path(__file__).parents[1])
+        name, root = __name__.rsplit(".", 3)[0], str(Path(__file__).parents[2])
         with self._lock:
             if python is None or self._closed:
                 return None

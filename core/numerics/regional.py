@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 #: A tilt with this many times the power of the next few polynomial terms is half believed.
 TILT_BY_CHANCE = 12.0

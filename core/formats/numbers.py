@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .arrays import Array
-from .errors import InputError
+from ..arrays import Array
+from ..errors import InputError
 
 #: What stands for "no value", in lower case.
 BLANKS = frozenset(["", "*", "-", "nan", "na", "n/a", "#n/a", "null", "none", "nodata", "\\n", "."])

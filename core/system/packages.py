@@ -6,7 +6,7 @@ import importlib
 import sys
 from types import ModuleType
 
-from .errors import InputError
+from ..errors import InputError
 
 
 def how_to_install(package: str, platform: str = sys.platform) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
-from .notes import Notes
+from ..arrays import Array
+from ..notes import Notes
 
 #: No wavelength is amplified more by default: errors at the edges grow as noise does.
 MAX_GAIN = 100.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 _NINES = [10.0**digits - 10.0**-decimals for digits in range(3, 10) for decimals in range(5)]
 _USUAL = np.unique([*_NINES, 999.25, 32767, 32768, 65535, 2147483647, 2147483648])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 #: Cycles a sample from which a wave may be an alias.
 _DOUBTFUL = 0.38

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 ORDER = 16
 #: The data are taken to hold at least this share of white noise. Weights fitted to perfectly smooth

@@ -1,0 +1,1 @@
+"""Numerical tools that several subjects share. They know arrays, and nothing of surveys."""

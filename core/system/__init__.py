@@ -1,0 +1,1 @@
+"""What the computer offers: worker processes, temporary files and installed packages."""
