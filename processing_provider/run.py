@@ -18,7 +18,7 @@ from ..core.geomagnetism import FieldModel, MainField
 from ..core.geomagnetism.igrf import check_years
 from ..core.notes import Notes
 from . import compat
-from .outputs import Outputs
+from .outputs.results import Outputs
 
 Option = TypeVar("Option")
 #: A survey may raise the same warning for thousands of lines.

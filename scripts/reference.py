@@ -60,7 +60,7 @@ def _models(provider: Any) -> list[str]:
 def page(provider: Any) -> str:
     from lodestone.processing_provider import parameters
     from lodestone.processing_provider.algorithm import GROUPS
-    from lodestone.processing_provider.fields import ALIASES
+    from lodestone.processing_provider.outputs.fields import ALIASES
 
     algorithms = sorted(
         (a for a in provider.algorithms() if a.groupId() in GROUPS),

@@ -35,8 +35,8 @@ class ContinueGrid(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.grids.operations import METHODS, continue_field
-        from ... import styles
-        from ...gridwork import GridWork, write_strips
+        from ...outputs import styles
+        from ...work.grids import GridWork, write_strips
 
         work, height = GridWork(run), run.number("HEIGHT")
         output = work.output([f"Field continued {height:+g} m"], styles.ramp())

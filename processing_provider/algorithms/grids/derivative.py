@@ -39,8 +39,8 @@ class Derivative(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.grids.operations import METHODS, derivative
-        from ... import styles
-        from ...gridwork import GridWork, write_strips
+        from ...outputs import styles
+        from ...work.grids import GridWork, write_strips
 
         work, order = GridWork(run), run.number("ORDER")
         direction = run.choice("DIRECTION", ("down", "east", "north"))

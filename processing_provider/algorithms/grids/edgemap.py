@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -54,8 +54,8 @@ class EdgeMap(Algorithm):
 
         from ....core.grids.edges import EDGE_MAPS, ZeroContours, edge_maps
         from ....core.grids.operations import level
-        from ... import styles
-        from ...gridwork import GridWork
+        from ...outputs import styles
+        from ...work.grids import GridWork
 
         work, names = GridWork(run), list(EDGE_MAPS)
         kind, contoured = run.choice("MAP", names), run.choice("CONTOUR_OF", names[2:])

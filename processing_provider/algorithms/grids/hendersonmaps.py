@@ -51,8 +51,8 @@ class HendersonMaps(Algorithm):
         from ....core.errors import InputError
         from ....core.grids import henderson
         from ....core.grids.operations import warn_if_past_sources
-        from ... import styles
-        from ...gridwork import GridWork, write_strips
+        from ...outputs import styles
+        from ...work.grids import GridWork, write_strips
 
         maps = run.choices("MAPS", list(henderson.published()))
         if not maps:

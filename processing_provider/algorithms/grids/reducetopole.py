@@ -43,8 +43,8 @@ class ReduceToPole(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.grids import reduce_to_pole
-        from ... import styles
-        from ...gridwork import GridWork, write_strips
+        from ...outputs import styles
+        from ...work.grids import GridWork, write_strips
 
         work = GridWork(run)
         field, magnetization = work.main_field(), run.magnetization_direction()

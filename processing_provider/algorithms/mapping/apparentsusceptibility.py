@@ -35,8 +35,8 @@ class ApparentSusceptibility(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.relief.susceptibility import apparent_susceptibility
-        from ... import styles
-        from ...gridwork import GridWork, write_strips
+        from ...outputs import styles
+        from ...work.grids import GridWork, write_strips
 
         work = GridWork(run)
         field = work.main_field()

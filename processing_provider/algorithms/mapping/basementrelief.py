@@ -39,8 +39,9 @@ class BasementRelief(Algorithm):
         from ....core.figures.report import Report
         from ....core.relief import Control, Sampled, invert_relief
         from ....core.relief.field import INVERSE_BYTES
-        from ... import basement, styles
-        from ...gridwork import GridWork
+        from ...inputs import basement
+        from ...outputs import styles
+        from ...work.grids import GridWork
 
         work, rock = GridWork(run), basement.read_rock(run, required=False)
         work.in_memory(INVERSE_BYTES)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -54,9 +54,9 @@ class MagneticDomains(Algorithm):
     def perform(self, run: Run) -> None:
         from ....core.domains import delineation
         from ....core.figures.report import Report
-        from ... import styles
-        from ...fields import headed
-        from ...gridwork import GridWork
+        from ...outputs import styles
+        from ...outputs.fields import headed
+        from ...work.grids import GridWork
 
         work = GridWork(run)
         work.in_memory(delineation.BYTES_PER_CELL)

@@ -35,9 +35,9 @@ class ReliefAnomaly(Algorithm):
     def perform(self, run: Run) -> None:
         from ....core.relief import Sampled, relief_anomaly
         from ....core.relief.field import FORWARD_BYTES
-        from ... import styles
-        from ...basement import read_rock
-        from ...gridwork import GridWork
+        from ...inputs.basement import read_rock
+        from ...outputs import styles
+        from ...work.grids import GridWork
 
         work, rock = GridWork(run), read_rock(run, required=True)
         work.in_memory(FORWARD_BYTES)

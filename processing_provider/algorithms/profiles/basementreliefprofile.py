@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -40,9 +40,10 @@ class BasementReliefProfile(Algorithm):
     def perform(self, run: Run) -> None:
         from ....core.figures.report import Report
         from ....core.relief.tasks import invert_line
-        from ... import basement, styles
-        from ...linework import each_line
-        from ...survey import Survey
+        from ...inputs import basement
+        from ...inputs.survey import Survey
+        from ...outputs import styles
+        from ...work.lines import each_line
 
         rock = basement.read_rock(run, required=False)
         survey = Survey(run, dated=True, despiked=True)

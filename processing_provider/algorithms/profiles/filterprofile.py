@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -66,9 +66,9 @@ class FilterProfile(Algorithm):
 
         from ....core.seafloor.deskewing import filter_line
         from ....core.tracks.filters import DERIVATIVES, DETRENDS, Filters
-        from ... import styles
-        from ...linework import each_line
-        from ...survey import RAW_NOISE, Survey
+        from ...inputs.survey import RAW_NOISE, Survey
+        from ...outputs import styles
+        from ...work.lines import each_line
 
         filters = Filters(
             detrend=run.choice("DETREND", DETRENDS),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -45,10 +45,10 @@ class ForwardPolygons(Algorithm):
     def perform(self, run: Run) -> None:
         from ....core.figures.report import Report
         from ....core.polygons.tasks import Scene, model_line
-        from ... import styles
-        from ...bodies import read_bodies
-        from ...linework import each_line
-        from ...survey import Survey
+        from ...inputs.bodies import read_bodies
+        from ...inputs.survey import Survey
+        from ...outputs import styles
+        from ...work.lines import each_line
 
         scene = Scene(run.field_model(), run.optional("STRIKE"), read_bodies(run))
         survey = Survey(run, dated=True, needs_values=False)

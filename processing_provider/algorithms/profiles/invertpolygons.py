@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -126,11 +126,11 @@ class InvertPolygons(Algorithm):
         from ....core.figures.report import Report
         from ....core.polygons import tasks
         from ....core.polygons.problem import FIXABLE, Constraints
-        from ... import styles
-        from ...bodies import read_bodies, read_sources
-        from ...fields import headed
-        from ...linework import each_line
-        from ...survey import Survey, line_columns
+        from ...inputs.bodies import read_bodies, read_sources
+        from ...inputs.survey import Survey, line_columns
+        from ...outputs import styles
+        from ...outputs.fields import headed
+        from ...work.lines import each_line
 
         def span(low: str, high: str) -> tuple[float, float]:
             ends = (

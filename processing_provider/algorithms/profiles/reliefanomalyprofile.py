@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -37,10 +37,10 @@ class ReliefAnomalyProfile(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.relief.tasks import model_line
-        from ... import styles
-        from ...basement import read_rock
-        from ...linework import each_line
-        from ...survey import Survey
+        from ...inputs.basement import read_rock
+        from ...inputs.survey import Survey
+        from ...outputs import styles
+        from ...work.lines import each_line
 
         task = partial(
             model_line,

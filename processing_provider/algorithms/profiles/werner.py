@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -134,9 +134,9 @@ class Werner(Algorithm):
         from ....core.arrays import length
         from ....core.werner import settings as options
         from ....core.werner.tasks import SurveySummary, deconvolve_line
-        from ... import styles
-        from ...linework import each_line
-        from ...survey import RAW_NOISE, Survey, line_columns
+        from ...inputs.survey import RAW_NOISE, Survey, line_columns
+        from ...outputs import styles
+        from ...work.lines import each_line
 
         settings = options.Settings(
             model=run.choice("MODEL", options.MODELS),

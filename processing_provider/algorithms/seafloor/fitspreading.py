@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -105,10 +105,10 @@ class FitSpreading(Algorithm):
         from ....core.seafloor import fit_spreading
         from ....core.seafloor.crossing import along_spreading, find_crossing
         from ....core.seafloor.synthetic import factor_at, skewness_of
-        from ... import styles
-        from ...fields import headed
-        from ...spreading import read_timescale
-        from ...survey import Survey, sample_table
+        from ...inputs.spreading import read_timescale
+        from ...inputs.survey import Survey, sample_table
+        from ...outputs import styles
+        from ...outputs.fields import headed
 
         survey = Survey(run, share=0.1, dated=True)
         obliquity = run.number("OBLIQUITY")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -141,9 +141,10 @@ class SpreadingModel(Algorithm):
         from ....core.figures.report import Report
         from ....core.seafloor import build_blocks, stripe_anomaly, synthetic
         from ....core.seafloor.crossing import along_spreading
-        from ... import spreading, styles
-        from ...route import Route
-        from ...survey import line_columns, sample_table
+        from ...inputs import spreading
+        from ...inputs.route import Route
+        from ...inputs.survey import line_columns, sample_table
+        from ...outputs import styles
 
         timescale, rates = spreading.read_timescale(run), spreading.read_rates(run)
         blocks = build_blocks(timescale, *rates, spreading.read_jumps(run))

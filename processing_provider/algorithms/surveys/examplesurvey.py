@@ -9,7 +9,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -40,7 +40,7 @@ class ExampleSurvey(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core import example
-        from ... import styles
+        from ...outputs import styles
 
         survey = example.example_survey(run.number("NOISE"), int(run.number("SEED")))
         run.notes.chose(f"Main field: {example.FIELD} (IGRF on {example.DATE}).")

@@ -46,8 +46,8 @@ class ExportMgd77(Algorithm):
         from ....core.formats.dates import moment
         from ....core.formats.mgd77_writer import Mgd77Writer
         from ....core.tracks.projection import usable_points
-        from ...layers import reproject
-        from ...survey import Survey
+        from ...inputs.layers import reproject
+        from ...inputs.survey import Survey
 
         survey, year = Survey(run, dated=True, extra=("TOTAL_FIELD", ["total_field"])), run.year()
         path = run.outputs.file("OUTPUT")

@@ -33,7 +33,7 @@ class ImportGeosoftGrid(Algorithm):
 
         from ....core.formats.geosoft_grid import GeosoftGrid
         from ....core.progress import stage
-        from ... import styles
+        from ...outputs import styles
 
         path, crs = Path(run.value("File", "INPUT")), compat.wkt(run.value("Crs", "CRS"))
         grid = GeosoftGrid(path, crs=crs, notes=run.notes, progress=stage(run.progress, 0, 0.5))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -84,8 +84,8 @@ class ImportSurvey(Algorithm):
 
         from ....core.errors import InputError
         from ....core.formats.surveys import Options, SurveyFile
-        from ... import styles
-        from ...layers import Features
+        from ...inputs.layers import Features
+        from ...outputs import styles
 
         crs = run.value("Crs", "CRS")
         options = Options(

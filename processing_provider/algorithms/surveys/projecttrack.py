@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -39,8 +39,8 @@ class ProjectTrack(Algorithm):
         import numpy as np
         from shapely.geometry import LineString
 
-        from ... import styles
-        from ...survey import Survey, line_columns, sample_table
+        from ...inputs.survey import Survey, line_columns, sample_table
+        from ...outputs import styles
 
         survey = Survey(run)
         points = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("value"))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...fields import listed, schema
+from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
@@ -65,8 +65,8 @@ class ReferenceField(Algorithm):
         from ....core.formats.dates import decimal_year
         from ....core.formats.surveys import unique_names
         from ....core.geomagnetism.reduction import BaseLevel, reduce_readings
-        from ... import styles
-        from ...layers import Features, moments
+        from ...inputs.layers import Features, moments
+        from ...outputs import styles
 
         layer, year = Features(run, "INPUT"), run.year()
         date = layer.field("DATE_FIELD") if run.given("DATE_FIELD") or year else layer.time_field()

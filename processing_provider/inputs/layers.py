@@ -19,14 +19,14 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.formats import dates
-from ..core.formats.numbers import parse_numbers
-from ..core.geodesy import Surface, track_looks_like_degrees
-from ..core.tracks import Baseline
-from . import compat
-from .run import Run
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.formats import dates
+from ...core.formats.numbers import parse_numbers
+from ...core.geodesy import Surface, track_looks_like_degrees
+from ...core.tracks import Baseline
+from .. import compat
+from ..run import Run
 
 BATCH = 20_000
 

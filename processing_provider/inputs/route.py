@@ -10,16 +10,16 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 from shapely.geometry import Polygon
 
-from ..core.errors import InputError
-from ..core.geodesy import Surface
-from ..core.profile import Profile
-from ..core.seafloor import Rates, Timescale
-from ..core.seafloor.crossing import flow_line
-from ..core.seafloor.synthetic import factor_at, skewness_of
-from ..core.tracks import Baseline
-from . import compat
-from .mapping import Map
-from .run import Run
+from ...core.errors import InputError
+from ...core.geodesy import Surface
+from ...core.profile import Profile
+from ...core.seafloor import Rates, Timescale
+from ...core.seafloor.crossing import flow_line
+from ...core.seafloor.synthetic import factor_at, skewness_of
+from ...core.tracks import Baseline
+from .. import compat
+from ..run import Run
+from .ground import Map
 from .survey import Survey
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProviderRegistry
 
-from ..core.errors import InputError
-from ..core.formats.raster import RasterFile
-from ..core.geodesy import looks_like_degrees
-from . import compat
-from .run import Run
+from ...core.errors import InputError
+from ...core.formats.raster import RasterFile
+from ...core.geodesy import looks_like_degrees
+from .. import compat
+from ..run import Run
 
 
 def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any, str]:

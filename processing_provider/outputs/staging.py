@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ..core.errors import InputError
+from ...core.errors import InputError
 
 #: Files beside an earlier output that would describe the new one wrongly.
 _STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")

@@ -8,7 +8,7 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from .compat import real_crs
+from ..compat import real_crs
 from .fields import ALIASES
 
 Style = Callable[[Any], None]

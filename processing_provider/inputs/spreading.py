@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.seafloor import Rates, Timescale
-from ..core.seafloor.timescale import PUBLISHED
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.seafloor import Rates, Timescale
+from ...core.seafloor.timescale import PUBLISHED
+from ..run import Run
 from .layers import Features, label
-from .run import Run
 
 
 class _Rows:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Table, stack
-from ..core.errors import InputError
-from ..core.relief.tasks import Rock
+from ...core.arrays import Table, stack
+from ...core.errors import InputError
+from ...core.relief.tasks import Rock
+from ..run import Run
 from .layers import Features
-from .run import Run
 
 
 def read_rock(run: Run, *, required: bool) -> Rock:

@@ -20,9 +20,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime
 
-from ..core.arrays import Array, Table, length, rows
-from ..core.formats.geopackage import PointTable
-from . import compat
+from ...core.arrays import Array, Table, length, rows
+from ...core.formats.geopackage import PointTable
+from .. import compat
 
 _BATCH = 20_000
 #: Field name -> numpy's letter for its kind: f, i, U or M (date and time).

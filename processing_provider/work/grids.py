@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from ..core.errors import InputError
-from ..core.formats.raster import RasterWriter
-from ..core.geomagnetism import MainField, known
-from ..core.grids import Engine, Prepared
-from ..core.grids.pipeline import Strips
-from .rasters import open_raster
-from .run import Run
-from .styles import Style
+from ...core.errors import InputError
+from ...core.formats.raster import RasterWriter
+from ...core.geomagnetism import MainField, known
+from ...core.grids import Engine, Prepared
+from ...core.grids.pipeline import Strips
+from ..inputs.rasters import open_raster
+from ..outputs.styles import Style
+from ..run import Run
 
 
 class GridWork:

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ..core.arrays import Array, Table
-from ..core.errors import InputError
-from ..core.formats import dates
-from ..core.formats.columns import USUAL_VALUE_NAMES
-from ..core.geodesy import Surface
-from ..core.grid import sample
-from ..core.profile import Profile
-from ..core.system.spool import Spool
-from ..core.tracks import Baseline, Track, project, resample, without_spikes
-from ..core.tracks.baseline import densify
+from ...core.arrays import Array, Table
+from ...core.errors import InputError
+from ...core.formats import dates
+from ...core.formats.columns import USUAL_VALUE_NAMES
+from ...core.geodesy import Surface
+from ...core.grid import sample
+from ...core.profile import Profile
+from ...core.system.spool import Spool
+from ...core.tracks import Baseline, Track, project, resample, without_spikes
+from ...core.tracks.baseline import densify
+from ..outputs.sinks import Sink
+from ..run import Run
+from .ground import Map
 from .layers import Features, label, line_parts, moments, reproject
-from .mapping import Map
 from .rasters import open_raster
-from .run import Run
-from .sinks import Sink
 
 #: The columns of a spooled row.
 X, Y, VALUE, ELEVATION, WATER_DEPTH, ORDER, YEAR, EXTRA, BREAK = range(9)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Table, rows, stack
-from ..core.errors import InputError
-from ..core.polygons import Body
+from ...core.arrays import Table, rows, stack
+from ...core.errors import InputError
+from ...core.polygons import Body
+from ..run import Run
 from .layers import Features, label
-from .run import Run
 from .survey import Survey
 
 PROPERTIES = ("susceptibility", "remanence", "rem_inc", "rem_dec")

@@ -14,15 +14,15 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..core.errors import InputError
-from . import compat
+from ...core.errors import InputError
+from .. import compat
 from .sinks import GeoPackageSink, Schema, Sink, inert, make_fields
 from .staging import StagedFile
 from .styles import Style, on_loading
 
 if TYPE_CHECKING:
-    from ..core.formats.raster import RasterWriter
-    from ..core.grid import Frame
+    from ...core.formats.raster import RasterWriter
+    from ...core.grid import Frame
 
 #: A provider's prefix, as in `ogr:` or `postgres:`; one letter would be a Windows drive.
 _DATABASE = re.compile(r"\w{2,}:")
@@ -119,7 +119,7 @@ class Outputs:
         tags: Mapping[str, object],
     ) -> RasterWriter:
         """A raster that records the algorithm and the `tags` that made it."""
-        from ..core.formats.raster import RasterWriter
+        from ...core.formats.raster import RasterWriter
 
         path = self._algorithm.parameterAsOutputLayer(self._parameters, name, self._context)
         self._styles[name] = style

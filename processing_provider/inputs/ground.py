@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.geodesy import Surface
-from .run import Run
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.geodesy import Surface
+from ..run import Run
 
 
 @dataclass(frozen=True)

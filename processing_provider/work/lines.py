@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any, Callable
 
-from ..core import executor
-from ..core.errors import InputError
-from ..core.profile import Profile
-from ..core.progress import stage
-from ..core.tracks.tasks import attempt
-from .run import Run
-from .survey import Survey
+from ...core import executor
+from ...core.errors import InputError
+from ...core.profile import Profile
+from ...core.progress import stage
+from ...core.tracks.tasks import attempt
+from ..inputs.survey import Survey
+from ..run import Run
 
 PARALLEL_FROM = 20_000
 

@@ -1,0 +1,1 @@
+"""Layers and rasters -> the types of `core`."""

@@ -1,0 +1,138 @@
+"""Short ways to declare each kind of parameter.
+
+A parameter without a default is optional unless it is declared `required`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis import core
+from qgis.PyQt.QtCore import QCoreApplication
+
+from .. import compat
+
+
+def tr(text: str) -> str:
+    # Qt looks texts up as ASCII bytes under some PyQt versions.
+    return str(QCoreApplication.translate("Lodestone", text)) if text.isascii() else text
+
+
+def explained(parameter: Any, help: str) -> Any:
+    parameter.setHelp(tr(help))
+    return parameter
+
+
+def advanced(*parameters: Any) -> list[Any]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | compat.ADVANCED)
+    return list(parameters)
+
+
+def number(
+    name: str,
+    label: str,
+    help: str = "",
+    *,
+    default: float | None = None,
+    least: float = -1e12,
+    most: float = 1e12,
+    whole: bool = False,
+    required: bool = False,
+) -> Any:
+    kind = compat.INTEGER if whole else compat.DOUBLE
+    least, most = (max(least, -2e9), min(most, 2e9)) if whole else (least, most)
+    optional = default is None and not required
+    parameter = core.QgsProcessingParameterNumber(
+        name, tr(label), kind, default, optional, least, most
+    )
+    return explained(parameter, help)
+
+
+def choice(
+    name: str, label: str, options: Sequence[str], help: str = "", *, default: Any = 0
+) -> Any:
+    """A list as `default` allows several to be chosen."""
+    several = isinstance(default, list)
+    parameter = core.QgsProcessingParameterEnum(
+        name,
+        tr(label),
+        list(map(tr, options)),
+        several,
+        default or (None if several else 0),
+        default == [],
+    )
+    return explained(parameter, help)
+
+
+def switch(name: str, label: str, help: str = "", *, default: bool = False) -> Any:
+    return explained(core.QgsProcessingParameterBoolean(name, tr(label), default), help)
+
+
+def text(name: str, label: str, help: str = "") -> Any:
+    return explained(core.QgsProcessingParameterString(name, tr(label), optional=True), help)
+
+
+def features(
+    name: str, label: str, kinds: Sequence[Any], help: str = "", *, required: bool = False
+) -> Any:
+    parameter = core.QgsProcessingParameterFeatureSource(
+        name, tr(label), list(kinds), optional=not required
+    )
+    return explained(parameter, help)
+
+
+def field(name: str, label: str, help: str = "", *, parent: str = "INPUT") -> Any:
+    parameter = core.QgsProcessingParameterField(name, tr(label), None, parent, optional=True)
+    return explained(parameter, help)
+
+
+def raster(name: str, label: str, help: str = "", *, required: bool = False) -> Any:
+    return explained(
+        core.QgsProcessingParameterRasterLayer(name, tr(label), None, not required), help
+    )
+
+
+def crs(name: str, label: str, help: str = "") -> Any:
+    return explained(core.QgsProcessingParameterCrs(name, tr(label), optional=True), help)
+
+
+def point(name: str, label: str, help: str = "", *, required: bool = False) -> Any:
+    return explained(core.QgsProcessingParameterPoint(name, tr(label), optional=not required), help)
+
+
+def file(name: str, label: str) -> Any:
+    return core.QgsProcessingParameterFile(name, tr(label))
+
+
+def layer_output(
+    name: str, label: str, kind: Any, help: str = "", *, by_default: bool = True
+) -> Any:
+    """Every output but `OUTPUT` may be left out; `by_default` is what the dialog starts with."""
+    parameter = core.QgsProcessingParameterFeatureSink(
+        name, tr(label), kind, None, name != "OUTPUT", by_default
+    )
+    return explained(parameter, help)
+
+
+def raster_output(name: str, label: str, help: str = "", *, by_default: bool = True) -> Any:
+    parameter = core.QgsProcessingParameterRasterDestination(
+        name, tr(label), None, name != "OUTPUT", by_default
+    )
+    return explained(parameter, help)
+
+
+def file_output(name: str, label: str, formats: str) -> Any:
+    return core.QgsProcessingParameterFileDestination(
+        name, tr(label), formats, None, name != "OUTPUT"
+    )
+
+
+def report(subject: str) -> Any:
+    """The label is all that tells reports apart in QGIS's results viewer."""
+    return file_output("REPORT", f"Report on the {subject}", "HTML files (*.html)")
+
+
+def number_output(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputNumber(name, tr(label))
