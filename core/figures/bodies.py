@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..polygons import Body
+from ..arrays import Array, Table
+from ..polygons import Body, Inversion, Section
 from ..profile import Profile
 from .canvas import BLUE, INK, RED, draw_fit, draw_surfaces, panels, png
 
@@ -44,3 +44,17 @@ def model_figure(
     )
     below.set(ylim=(top - 1.05 * reach, top + 0.05 * reach), xlim=profile.distance[[0, -1]] / 1000)
     return png(figure)
+
+
+def forward_figure(profile: Profile, modelled: tuple[Table, list[Body]]) -> bytes:
+    """Of what `polygons.tasks.model_line` gives."""
+    table, bodies = modelled
+    return model_figure(profile, table["value"], table["calculated"], bodies)
+
+
+def inversion_figures(whole: Profile, inverted: tuple[Profile, Section, Inversion]) -> list[bytes]:
+    """Before and after, of what `polygons.tasks.invert_line` gives."""
+    profile, _, result = inverted
+    stages = ((result.before, result.start), (result.calculated, result.bodies))
+    frame = [*result.start, *result.bodies]
+    return [model_figure(profile, profile.value, *stage, frame) for stage in stages]

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array, Table
 from ..profile import Profile
+from ..seafloor import SpreadingFit
+from ..seafloor.refinement import Solution
 from .canvas import INK, draw_fit, draw_surfaces, panels, png
 
 
@@ -48,3 +52,9 @@ def stripes_figure(profile: Profile, observed: Array, calculated: Array, chrons:
                 0.5, 0.75, "not measured", transform=panel.transAxes, ha="center", color="grey"
             )
     return png(figure)
+
+
+def fit_figure(fit: SpreadingFit, solution: Solution) -> bytes:
+    alone = replace(fit, solutions=[solution])
+    chrons = alone.blocks.chron_rows(*alone.centred.distance[[0, -1]])
+    return stripes_figure(alone.centred, fit.profile.value, solution.calculated, chrons)

@@ -1,13 +1,31 @@
-"""A line's anomaly above its depth section."""
+"""Werner's report: each line's anomaly above its depth section."""
 
 from __future__ import annotations
+
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import rows
+from ..notes import Notes
 from ..profile import Profile
 from ..werner import Deconvolution
 from .canvas import BLUE, INK, RED, draw_along, draw_surfaces, legend_above, panels, png
+from .report import Report
+
+#: A report holds the figures and tables of this many lines; the layers hold all.
+MOST_SECTIONS = 1000
+_COLUMNS = {
+    "distance": "Distance (m)",
+    "model": "Model",
+    "depth": "Depth (m)",
+    "depth_err": "± (m)",
+    "elevation": "Elevation (m)",
+    "dip": "Dip (°)",
+    "kappa_t": "κt (SI·m)",
+    "susceptibility": "κ (SI)",
+    "quality": "Quality",
+}
 
 
 def section(profile: Profile, result: Deconvolution, unit: str = "nT") -> bytes:
@@ -44,3 +62,27 @@ def section(profile: Profile, result: Deconvolution, unit: str = "nT") -> bytes:
         )
     legend_above(above, below)
     return png(figure)
+
+
+class WernerReport:
+    def __init__(self) -> None:
+        self._lines = 0
+        self._report = Report("Werner deconvolution")
+        self._report.text(
+            "Large symbols are sources, with one-sigma depth errors and a tick at the true angle "
+            "of dip. Small dots are single windows' solutions. Depths are below the sensor. They "
+            "assume bodies that run far to both sides of the line; one that is crossed obliquely "
+            "seems deeper, and a compact one shallower. Dips assume no remanence."
+        )
+
+    def add(self, profile: Profile, result: Deconvolution, picture: bytes) -> None:
+        self._lines += 1
+        if self._lines <= MOST_SECTIONS:
+            self._report.section(f"Line {profile.name}: {len(result.sources['depth'])} sources")
+            self._report.figure(picture, f"Anomaly and depth section of line {profile.name}")
+            self._report.columns({title: result.sources[name] for name, title in _COLUMNS.items()})
+
+    def write(self, path: Path, notes: Notes) -> None:
+        if self._lines > MOST_SECTIONS:
+            notes.warn(f"The report shows the first {MOST_SECTIONS:,} lines.")
+        self._report.write(path, notes)

@@ -57,19 +57,14 @@ def model_line(
     *,
     scene: Scene,
     measured: bool,
-    figure: bool,
     notes: Notes,
     progress: Progress,
-) -> tuple[Table, bytes]:
+) -> tuple[Table, list[Body]]:
     bodies, section = scene.under(profile)
     table = forward(bodies, profile, section, progress)
     table["value"] = profile.value if measured else np.full(len(profile), np.nan)
     table["residual"] = table["value"] - table["calculated"]
-    if not figure:
-        return table, b""
-    from ..figures.bodies import model_figure
-
-    return table, model_figure(profile, table["value"], table["calculated"], bodies)
+    return table, bodies
 
 
 def invert_line(
@@ -78,11 +73,10 @@ def invert_line(
     scene: Scene,
     constraints: Constraints,
     window: tuple[float, float],
-    figure: bool,
     notes: Notes,
     progress: Progress,
-) -> tuple[Profile, Section, Inversion, list[bytes]]:
-    """The profile within the `window` of distances, its section, the fit and its figures."""
+) -> tuple[Profile, Section, Inversion]:
+    """The profile within the `window` of distances, its section and the fit."""
     profile = profile.cut(*np.searchsorted(profile.distance, window))
     if len(profile) < 8:
         raise InputError(f"It has too few points between the distances given: {len(profile)}.")
@@ -90,18 +84,7 @@ def invert_line(
     if scene.sources is not None:
         bodies = [_lowered(body, profile, constraints) for body in bodies]
     result = invert(bodies, profile, section, constraints, notes=notes, progress=progress)
-    if not figure:
-        return profile, section, result, []
-    from ..figures.bodies import model_figure
-
-    stages = ((result.before, result.start), (result.calculated, result.bodies))
-    frame = [*result.start, *result.bodies]
-    return (
-        profile,
-        section,
-        result,
-        [model_figure(profile, profile.value, *stage, frame) for stage in stages],
-    )
+    return profile, section, result
 
 
 def _lowered(body: Body, profile: Profile, constraints: Constraints) -> Body:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 
@@ -73,11 +74,9 @@ class SpreadingFit:
         return replace(self.profile, distance=self.profile.distance - self.best.history.axis)
 
     def figure(self, solution: Solution) -> bytes:
-        from ..figures.stripes import stripes_figure
-
-        alone = replace(self, solutions=[solution])
-        chrons = alone.blocks.chron_rows(*alone.centred.distance[[0, -1]])
-        return stripes_figure(alone.centred, self.profile.value, solution.calculated, chrons)
+        """`figures.stripes.fit_figure`, under the name that scripts know. It is looked up when
+        called, since no subject depends on the figures."""
+        return import_module("..figures.stripes", __package__).fit_figure(self, solution)
 
     def picks(self) -> Table:
         """Each reversal that the track passes over, named for the chron whose young end it is."""

@@ -21,3 +21,16 @@ def attempt(
     except InputError as error:
         named = str(error).startswith(f"Line {profile.name}")
         return error if named else InputError(f"Line {profile.name}: {error}"), notes
+
+
+def illustrated(
+    profile: Profile,
+    *,
+    task: Callable[..., Any],
+    draw: Callable[[Profile, Any], Any] | None,
+    notes: Notes,
+    progress: Progress,
+) -> tuple[Any, Any]:
+    """A task's result with its figures, or with None. Drawing is slow, so the workers do it."""
+    result = task(profile, notes=notes, progress=progress)
+    return result, draw(profile, result) if draw else None

@@ -1,15 +1,12 @@
-"""Werner deconvolution of a whole survey: one line's task, and the report that gathers them."""
+"""Werner deconvolution of a whole survey: one line's task, and the summary of them all."""
 
 from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from ..arrays import rows
-from ..figures.report import Report
 from ..geomagnetism import FieldModel
 from ..notes import Notes
 from ..numerics.noise import looks_smoothed, white_noise
@@ -18,20 +15,6 @@ from ..progress import Progress
 from .deconvolution import Deconvolution, deconvolve
 from .settings import Settings
 
-#: A report holds the figures and tables of this many lines; the layers hold all.
-MOST_SECTIONS = 1000
-_COLUMNS = {
-    "distance": "Distance (m)",
-    "model": "Model",
-    "depth": "Depth (m)",
-    "depth_err": "± (m)",
-    "elevation": "Elevation (m)",
-    "dip": "Dip (°)",
-    "kappa_t": "κt (SI·m)",
-    "susceptibility": "κ (SI)",
-    "quality": "Quality",
-}
-
 
 def deconvolve_line(
     profile: Profile,
@@ -39,11 +22,10 @@ def deconvolve_line(
     settings: Settings,
     field: FieldModel,
     solutions: bool,
-    figure: bool,
     notes: Notes,
     progress: Progress,
-) -> tuple[Deconvolution, bytes]:
-    """The result, with its `solutions` and its `figure` only if they are wanted.
+) -> Deconvolution:
+    """The result, with its `solutions` only if they are wanted.
 
     The profile's `extra`, if it has one, is the noise that it had before it was filtered.
     """
@@ -55,22 +37,9 @@ def deconvolve_line(
             "The data are too smooth to show their noise. If they were filtered, give the NOISE "
             "that they had before, or what is left of it may be taken for sources."
         )
-    result = deconvolve(
-        profile,
-        settings,
-        field=field,
-        solutions=solutions or figure,
-        notes=notes,
-        progress=progress,
+    return deconvolve(
+        profile, settings, field=field, solutions=solutions, notes=notes, progress=progress
     )
-    picture = b""
-    if figure:
-        from ..figures.werner import section
-
-        picture = section(profile, result, settings.unit)
-    if not solutions:
-        result = replace(result, solutions=rows(result.solutions, slice(0)))
-    return result, picture
 
 
 class SurveySummary:
@@ -78,25 +47,14 @@ class SurveySummary:
         self._settings = settings
         self._chosen: list[tuple[float, ...]] = []
         self._grades: Counter[str] = Counter()
-        self._report = Report("Werner deconvolution")
-        self._report.text(
-            "Large symbols are sources, with one-sigma depth errors and a tick at the true angle "
-            "of dip. Small dots are single windows' solutions. Depths are below the sensor. They "
-            "assume bodies that run far to both sides of the line; one that is crossed obliquely "
-            "seems deeper, and a compact one shallower. Dips assume no remanence."
-        )
 
-    def add(self, profile: Profile, result: Deconvolution, picture: bytes) -> None:
+    def add(self, profile: Profile, result: Deconvolution) -> None:
         self._chosen.append(
             (self._settings.spacing or profile.spacing, result.noise, *result.levels)
         )
         self._grades.update(result.sources["quality"].tolist())
-        if picture and len(self._chosen) <= MOST_SECTIONS:
-            self._report.section(f"Line {profile.name}: {len(result.sources['depth'])} sources")
-            self._report.figure(picture, f"Anomaly and depth section of line {profile.name}")
-            self._report.columns({title: result.sources[name] for name, title in _COLUMNS.items()})
 
-    def finish(self, notes: Notes, report: Path | None) -> None:
+    def finish(self, notes: Notes) -> None:
         spacing, noise, first, last = np.array(self._chosen).T
         step = (
             f"{self._settings.step} samples"
@@ -115,7 +73,3 @@ class SurveySummary:
             notes.warn(
                 "No source stands out from the noise and background, within the depth limits."
             )
-        if report:
-            if len(spacing) > MOST_SECTIONS:
-                notes.warn(f"The report shows the first {MOST_SECTIONS:,} lines.")
-            self._report.write(report, notes)

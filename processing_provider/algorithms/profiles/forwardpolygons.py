@@ -43,8 +43,10 @@ class ForwardPolygons(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
+        from ....core.figures.bodies import forward_figure
         from ....core.figures.report import Report
         from ....core.polygons.tasks import Scene, model_line
+        from ....core.tracks.tasks import illustrated
         from ...inputs.bodies import read_bodies
         from ...inputs.survey import Survey
         from ...outputs import styles
@@ -54,8 +56,9 @@ class ForwardPolygons(Algorithm):
         survey = Survey(run, dated=True, needs_values=False)
         sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("calculated"))
         path, report = run.outputs.file("REPORT"), Report("Forward model")
-        task = partial(model_line, scene=scene, measured=survey.has_values, figure=bool(path))
-        for profile, (table, picture) in each_line(run, survey, task):
+        task = partial(model_line, scene=scene, measured=survey.has_values)
+        task = partial(illustrated, task=task, draw=forward_figure if path else None)
+        for profile, ((table, _), picture) in each_line(run, survey, task):
             if not sink.count:
                 scene.field.announce(profile, run.notes)
             survey.add_samples(sink, profile, table)

@@ -123,9 +123,11 @@ class InvertPolygons(Algorithm):
 
         from ....core.arrays import length
         from ....core.errors import InputError
+        from ....core.figures.bodies import inversion_figures
         from ....core.figures.report import Report
         from ....core.polygons import tasks
         from ....core.polygons.problem import FIXABLE, Constraints
+        from ....core.tracks.tasks import illustrated
         from ...inputs.bodies import read_bodies, read_sources
         from ...inputs.survey import Survey, line_columns
         from ...outputs import styles
@@ -172,14 +174,9 @@ class InvertPolygons(Algorithm):
         path, report = run.outputs.file("REPORT"), Report("Inversion of 2-D bodies")
         report.text(self.paragraphs()[2])
         window = span("FROM_DISTANCE", "TO_DISTANCE")
-        task = partial(
-            tasks.invert_line,
-            scene=scene,
-            constraints=constraints,
-            window=window,
-            figure=bool(path),
-        )
-        for _, (profile, section, result, pictures) in each_line(run, survey, task, heavy=True):
+        task = partial(tasks.invert_line, scene=scene, constraints=constraints, window=window)
+        task = partial(illustrated, task=task, draw=inversion_figures if path else None)
+        for _, ((profile, section, result), pictures) in each_line(run, survey, task, heavy=True):
             table = {**tasks.body_rows(result), **line_columns(profile, len(result.bodies))}
             bodies.add(table, [body.polygon for body in result.bodies])
             if fit:
@@ -213,7 +210,7 @@ class InvertPolygons(Algorithm):
             run.feedback.pushInfo(f"{outcome}. Main field: {section.field}.")
             run.results["MISFIT"] = max(run.results.get("MISFIT", 0.0), result.misfit)
             report.section(outcome)
-            for stage, picture in zip(("Before", "After"), pictures):
+            for stage, picture in zip(("Before", "After"), pictures or ()):
                 report.text(stage)
                 report.figure(picture, f"The section {stage.lower()} the inversion")
             report.columns(headed(table, _BODY_TABLE))

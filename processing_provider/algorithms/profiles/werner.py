@@ -132,6 +132,7 @@ class Werner(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.arrays import length
+        from ....core.tracks.tasks import illustrated
         from ....core.werner import settings as options
         from ....core.werner.tasks import SurveySummary, deconvolve_line
         from ...inputs.survey import RAW_NOISE, Survey, line_columns
@@ -164,17 +165,17 @@ class Werner(Algorithm):
         sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, style)
         style = styles.points_by("depth", size=0.8, reverse=True)
         solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", survey.crs, style)
-        report = run.outputs.file("REPORT")
+        path, report, draw = run.outputs.file("REPORT"), None, None
+        if path:
+            from ....core.figures.werner import WernerReport, section
+
+            report, draw = WernerReport(), partial(section, unit=settings.unit)
         task = partial(
-            deconvolve_line,
-            settings=settings,
-            field=field,
-            solutions=bool(solutions),
-            figure=bool(report),
+            deconvolve_line, settings=settings, field=field, solutions=bool(solutions or report)
         )
         summary = SurveySummary(settings)
         for number, (profile, (result, picture)) in enumerate(
-            each_line(run, survey, task, resampled=False)
+            each_line(run, survey, partial(illustrated, task=task, draw=draw), resampled=False)
         ):
             if not number and not field.announce(profile, run.notes):
                 run.notes.warn(
@@ -184,5 +185,9 @@ class Werner(Algorithm):
                 if sink and length(table):
                     places = survey.map.to_map(*profile.on_track(table["distance"]))
                     sink.add_points(*places, {**table, **line_columns(profile, length(table))})
-            summary.add(profile, result, picture)
-        summary.finish(run.notes, report)
+            summary.add(profile, result)
+            if report:
+                report.add(profile, result, picture)
+        summary.finish(run.notes)
+        if report and path:
+            report.write(path, run.notes)

@@ -189,8 +189,10 @@ class FitSpreading(Algorithm):
                     }
                 )
             if path:
+                from ....core.figures.stripes import fit_figure
+
                 report.section(f"{'Best' if number == 1 else 'Rival'}: {solution}")
-                report.figure(fit.figure(solution), "Observed and calculated stripes")
+                report.figure(fit_figure(fit, solution), "Observed and calculated stripes")
                 report.columns(headed(table, " ".join(RATES)))
         if path:
             report.write(path, run.notes)
