@@ -25,7 +25,7 @@ class Spool:
         groups = np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1])
         for key, group in zip(codes, groups):
             block = np.ascontiguousarray(rows[group], float)
-            self._blocks.setdefault(key, []).append((self._file.tell(), block.shape))
+            self._blocks.setdefault(key, []).append((self._file.seek(0, 2), block.shape))
             self._file.write(block.data)
         self.count += len(rows)
 

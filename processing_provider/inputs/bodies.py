@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.polygons import Body
 from ..run import Run
 from .layers import Features, label
-from .survey import Survey
+from .survey import SurveyInput
 
 PROPERTIES = ("susceptibility", "remanence", "rem_inc", "rem_dec")
 _SOURCE_NUMBERS = ("depth", "dip", "kappa_t", "susceptibility", "intensity", "mag_angle")
@@ -57,7 +57,7 @@ def read_bodies(run: Run) -> list[tuple[str | None, int | None, Body]]:
     return bodies
 
 
-def read_sources(run: Run, survey: Survey) -> Table:
+def read_sources(run: Run, survey: SurveyInput) -> Table:
     layer = Features(run, "SOURCES")
     indices = [layer.find(name) for name in ("model", "line", *_SOURCE_NUMBERS)]
     if min(indices[0], indices[2]) < 0:

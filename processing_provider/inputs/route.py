@@ -20,7 +20,7 @@ from ...core.tracks import Baseline
 from .. import compat
 from ..run import Run
 from .ground import Map
-from .survey import Survey
+from .survey import SurveyInput
 
 
 class Route:
@@ -31,7 +31,9 @@ class Route:
         self._survey, self.measured, self.foreshortening = None, False, 0.0
         self._turn = run.number("OBLIQUITY")  # from the profiles' heading to the ridge's normal
         if run.given("INPUT"):
-            self._survey = Survey(run, dated=True, needs_values=False, extra=("BASE_FIELD", ()))
+            self._survey = SurveyInput(
+                run, dated=True, needs_values=False, extra=("BASE_FIELD", ())
+            )
             self.map, self.measured = self._survey.map, self._survey.has_values
             if run.given("AZIMUTH") and run.given("AXIS"):
                 self.foreshortening, self._turn = self._turn, 0.0

@@ -21,7 +21,7 @@ from .kinds import (
 
 
 def profile_input(*, required: bool = True, value: str = "Measured field (nT)") -> list[Any]:
-    """What `inputs.survey.Survey` reads."""
+    """What `inputs.survey.SurveyInput` reads."""
     return [
         features(
             "INPUT",

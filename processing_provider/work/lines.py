@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.profile import Profile
 from ...core.progress import stage
 from ...core.tracks.tasks import attempt
-from ..inputs.survey import Survey
+from ..inputs.survey import SurveyInput
 from ..run import Run
 
 PARALLEL_FROM = 20_000
@@ -20,7 +20,7 @@ PARALLEL_FROM = 20_000
 
 def each_line(
     run: Run,
-    survey: Survey,
+    survey: SurveyInput,
     task: Callable[..., Any],
     *,
     resampled: bool = True,
@@ -36,13 +36,13 @@ def each_line(
 
     def jobs() -> Iterator[tuple[Any, Profile]]:
         for profile in profiles:
-            waiting.append((profile, start + (0.98 - start) * survey.done))
+            waiting.append((profile, start + (0.98 - start) * survey.data.done))
             yield task, profile
 
     queue = jobs()
     first = list(islice(queue, 2))
     pool = run.cluster()
-    if pool is None and len(first) > 1 and (heavy or survey.count >= PARALLEL_FROM):
+    if pool is None and len(first) > 1 and (heavy or survey.data.count >= PARALLEL_FROM):
         pool = run.resources.enter_context(executor.processes())
     done, failures, successes = start, [], 0
     outcomes = (

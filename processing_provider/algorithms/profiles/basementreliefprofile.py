@@ -41,12 +41,12 @@ class BasementReliefProfile(Algorithm):
         from ....core.figures.report import Report
         from ....core.relief.tasks import invert_line
         from ...inputs import basement
-        from ...inputs.survey import Survey
+        from ...inputs.survey import SurveyInput
         from ...outputs import styles
         from ...work.lines import each_line
 
         rock = basement.read_rock(run, required=False)
-        survey = Survey(run, dated=True, despiked=True)
+        survey = SurveyInput(run, dated=True, despiked=True)
         if points := basement.read_control(run, survey.crs):
             points.update(zip("uv", survey.map.surface.from_map(points["x"], points["y"])))
         task = partial(

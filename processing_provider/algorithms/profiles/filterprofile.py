@@ -66,7 +66,7 @@ class FilterProfile(Algorithm):
 
         from ....core.seafloor.deskewing import filter_line
         from ....core.tracks.filters import DERIVATIVES, DETRENDS, Filters
-        from ...inputs.survey import RAW_NOISE, Survey
+        from ...inputs.survey import RAW_NOISE, SurveyInput
         from ...outputs import styles
         from ...work.lines import each_line
 
@@ -86,7 +86,7 @@ class FilterProfile(Algorithm):
             if run.switch("DESKEW")
             else None
         )
-        survey = Survey(run, dated=True, extra=RAW_NOISE)
+        survey = SurveyInput(run, dated=True, extra=RAW_NOISE)
         sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("filtered"))
         for _, (even, filtered) in each_line(
             run, survey, partial(filter_line, filters=filters, deskew=deskew)

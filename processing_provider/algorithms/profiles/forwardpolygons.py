@@ -48,12 +48,12 @@ class ForwardPolygons(Algorithm):
         from ....core.polygons.tasks import Scene, model_line
         from ....core.tracks.tasks import illustrated
         from ...inputs.bodies import read_bodies
-        from ...inputs.survey import Survey
+        from ...inputs.survey import SurveyInput
         from ...outputs import styles
         from ...work.lines import each_line
 
         scene = Scene(run.field_model(), run.optional("STRIKE"), read_bodies(run))
-        survey = Survey(run, dated=True, needs_values=False)
+        survey = SurveyInput(run, dated=True, needs_values=False)
         sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("calculated"))
         path, report = run.outputs.file("REPORT"), Report("Forward model")
         task = partial(model_line, scene=scene, measured=survey.has_values)

@@ -129,7 +129,7 @@ class InvertPolygons(Algorithm):
         from ....core.polygons.problem import FIXABLE, Constraints
         from ....core.tracks.tasks import illustrated
         from ...inputs.bodies import read_bodies, read_sources
-        from ...inputs.survey import Survey, line_columns
+        from ...inputs.survey import SurveyInput, line_columns
         from ...outputs import styles
         from ...outputs.fields import headed
         from ...work.lines import each_line
@@ -155,7 +155,7 @@ class InvertPolygons(Algorithm):
             added_corners=int(run.number("ADD_CORNERS")),
             iterations=int(run.number("ITERATIONS")),
         )
-        survey, drawn = Survey(run, share=0.05, dated=True, despiked=True), run.given("BODIES")
+        survey, drawn = SurveyInput(run, share=0.05, dated=True, despiked=True), run.given("BODIES")
         start: Any = (read_bodies(run), None) if drawn else ((), read_sources(run, survey))
         scene = tasks.Scene(
             run.field_model(),

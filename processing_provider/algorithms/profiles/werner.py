@@ -135,7 +135,7 @@ class Werner(Algorithm):
         from ....core.tracks.tasks import illustrated
         from ....core.werner import settings as options
         from ....core.werner.tasks import SurveySummary, deconvolve_line
-        from ...inputs.survey import RAW_NOISE, Survey, line_columns
+        from ...inputs.survey import RAW_NOISE, SurveyInput, line_columns
         from ...outputs import styles
         from ...work.lines import each_line
 
@@ -160,7 +160,9 @@ class Werner(Algorithm):
             thickness=run.optional("THICKNESS"),
         )
         field = run.field_model()
-        survey = Survey(run, share=0.15, dated=field.needs_date, despiked=True, extra=RAW_NOISE)
+        survey = SurveyInput(
+            run, share=0.15, dated=field.needs_date, despiked=True, extra=RAW_NOISE
+        )
         style = styles.points_by("depth", size=2.4, reverse=True, outlined=True)
         sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, style)
         style = styles.points_by("depth", size=0.8, reverse=True)

@@ -106,11 +106,11 @@ class FitSpreading(Algorithm):
         from ....core.seafloor.crossing import along_spreading, find_crossing
         from ....core.seafloor.synthetic import factor_at, skewness_of
         from ...inputs.spreading import read_timescale
-        from ...inputs.survey import Survey, sample_table
+        from ...inputs.survey import SurveyInput, sample_table
         from ...outputs import styles
         from ...outputs.fields import headed
 
-        survey = Survey(run, share=0.1, dated=True)
+        survey = SurveyInput(run, share=0.1, dated=True)
         obliquity = run.number("OBLIQUITY")
         azimuth = run.optional("AZIMUTH")
         if run.given("BASELINE") or run.given("SPACING"):

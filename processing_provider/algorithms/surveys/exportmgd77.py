@@ -47,9 +47,12 @@ class ExportMgd77(Algorithm):
         from ....core.formats.mgd77_writer import Mgd77Writer
         from ....core.tracks.projection import usable_points
         from ...inputs.layers import reproject
-        from ...inputs.survey import Survey
+        from ...inputs.survey import SurveyInput
 
-        survey, year = Survey(run, dated=True, extra=("TOTAL_FIELD", ["total_field"])), run.year()
+        survey, year = (
+            SurveyInput(run, dated=True, extra=("TOTAL_FIELD", ["total_field"])),
+            run.year(),
+        )
         path = run.outputs.file("OUTPUT")
         if path is None or survey.map.surface.planar:
             raise InputError("MGD77 needs an OUTPUT file, and tracks that have a CRS.")

@@ -39,10 +39,10 @@ class ProjectTrack(Algorithm):
         import numpy as np
         from shapely.geometry import LineString
 
-        from ...inputs.survey import Survey, line_columns, sample_table
+        from ...inputs.survey import SurveyInput, line_columns, sample_table
         from ...outputs import styles
 
-        survey = Survey(run)
+        survey = SurveyInput(run)
         points = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("value"))
         lines = run.outputs.layer(
             "BASELINES", BASELINES, "LineString", survey.crs, styles.plain_lines
