@@ -1,0 +1,55 @@
+"""What release 0.1.0 wrote still opens whole, and gives what it gave."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingModelAlgorithm
+
+from support import run, table
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).parents[1] / "fixtures/0.1.0", tmp_path / "stored")
+
+
+@pytest.fixture
+def line(example):
+    picked = run("native:extractbyexpression", INPUT=example["OUTPUT"], EXPRESSION="line = 'L10'")
+    return picked["OUTPUT"]
+
+
+def test_body_layer_gives_the_same_field(stored, line):
+    found = table(run("forwardpolygons", INPUT=line, BODIES=stored / "bodies.gpkg")["OUTPUT"])
+    released = [-55.2168, -55.0839, -48.9561, -66.2089, 94.9336, 104.4201, 100.2811]
+    assert found["calculated"][::200] == pytest.approx(released, abs=1e-3)
+
+
+@pytest.mark.parametrize("start", ["BODIES", "SOURCES"])
+def test_layers_start_an_inversion(stored, line, start):
+    layer = {start: stored / f"{start.lower()}.gpkg"}
+    bodies = table(run("invertpolygons", INPUT=line, ADD_CORNERS=0, **layer)["OUTPUT"])
+    assert len(bodies["rms"]) == 4 and bodies["rms"][0] < 1
+    assert table(stored / "bodies.gpkg").keys() - {"fid"} <= bodies.keys()
+
+
+def test_model_runs(stored, line, qgis_process, tmp_path):
+    model, path = QgsProcessingModelAlgorithm(), str(stored / "survey_to_bodies.model3")
+    assert model.fromFile(path) and model.validate()[0]
+    for step in model.childAlgorithms().values():
+        known = {parameter.name() for parameter in step.algorithm().parameterDefinitions()}
+        assert step.parameterSources().keys() <= known
+    points = table(run("referencefield", INPUT=line)["OUTPUT"])
+    rows = [points["x"], points["y"], points["elevation"], points["igrf"] + points["anomaly"]]
+    survey = tmp_path / "survey.csv"
+    np.savetxt(survey, np.transpose(rows), "%.3f", ",", header="x,y,alt,tmi", comments="")
+    outputs = {
+        output.name(): tmp_path / f"{output.description()}.{output.defaultFileExtension()}"
+        for output in model.destinationParameterDefinitions()
+    }
+    qgis_process.run(path, INPUT=survey, CRS="EPSG:32754", DATE="2020-01-01", **outputs)
+    assert table(tmp_path / "Sources.gpkg")["depth"] == pytest.approx(
+        table(stored / "sources.gpkg")["depth"], rel=0.03
+    )
