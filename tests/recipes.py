@@ -6,11 +6,13 @@ import zlib
 import numpy as np
 
 
-def geosoft_grid(cells, sense=1, rotation=0.0, base=0.0, factor=1.0, packed=False):
-    """A Geosoft grid of (vectors, elements), 10 and 20 apart, with its origin at 1000, 2000."""
+def geosoft_grid(
+    cells, sense=1, rotation=0.0, base=0.0, factor=1.0, packed=False, origin=(1000, 2000)
+):
+    """A Geosoft grid of (vectors, elements), 10 and 20 apart."""
     size, sign = cells.itemsize + 1024 * packed, "uif".index(cells.dtype.kind)
     header = struct.pack(
-        "<5i7d", size, sign, *cells.shape[::-1], sense, 10, 20, 1000, 2000, rotation, base, factor
+        "<5i7d", size, sign, *cells.shape[::-1], sense, 10, 20, *origin, rotation, base, factor
     )
     body = cells.tobytes()
     if packed:

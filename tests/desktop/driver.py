@@ -1,0 +1,93 @@
+"""Runs inside the QGIS desktop, started with --code. It follows plan.json and writes seen.json."""
+
+import json
+import os
+import traceback
+from pathlib import Path
+
+import processing
+import pyplugin_installer
+import qgis.utils
+from qgis.core import QgsApplication, QgsProcessingOutputLayerDefinition, QgsProject
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QMessageBox
+
+FOLDER = Path(os.environ["LODESTONE_DESKTOP"])
+
+
+def dialog(name, parameters):
+    """Fill in an algorithm's dialog, click Run, and wait for the layers to load and draw."""
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(name)
+    for output in algorithm.destinationParameterDefinitions():
+        value = parameters.setdefault(output.name(), "TEMPORARY_OUTPUT")
+        if output.type() != "fileDestination":
+            project = QgsProject.instance()
+            parameters[output.name()] = QgsProcessingOutputLayerDefinition(value, project)
+    window, outcome = processing.createAlgorithmDialog(algorithm, parameters), []
+    window.algorithmFinished.connect(lambda good, results: outcome.append(good))
+    window.show()
+    yield 0.1
+    QTest.mouseClick(window.runButton(), Qt.MouseButton.LeftButton)
+    while not outcome:
+        boxes = [w for w in QgsApplication.topLevelWidgets() if isinstance(w, QMessageBox)]
+        if any(box.isVisible() for box in boxes):
+            raise RuntimeError([box.text() for box in boxes])
+        yield 0.1
+    yield 0.3
+    window.close()
+    return outcome[0]
+
+
+def install(path):
+    pyplugin_installer.instance().installFromZipFile(path)
+    return (yield from look())
+
+
+def reload():
+    qgis.utils.reloadPlugin("lodestone")
+    return (yield from look())
+
+
+def pause(seconds):
+    yield seconds
+
+
+def look():
+    """The titles of the algorithms, and the WKT of each loaded layer."""
+    yield 0.1
+    provider = QgsApplication.processingRegistry().providerById("lodestone")
+    return {
+        "algorithms": {a.name(): a.displayName() for a in provider.algorithms()}
+        if provider
+        else {},
+        "layers": [
+            [one.name(), one.crs().toWkt()] for one in QgsProject.instance().mapLayers().values()
+        ],
+    }
+
+
+def follow(seen):
+    for label, action, *arguments in json.loads((FOLDER / "plan.json").read_text()):
+        seen[label] = yield from globals()[action](*arguments)
+
+
+def advance(steps, seen):
+    """Waiting is left to QGIS's own event loop."""
+    try:
+        QTimer.singleShot(round(1000 * next(steps)), lambda: advance(steps, seen))
+        return
+    except StopIteration:
+        pass
+    except Exception:
+        seen["failure"] = traceback.format_exc()
+    (FOLDER / "seen.json").write_text(json.dumps(seen))
+    os._exit(0)
+
+
+def start():
+    seen = {}
+    QTimer.singleShot(500, lambda: advance(follow(seen), seen))
+
+
+start()
