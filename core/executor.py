@@ -9,11 +9,12 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, Callable, TypeVar
 
-from .errors import Cancelled, InputError
+from .notes import Notes
+from .system.cluster import Cluster
 from .system.workers import WorkerPool
 
 Item = TypeVar("Item")
@@ -78,9 +79,9 @@ def threads(most: int = 1024) -> Iterator[Executor]:
 
 
 @contextmanager
-def processes() -> Iterator[Executor]:
+def processes(notes: Notes | None = None) -> Iterator[Executor]:
     """For tasks made of many small steps. Leaving the block stops them at once."""
-    pool = WorkerPool(cores())
+    pool = WorkerPool(cores(), notes or Notes())
     try:
         yield Executor(pool.submit, _wait, cores())
     finally:
@@ -90,49 +91,7 @@ def processes() -> Iterator[Executor]:
 @contextmanager
 def cluster(address: str, check: Callable[[], None]) -> Iterator[Executor]:
     """The workers of a Dask scheduler, which reruns the tasks of any worker that dies."""
-    from .system.packages import require
-
-    distributed = require("distributed", "Running on a SCHEDULER")
-    try:
-        client = distributed.Client(address, timeout=5, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from error
-
-    def submit(function: Any, item: Any) -> Any:
-        return client.submit(
-            _Opaque(function, item), pure=False, key=f"lodestone-{os.urandom(8).hex()}"
-        )
-
-    def wait(future: Any) -> bool:
-        try:
-            future.exception(timeout=POLL)  # `distributed.wait` needs a default client
-        except distributed.TimeoutError:
-            return False
-        return True
-
-    try:
-        check()
-        width = sum(client.nthreads().values())
-        if not width:
-            raise InputError(f"The Dask scheduler at {address} has no workers. Start some.")
-        yield Executor(submit, wait, width)
-    except (InputError, Cancelled):
-        raise
-    except (distributed.KilledWorker, ImportError, distributed.client.CancelledError) as error:
-        raise InputError(
-            f"The workers at {address} could not finish a task ({error!r}). Each needs this "
-            "version of Lodestone installed, and memory for one line or tile."
-        ) from error
-    finally:
-        client.close()
-
-
-@dataclass
-class _Opaque:
-    """A call that Dask sends whole, instead of taking its argument apart to look for futures."""
-
-    function: Any
-    item: Any
-
-    def __call__(self) -> Any:
-        return self.function(self.item)
+    with closing(Cluster(address, check)) as remote:
+        width = remote.inspect()
+        with remote.explaining():
+            yield Executor(remote.submit, lambda future: remote.wait(future, POLL), width)

@@ -91,19 +91,19 @@ class Surface:
 
     def between(self, u0: Any, v0: Any, u1: Any, v1: Any) -> tuple[Array, Array]:
         """Azimuth (degrees) and length (m) of the geodesics from the first points to the second."""
-        if self.planar:
+        if self.axes is None:
             east, north = np.subtract(u1, u0), np.subtract(v1, v0)
             return np.degrees(np.arctan2(east, north)), np.hypot(east, north)
-        azimuth, _, distance = self._geod("inv", u0, v0, u1, v1)
+        azimuth, _, distance = _geod(self.axes, "inv", u0, v0, u1, v1)
         return azimuth, distance
 
     def travel(self, u: Any, v: Any, azimuth: Any, distance: Any) -> tuple[Array, Array, Array]:
         """Where geodesics end, and the azimuth that they have there."""
-        if self.planar:
+        if self.axes is None:
             angle = np.radians(azimuth)
             east, north = u + distance * np.sin(angle), v + distance * np.cos(angle)
             return east, north, azimuth + np.zeros_like(east)
-        longitude, latitude, back = self._geod("fwd", u, v, azimuth, distance)
+        longitude, latitude, back = _geod(self.axes, "fwd", u, v, azimuth, distance)
         return longitude, latitude, wrap(back + 180)
 
     def cartesian(self, u: Array, v: Array) -> Array:
@@ -144,12 +144,12 @@ class Surface:
         ).T
         return 2 * (east + 1j * north) / (1.000001 + up / self.radius)
 
-    def _geod(self, method: str, *arguments: Any) -> list[Array]:
-        assert self.axes is not None
-        arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in arguments))
-        flat = [a.flatten() if a.size > 1 else a.ravel().tolist() for a in arrays]
-        results = getattr(pyproj.Geod(a=self.axes[0], b=self.axes[1]), method)(*flat)
-        return [np.reshape(result, arrays[0].shape) for result in results]
+
+def _geod(axes: tuple[float, float], method: str, *arguments: Any) -> list[Array]:
+    arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in arguments))
+    flat = [a.flatten() if a.size > 1 else a.ravel().tolist() for a in arrays]
+    results = getattr(pyproj.Geod(a=axes[0], b=axes[1]), method)(*flat)
+    return [np.reshape(result, arrays[0].shape) for result in results]
 
 
 def _describe(text: str) -> Surface:
@@ -177,15 +177,19 @@ def wrap(degrees: Any) -> Any:
     return (degrees + 180.0) % 360.0 - 180.0
 
 
-def looks_like_degrees(x: Any, y: Any, step: float) -> bool:
-    """Whether coordinates, `step` apart, fit longitude and latitude better than metres."""
-    return bool(np.nanmax(np.abs(x)) <= 360.5 and np.nanmax(np.abs(y)) <= 90.5 and step < 0.2)
+def name_and_area(crs: str) -> tuple[str, tuple[float, ...] | None]:
+    """A CRS's name, and the west, south, east and north of where it is for, if that is known."""
+    return _safely(_name_and_area, crs)
 
 
-def track_looks_like_degrees(x: Array, y: Array) -> bool:
-    steps = np.hypot(np.diff(x), np.diff(y))
-    steps = steps[steps > 0]
-    return bool(len(steps)) and looks_like_degrees(x, y, float(np.median(steps)))
+@lru_cache(maxsize=16)
+def _name_and_area(text: str) -> tuple[str, tuple[float, ...] | None]:
+    crs = pyproj.CRS(text)
+    crs = crs.source_crs if crs.is_bound else crs
+    area = crs.area_of_use
+    if area is None and (code := crs.to_epsg()):  # the older form of WKT has no place for it
+        area = pyproj.CRS.from_epsg(code).area_of_use
+    return crs.name, area.bounds if area else None
 
 
 def find_crs(names: list[str], datum: str, projection: dict[str, str] | None) -> str:

@@ -103,11 +103,15 @@ class Profile:
             return np.full(np.shape(distance), np.nan)
         return np.interp(distance, self.distance, array)
 
-    def on_track(self, distance: Any) -> tuple[Array, Array]:
-        """Ground positions of the track where it passes `distance`."""
+    def placed(self) -> Baseline:
+        """The baseline, for work that cannot do without one."""
         if self.baseline is None:
             raise InputError("The profile has no baseline, so no place on the map.")
-        return self.baseline.locate(distance, np.nan_to_num(self.at("offset", distance)))[:2]
+        return self.baseline
+
+    def on_track(self, distance: Any) -> tuple[Array, Array]:
+        """Ground positions of the track where it passes `distance`."""
+        return self.placed().locate(distance, np.nan_to_num(self.at("offset", distance)))[:2]
 
     def azimuth(self, distance: Any) -> Array:
         """The direction in which distance grows there; NaN without a baseline."""

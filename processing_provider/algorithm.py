@@ -8,7 +8,12 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputDefinition
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputDefinition,
+    QgsProperty,
+)
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import Cancelled, InputError
@@ -27,6 +32,11 @@ GROUPS = {
     "mapping": "Grid interpretation",
 }
 _PACKAGES = {"numpy", "scipy", "pyproj", "shapely", "matplotlib", "rasterio", "PIL"}
+
+
+def is_grd_file(value: Any) -> bool:
+    """Geosoft's grids have this extension. QGIS cannot open them, and Lodestone can."""
+    return isinstance(value, str) and value.lower().endswith(".grd") and Path(value).is_file()
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -85,6 +95,15 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addOutput(item)
             else:
                 self.addParameter(item)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        rasters = {item.name() for item in self.parameterDefinitions() if item.type() == "raster"}
+        unchecked = {  # QGIS lets any expression pass
+            name: QgsProperty.fromExpression("''")
+            for name in rasters
+            if is_grd_file(parameters.get(name))
+        }
+        return super().checkParameterValues({**parameters, **unchecked}, context)
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any

@@ -11,6 +11,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
 from .algorithm import ICON, Algorithm
+from .outputs.destinations import LAYER_FORMATS
 
 
 class LodestoneProvider(QgsProcessingProvider):
@@ -31,6 +32,12 @@ class LodestoneProvider(QgsProcessingProvider):
 
     def supportsNonFileBasedOutput(self) -> bool:
         return True
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return list(LAYER_FORMATS)
+
+    def supportedOutputTableExtensions(self) -> list[str]:
+        return list(LAYER_FORMATS)
 
     def loadAlgorithms(self) -> None:
         folder = str(Path(algorithms.__file__).parent)

@@ -10,6 +10,7 @@ import pytest
 
 import demo
 import package
+from lodestone import core
 from package import ROOT
 
 WERNER_WITHOUT_QGIS = """
@@ -47,6 +48,7 @@ def test_zip_meets_the_repository_rules(tmp_path):
     ]
     assert path.stat().st_size < 20e6
     assert f'version = "{general["version"]}"' in (ROOT / "pyproject.toml").read_text()
+    assert general["version"] == core.__version__ and "supportsQt6" not in general
 
 
 def test_demo_runs_from_the_zip_in_a_clean_profile(tmp_path, capsys):

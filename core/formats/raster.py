@@ -13,7 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Frame, Grid
-from .raster_backends import NODATA, choose_backend
+from ..notes import Notes
+from .raster_backends import NODATA, Band, choose_backend
 
 #: Where an extension belongs to several of GDAL's drivers, or is not the one that it lists.
 _DRIVERS = {
@@ -39,6 +40,22 @@ def _explained(action: str, path: str | Path) -> Iterator[None]:
         raise InputError(f"Cannot {action} the raster {Path(path).name}: {error}") from error
 
 
+def _check_for_picture(name: str, band: Band, notes: Notes) -> None:
+    if band.dtype.kind == "f" or (band.scale, band.offset) != (1, 0):
+        return
+    eight_bit = band.dtype.itemsize == 1
+    if band.colour not in ("gray", "grey", "undefined") and (eight_bit or band.colour != "palette"):
+        raise InputError(
+            f"{name} is a picture, whose cells are colours ({band.colour}) and not measurements. "
+            "Use the grid that it was drawn from."
+        )
+    if eight_bit or band.colour == "palette":
+        notes.warn(
+            f"{name} has {'at most 256 levels' if eight_bit else 'a colour table'}, as a picture "
+            "does. If it is one, use the grid that it was drawn from."
+        )
+
+
 class RasterFile:
     """One band of a file, read as floats with NaN for nodata and its scale and offset applied.
 
@@ -53,6 +70,7 @@ class RasterFile:
         crs: str | None = None,
         nodata: Sequence[tuple[float, float]] = (),
         own_nodata: bool = True,
+        notes: Notes | None = None,
         backend: str | None = None,
     ) -> None:
         self._path, self._band, self._ranges = path, band, list(nodata)
@@ -65,6 +83,7 @@ class RasterFile:
             self._about = about = self._backend.describe(self._file, band)
         if about.dtype.kind == "c":
             raise InputError(f"{Path(path).name} holds complex numbers, not a measured field.")
+        _check_for_picture(Path(path).name, about, notes or Notes())
         self.frame = about.frame if crs is None else replace(about.frame, crs=crs)
         self.unit = about.unit
         self._nodata = about.nodata if own_nodata else None
@@ -100,6 +119,24 @@ class RasterFile:
         self._file = None
 
 
+def choose_driver(
+    path: Path, frame: Frame | None = None, bands: int = 1, *, backend: str | None = None
+) -> str:
+    """GDAL's name for the format of the extension. Refuses one that cannot hold the grid."""
+    extension = path.suffix[1:].lower()
+    driver = _DRIVERS.get(extension) or choose_backend(backend).driver(extension)
+    _, _, turn, _, lean, step = frame.transform if frame else (0,) * 6
+    if driver is None or driver in _LOSSY:
+        fault = "floating-point grids"
+    elif bands > 1 and driver in _SINGLE_BAND:
+        fault = "several bands"
+    elif driver in _NO_ROTATION and (turn or lean or step > 0):
+        fault = "a rotated or south-up grid"
+    else:
+        return driver
+    raise InputError(f"A .{extension} file cannot hold {fault}. Save the output as .tif.")
+
+
 class RasterWriter:
     """A float32 raster in the format of its extension, written in strips. `close` finishes it."""
 
@@ -113,26 +150,12 @@ class RasterWriter:
         backend: str | None = None,
     ) -> None:
         self._path, self._backend = Path(path), choose_backend(backend)
-        self._driver = self._choose_driver(frame, len(names))
+        self._driver = choose_driver(self._path, frame, len(names), backend=backend)
         self._tiff = self._path if self._driver == "GTiff" else Path(f"{path}.part.tif")
         self._last = (len(names), frame.shape[0] - 1)
         with _explained("write", path):
             self._file = self._backend.create(str(self._tiff), frame, names)
         self._tags = tags or {}
-
-    def _choose_driver(self, frame: Frame, bands: int) -> str:
-        extension = self._path.suffix[1:].lower()
-        driver = _DRIVERS.get(extension) or self._backend.driver(extension)
-        _, _, turn, _, lean, step = frame.transform
-        if driver is None or driver in _LOSSY:
-            fault = "floating-point grids"
-        elif bands > 1 and driver in _SINGLE_BAND:
-            fault = "several bands"
-        elif driver in _NO_ROTATION and (turn or lean or step > 0):
-            fault = "a rotated or south-up grid"
-        else:
-            return driver
-        raise InputError(f"A .{extension} file cannot hold {fault}. Save the output as .tif.")
 
     def write(self, values: Array, top: int = 0, band: int = 1) -> None:
         strip = max(2**21 // values.shape[1], 1)

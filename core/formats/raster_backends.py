@@ -32,6 +32,7 @@ class Band:
     scale: float
     offset: float
     unit: str
+    colour: str  # how it is to be shown, such as "gray", "red" or "palette"
 
 
 class _Rasterio:
@@ -54,7 +55,8 @@ class _Rasterio:
         masked = self.lib.enums.MaskFlags.per_dataset in file.mask_flag_enums[band - 1]
         lists = file.dtypes, file.nodatavals, file.scales, file.offsets, file.units
         dtype, nodata, scale, offset, unit = (values[band - 1] for values in lists)
-        return Band(frame, np.dtype(dtype), nodata, masked, scale, offset, unit or "")
+        colour = file.colorinterp[band - 1].name
+        return Band(frame, np.dtype(dtype), nodata, masked, scale, offset, unit or "", colour)
 
     def read(self, file: Any, band: int, top: int, left: int, out: Array) -> None:
         window = ((top, top + out.shape[0]), (left, left + out.shape[1]))
@@ -124,7 +126,8 @@ class _Gdal:
         dtype = np.dtype("complex64" if name[0] == "c" else name.replace("byte", "uint8"))
         masked = bool(one.GetMaskFlags() & self.lib.GMF_PER_DATASET)
         scaling = one.GetScale() or 1.0, one.GetOffset() or 0.0
-        return Band(frame, dtype, one.GetNoDataValue(), masked, *scaling, one.GetUnitType())
+        colour = self.lib.GetColorInterpretationName(one.GetColorInterpretation()).lower()
+        return Band(frame, dtype, one.GetNoDataValue(), masked, *scaling, one.GetUnitType(), colour)
 
     def read(self, file: Any, band: int, top: int, left: int, out: Array) -> None:
         one = file.GetRasterBand(band)

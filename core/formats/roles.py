@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Array, Table
 from ..errors import InputError
-from ..geodesy import Surface, track_looks_like_degrees
+from ..geodesy import Surface
 from ..notes import Notes
 from .columns import best_named, is_total_field
+from .coordinates import check_coordinates, track_looks_like_degrees
 from .numbers import parse_numbers
 from .records import Records
 
@@ -118,6 +119,8 @@ class Roles:
                 f"{self._file} names no CRS, and none was given: its coordinates are taken as "
                 "metres."
             )
+        else:
+            check_coordinates(Surface.of(self.crs), east, north, self._file, self._notes)
 
     def _assign_values(self) -> None:
         """Magnetic columns are found by name, and told to be total fields or anomalies by size."""

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
+from ..formats.columns import is_total_field
 from ..geodesy import Surface
 from ..notes import Notes
 from ..profile import Profile
@@ -17,6 +19,8 @@ from .igrf import igrf
 MU0 = 400 * np.pi
 #: mu0 / 2 pi, the constant of two-dimensional fields.
 NT_PER_AM = 200.0
+#: Few surveys have a median anomaly of this many nT.
+LARGEST_LEVEL = 1500.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class FieldModel:
         field = self.along(profile, profile.middle)
         if np.isfinite(field.inclination + field.declination):
             notes.chose(f"Main field on line {profile.name}: {field}.")
+        check_level(profile.value, field.intensity, notes)
         return bool(np.isfinite(field.inclination + field.declination + field.intensity))
 
     def at(
@@ -87,6 +92,16 @@ class FieldModel:
         height = np.nan_to_num(profile.at("elevation", distance))
         year = profile.at("year", distance)
         return self.at(profile.baseline.surface, *profile.on_track(distance), height, year)
+
+
+def check_level(readings: Array, intensity: Any, notes: Notes) -> None:
+    """Warn of total-field readings that belong to another place or date than the main field."""
+    anomaly = (readings - intensity)[np.isfinite(readings - intensity)]
+    if len(anomaly) and is_total_field(readings) and abs(np.median(anomaly)) > LARGEST_LEVEL:
+        notes.warn(
+            f"Most readings differ from the main field by over {LARGEST_LEVEL:,.0f} nT. Check the "
+            "date and the CRS, above all its zone and hemisphere."
+        )
 
 
 def known(field: MainField, *, intensity: bool = True) -> MainField:

@@ -12,7 +12,7 @@ from ..arrays import Array, Table
 from ..formats.columns import is_total_field
 from ..formats.dummies import find_dummies
 from ..notes import Notes
-from .mainfield import MainField
+from .mainfield import MainField, check_level
 
 
 def _sound(values: Array) -> Array:
@@ -67,6 +67,8 @@ def reduce_readings(
         notes.warn(
             "The values are not the size of the Earth's field. They may be anomalies already."
         )
+    else:
+        check_level(reading, field.intensity, notes)
     return {
         "igrf": field.intensity,
         "inclination": field.inclination,

@@ -7,18 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..formats.dummies import is_placeholder
 from ..grid import Raster
 from ..notes import Notes
 from ..numerics.regional import fit_regional
 from .engine import Engine
 from .filling import coarsen, fill
+from .screening import Evidence, Screened, examine
 
 LEAST_SIZE = 8
 OVERVIEW_CELLS = 2**21
@@ -72,7 +72,7 @@ class Prepared:
     def __init__(
         self, raster: Raster, engine: Engine | None = None, notes: Notes | None = None
     ) -> None:
-        self._raster, self.frame = raster, raster.frame
+        self.frame = raster.frame
         self.engine, self.notes = engine or Engine(), notes or Notes()
         height, width = self.frame.shape
         if min(height, width) < LEAST_SIZE:
@@ -83,7 +83,7 @@ class Prepared:
         self._aspect = float(np.divide(*self.frame.spacing))
         self._factor = 2 ** max(int(np.ceil(np.log2(height * width / OVERVIEW_CELLS) / 2)), 0)
         self._rows = max(STRIP_ROWS, self._factor)
-        self._dummies: list[float] = []
+        self._raster = Screened(raster)
         overview = self._look_over()
         self.plane = self._fit_plane(overview)
         self._overview = None
@@ -130,7 +130,7 @@ class Prepared:
             )
         corner = outer[0].start, outer[1].start
         return Window(
-            self._read(*outer), corner, (inner[0], inner[1]), self.plane, self._aspect, guide
+            self._raster.read(*outer), corner, (inner[0], inner[1]), self.plane, self._aspect, guide
         )
 
     def whole(self) -> tuple[Array, Array]:
@@ -166,31 +166,15 @@ class Prepared:
             for two in (spans[::2] if self._overview is None else spans[:4])
         ]
 
-    def _read(self, rows: slice, columns: slice) -> Array:
-        values = self._raster.read(rows, columns)
-        for dummy in self._dummies:
-            values[values == dummy] = np.nan
-        return values
-
     def _look_over(self) -> Array:
-        """The overview. Placeholders far outside the other values become holes, with a warning."""
-        strips = (
-            (self._read(slice(top, top + self._rows), slice(None)), self._factor)
-            for top in self.tops
-        )
+        """The overview. Dummies and fills become holes, with a warning."""
+        strips = (self._raster.read(slice(top, top + self._rows)) for top in self.tops)
         local = replace(self.engine, pool=None)
-        parts, counts, ranges, suspects = zip(
-            *local.map(_summarise, strips, len(self.tops), (0, 0.1), self.strip_bytes)
+        summarise = partial(_summarise, self._factor, self._raster.flat)
+        parts, counts, evidence = zip(
+            *local.map(summarise, strips, len(self.tops), (0, 0.1), self.strip_bytes)
         )
-        low, high = np.fmin.reduce([r[0] for r in ranges]), np.fmax.reduce([r[1] for r in ranges])
-        margin = (high - low) / 2
-        dummies = [v for v in set().union(*suspects) if not low - margin <= v <= high + margin]
-        if dummies:
-            self._dummies += dummies
-            self.notes.warn(
-                f"The grid holds {', '.join(f'{v:g}' for v in sorted(dummies))}, which is not its "
-                "nodata value but looks like a dummy. Those cells are treated as nodata."
-            )
+        if self._raster.judge(evidence, self.notes):
             return self._look_over()
         count = sum(counts)
         if count < LEAST_SIZE**2:
@@ -232,17 +216,8 @@ class Prepared:
             )
 
 
-def _summarise(strip: tuple[Array, int]) -> tuple[Array, int, tuple[float, float], set[float]]:
-    """A strip's overview, count of cells, range, and extreme values that look like dummies."""
-    values, factor = strip
-    suspects, rest = set(), values
-    for _ in range(3):
-        extremes = np.array([np.fmin.reduce(rest, axis=None), np.fmax.reduce(rest, axis=None)])
-        found = extremes[is_placeholder(extremes)]
-        if not len(found):
-            break
-        suspects.update(found.tolist())
-        rest = np.where(np.isin(rest, found), np.nan, rest)
+def _summarise(factor: int, flat: set[float], values: Array) -> tuple[Array, int, Evidence]:
+    """A strip's overview, its count of cells, and what it shows of dummies."""
+    evidence = examine(values, flat)
     with np.errstate(all="ignore"):
-        overview = coarsen(values, factor)
-    return overview, values.size - np.count_nonzero(np.isnan(values)), tuple(extremes), suspects
+        return coarsen(values, factor), evidence.count + sum(evidence.suspects.values()), evidence

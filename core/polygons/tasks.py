@@ -138,13 +138,12 @@ def footprint(
 ) -> tuple[Array, Array]:
     """Ground positions round a body seen from above, `length` along the strike; by default twice
     the depth of its top. It ends with the profile, and says nothing of the body's true length."""
-    assert profile.baseline is not None
     ring = body.rings[0]
     along = np.linspace(*np.clip([ring.real.min(), ring.real.max()], *profile.distance[[0, -1]]), 9)
     half = (
         length or 2 * (np.interp(along[4], profile.distance, profile.sensor) - ring.imag.max())
     ) / 2
     u, v = profile.on_track(np.append(along, along[::-1]))
-    return profile.baseline.surface.travel(u, v, section.azimuth + np.repeat([90, -90], 9), half)[
+    return profile.placed().surface.travel(u, v, section.azimuth + np.repeat([90, -90], 9), half)[
         :2
     ]

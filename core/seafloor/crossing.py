@@ -14,7 +14,7 @@ from ..geodesy import Surface
 from ..notes import Notes
 from ..profile import Profile
 from ..tracks import Baseline, Track, project
-from ..tracks.resampling import MAX_SAMPLES
+from ..tracks.resampling import check_spacing
 
 
 def along_spreading(profile: Profile, obliquity: float) -> Profile:
@@ -122,10 +122,9 @@ def flow_line(
     """A track without values that runs at `azimuth` through a `place` that is `at` metres from
     the axis, over a `span` of distances. By default they are at most 1 km apart."""
     spacing = spacing or min(1000.0, 10 ** np.ceil(np.log10((span[1] - span[0]) / 5000)))
-    if not 2 <= (span[1] - span[0]) / spacing <= MAX_SAMPLES:
-        raise InputError(
-            f"A spacing of {spacing:g} m gives too few or too many points for these ages."
-        )
+    check_spacing(spacing, span[1] - span[0])
+    if span[1] - span[0] < 2 * spacing:
+        raise InputError(f"A SPACING of {spacing:g} m gives too few points for these ages.")
     distance = spacing * np.arange(np.ceil(span[0] / spacing), np.floor(span[1] / spacing) + 1)
     baseline = replace(Baseline.heading(surface, *place, azimuth), start=np.array([at]))
     return Profile(distance, np.zeros(len(distance)), baseline=baseline)

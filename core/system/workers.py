@@ -11,6 +11,7 @@ import os
 import pickle  # nosec B403
 import subprocess  # nosec B404
 import sys
+import tempfile
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..errors import Cancelled, InputError
+from ..notes import Notes
 
 # Loads the package under the name that it has here, whatever its folder is called.
 _BOOT = """
@@ -27,6 +29,7 @@ spec = importlib.util.spec_from_file_location(name, root + "/__init__.py")
 sys.modules[name] = importlib.util.module_from_spec(spec)
 importlib.import_module(name + ".core.system.workers").serve()
 """
+_READY = b"Lodestone is ready\n"
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # glibc otherwise maps and unmaps every array above 128 KiB, which costs more than the arithmetic.
 _KEEP_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
@@ -43,10 +46,18 @@ def interpreter() -> Path | None:
     )
 
 
+def environment() -> dict[str, str]:
+    """For a worker. QGIS for macOS tells its Python where its library is, and the Python program
+    in that bundle cannot find it alone."""
+    home = os.pathsep.join(dict.fromkeys([sys.base_prefix, sys.base_exec_prefix]))
+    return {**_KEEP_HEAP, "PYTHONHOME": home, **os.environ, **_ONE_THREAD}
+
+
 class WorkerPool:
     """Each thread feeds one process, and does the work itself if none can be started."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, notes: Notes) -> None:
+        self._notes = notes
         self._threads = ThreadPoolExecutor(size)
         self._own = threading.local()
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -85,23 +96,41 @@ class WorkerPool:
 
     def _start(self) -> subprocess.Popen[bytes] | None:
         python = interpreter()
+        if python is None:
+            self._fall_back("no Python program was found beside QGIS")
+            return None
         name, root = __name__.rsplit(".", 3)[0], str(Path(__file__).parents[2])
-        with self._lock:
-            if python is None or self._closed:
-                return None
-            try:
-                process = subprocess.Popen(  # nosec B603
-                    [str(python), "-c", _BOOT, name, root, *map(str, sys.path)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env={**_KEEP_HEAP, **os.environ, **_ONE_THREAD},
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
-            except OSError:
-                return None
-            self._processes.append(process)
-        return process if process.stdout and process.stdout.readline() == b"ready\n" else None
+        with tempfile.TemporaryFile() as complaints:
+            with self._lock:
+                if self._closed:
+                    return None
+                try:
+                    process = subprocess.Popen(  # nosec B603
+                        [str(python), "-c", _BOOT, name, root, *map(str, sys.path)],
+                        stdin=subprocess.PIPE,
+                        stdout=subprocess.PIPE,
+                        stderr=complaints,
+                        env=environment(),
+                        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                    )
+                except OSError as error:
+                    self._fall_back(f"{python}: {error.strerror}")
+                    return None
+                self._processes.append(process)
+            # Anything before the word is what a site's own start-up printed.
+            if any(line.endswith(_READY) for line in process.stdout or ()):
+                return process
+            complaints.seek(0)
+            said = complaints.read().decode(errors="replace").splitlines()
+        self._fall_back(f"{python}: {next((s for s in said[::-1] if 'rror' in s), 'it ended')}")
+        return None
+
+    def _fall_back(self, cause: str) -> None:
+        if not self._closed:
+            self._notes.warn(
+                f"Worker processes could not be started ({cause}). The work is done in threads, "
+                "which gives the same result more slowly."
+            )
 
 
 def _send(pipe: IO[bytes], message: Any) -> None:
@@ -114,8 +143,10 @@ def serve() -> None:
     import scipy  # noqa: F401  (a Python that lacks it must not report ready)
 
     tasks, results = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # stray prints must not reach the pipe
-    results.write(b"ready\n")
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for stream in (1, 2):  # stray prints must not reach the pipe, or fill the disk
+        os.dup2(nowhere, stream)
+    results.write(_READY)
     results.flush()
     while tasks.peek(1):
         try:

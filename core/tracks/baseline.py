@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..geodesy import Surface
+from .resampling import check_spacing
 
 
 @dataclass(frozen=True)
@@ -122,11 +123,9 @@ def densify(surface: Surface, u: Array, v: Array, step: float | None) -> tuple[A
     reach = np.append(0, np.cumsum(surface.between(u[:-1], v[:-1], u[1:], v[1:])[1]))
     if not reach[-1] > 0:
         return u, v, np.arange(len(u), dtype=float)
+    if step:
+        check_spacing(step, reach[-1])
     count = round(reach[-1] / step) + 1 if step else 501
-    if count > 20_000_000:
-        raise InputError(
-            f"A line would have {count:,} samples, {step:g} m apart. Use a wider spacing."
-        )
     distance = np.linspace(0, reach[-1], max(count, 2))
     dense_u, dense_v, _ = Baseline.through(surface, u, v).locate(distance)
     return dense_u, dense_v, np.interp(distance, reach, np.arange(len(u)))

@@ -12,6 +12,26 @@ from ..errors import InputError
 from ..profile import Profile
 
 MAX_SAMPLES = 20_000_000
+#: A spacing under a metre may be at most this many times finer than the data's own.
+MOST_REFINEMENT = 200
+
+
+def check_spacing(spacing: float, length: float, own: float | None = None) -> None:
+    """Refuse a `spacing` too fine for `length` metres of data that are `own` metres apart. A drawn
+    line has no spacing of its own, and counts as 500 steps."""
+    if not spacing > 0:
+        raise InputError(f"The spacing must be positive, not {spacing:g} m.")
+    if spacing < 1 and MOST_REFINEMENT * spacing < (own or length / 500):
+        other = f"samples that lie {own:.3g} m apart" if own else f"a line of {length:,.0f} m"
+        raise InputError(
+            f"A SPACING of {spacing:g} m is far too fine for {other}. It is in metres, whatever "
+            "the CRS."
+        )
+    if length / spacing > MAX_SAMPLES:
+        raise InputError(
+            f"A SPACING of {spacing:g} m gives a line more than {MAX_SAMPLES:,} samples. Use a "
+            "wider one."
+        )
 
 
 def resample(profile: Profile, spacing: float | None = None) -> Profile:
@@ -24,13 +44,7 @@ def resample(profile: Profile, spacing: float | None = None) -> Profile:
     if len(profile) < 2:
         return profile
     spacing = spacing or profile.spacing
-    if not spacing > 0:
-        raise InputError(f"The spacing must be positive, not {spacing:g} m.")
-    if np.ptp(profile.distance) / spacing > MAX_SAMPLES:
-        raise InputError(
-            f"A spacing of {spacing:g} m gives line {profile.name} more than {MAX_SAMPLES:,} "
-            "samples. Use a wider one."
-        )
+    check_spacing(spacing, float(np.ptp(profile.distance)), profile.spacing)
     return Profile.join([_resample_segment(segment, spacing) for segment in profile.segments()])
 
 

@@ -15,6 +15,7 @@ from ..numerics.noise import rounding_step, sample_variances, white_noise
 from ..profile import Profile
 from ..progress import Progress, silent, stage
 from ..tracks import resample
+from ..tracks.resampling import check_spacing
 from ..tracks.strike import turn_across
 from . import grouping
 from .jointfit import Stretch
@@ -95,6 +96,8 @@ def deconvolve(
 def _usable_segments(profile: Profile, settings: Settings, notes: Notes) -> list[Profile]:
     """The stretches between gaps that have enough points, and an anomaly."""
     segments = list(profile.segments())
+    if settings.spacing and len(profile) > 1:
+        check_spacing(settings.spacing, float(np.ptp(profile.distance)), profile.spacing)
     least = max(LEAST_POINTS, 2 * settings.operator)
 
     def long_enough(segment: Profile) -> bool:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateTransform,
     QgsCsException,
     QgsFeatureRequest,
     QgsLineString,
@@ -22,8 +21,10 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.formats import dates
+from ...core.formats.coordinates import check_coordinates
 from ...core.formats.numbers import parse_numbers
-from ...core.geodesy import Surface, track_looks_like_degrees
+from ...core.formats.spreadsheets import unmarked
+from ...core.geodesy import Surface
 from ...core.tracks import Baseline
 from .. import compat
 from ..run import Run
@@ -41,7 +42,7 @@ class Features:
             raise InputError(f"The layer given as {parameter} cannot be opened.")
         self.name = f"Layer '{self.source.sourceName()}'"
         self.crs, self.fields = compat.real_crs(self.source.sourceCrs()), self.source.fields()
-        self.kind = self.source.wkbType()
+        self.kind, self._checked = self.source.wkbType(), False
 
     def holds(self, geometry: str) -> bool:
         return bool(QgsWkbTypes.geometryType(self.kind) == compat.geometry_type(geometry))
@@ -103,6 +104,10 @@ class Features:
         if indices is not None:
             request.setSubsetOfAttributes([index for index in indices if index >= 0])
         if crs is not None and crs.isValid() and self.crs.isValid():
+            first = islice(self.read([]), 200)
+            places = [(p.x(), p.y()) for f in first for p in islice(f.geometry().vertices(), 200)]
+            self.surface(*np.reshape(places, (-1, 2)).T)  # checked while they are in their own CRS
+            self._run.main_thread.transform(self.crs, crs)
             request.setDestinationCrs(crs, self._run.context.transformContext())
         return iter(self.source.getFeatures(request, compat.UNCHECKED))
 
@@ -165,14 +170,12 @@ class Features:
         return [Baseline.through(ground, *ground.from_map(p[:, 0], p[:, 1])) for p in parts]
 
     def surface(self, x: Array, y: Array) -> Surface:
-        """The ground under the layer. Without a CRS, its first points must look like metres."""
-        if not self.crs.isValid():
-            if track_looks_like_degrees(x, y):
-                raise InputError(
-                    f"{self.name} has no CRS, and seems to be in degrees. Assign its CRS."
-                )
-            self._run.notes.warn(f"{self.name} has no CRS: its coordinates are taken as metres.")
-        return Surface.of(compat.wkt(self.crs))
+        """The ground under the layer. The first points that are given must fit its CRS."""
+        surface = Surface.of(compat.wkt(self.crs))
+        if not self._checked:
+            check_coordinates(surface, x, y, self.name, self._run.notes)
+            self._checked = bool(np.isfinite(x).any())
+        return surface
 
 
 def moments(cells: Sequence[Any]) -> Array:
@@ -206,7 +209,7 @@ def label(cell: Any) -> str | None:
         return str(int(cell))
     if isinstance(cell, (QDate, QDateTime, QTime)):
         return str(cell.toString(Qt.DateFormat.ISODate))
-    return str(cell).strip() or None
+    return unmarked(str(cell).strip()) or None
 
 
 def line_parts(geometry: Any) -> list[Array]:
@@ -217,11 +220,11 @@ def line_parts(geometry: Any) -> list[Array]:
     return [np.array([(p.x(), p.y(), p.z(), p.m()) for p in part]) for part in parts if part]
 
 
-def reproject(x: Array, y: Array, source: Any, target: Any, context: Any) -> tuple[Array, Array]:
+def reproject(x: Array, y: Array, source: Any, target: Any, run: Run) -> tuple[Array, Array]:
     """By QGIS, so that the project's datum shifts count. No change where a CRS is missing."""
     if source == target or not source.isValid() or not target.isValid():
         return x, y
-    transform = QgsCoordinateTransform(source, target, context.transformContext())
+    transform = run.main_thread.transform(source, target)
     with suppress(QgsCsException):
         line = QgsLineString(x.tolist(), y.tolist())
         line.transform(transform)

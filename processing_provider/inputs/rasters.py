@@ -3,27 +3,42 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 from qgis.core import QgsProviderRegistry
 
 from ...core.errors import InputError
+from ...core.formats.coordinates import check_frame
+from ...core.formats.geosoft_grid import GeosoftGrid
 from ...core.formats.raster import RasterFile
-from ...core.geodesy import looks_like_degrees
+from ...core.grid import Raster
 from .. import compat
+from ..algorithm import is_grd_file
 from ..run import Run
 
 
-def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any, str]:
+def open_raster(run: Run, parameter: str) -> tuple[Raster, Any, str]:
     """A raster parameter's band, with the CRS and nodata that the user set; that CRS; its name."""
-    layer = run.value("RasterLayer", parameter)
-    if layer is None or not layer.isValid():
+    layer, given = run.value("RasterLayer", parameter), run.plain(parameter)
+    raster: Raster
+    if layer is not None and layer.isValid():
+        name, crs = layer.name(), compat.real_crs(layer.crs())
+        raster = _band_of(run, layer, crs)
+    elif is_grd_file(given):
+        raster = GeosoftGrid(given, notes=run.notes, progress=lambda done: run.check())
+        name, crs = Path(given).stem, run.main_thread.crs(raster.frame.crs)
+    else:
         raise InputError(f"The raster given as {parameter} cannot be opened.")
-    name, provider = f"Raster '{layer.name()}'", layer.dataProvider()
+    check_frame(raster.frame, f"Raster '{name}'", run.notes)
+    return raster, crs, name
+
+
+def _band_of(run: Run, layer: Any, crs: Any) -> RasterFile:
+    provider = layer.dataProvider()
     if provider.name() != "gdal":
-        raise InputError(f"{name} is not a file. Export it as a GeoTIFF first.")
-    band = run.value("Int", "BAND") if run.given("BAND") else 1
+        raise InputError(f"Raster '{layer.name()}' is not a file. Export it as a GeoTIFF first.")
+    band = round(run.typed_number("BAND")) if run.given("BAND") else 1
     ranges = [
         (
             -math.inf if math.isnan(r.min()) else r.min(),
@@ -31,7 +46,7 @@ def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any, str]:
         )
         for r in provider.userNoDataValues(band)
     ]
-    source, crs = layer.source(), compat.real_crs(layer.crs())
+    source = layer.source()
     if "|" in source:
         source = QgsProviderRegistry.instance().decodeUri("gdal", source)["path"]
     raster = RasterFile(
@@ -40,12 +55,7 @@ def open_raster(run: Run, parameter: str) -> tuple[RasterFile, Any, str]:
         crs=compat.wkt(crs),
         nodata=ranges,
         own_nodata=provider.useSourceNoDataValue(band) or not provider.sourceHasNoDataValue(band),
+        notes=run.notes,
     )
     run.resources.callback(raster.close)
-    frame = raster.frame
-    if not frame.crs:
-        corners = frame.to_map(np.array([0, frame.shape[0] - 1]), np.array([0, frame.shape[1] - 1]))
-        if looks_like_degrees(*corners, float(np.abs(np.array(frame.transform)[[1, 2]]).max())):
-            raise InputError(f"{name} has no CRS, and seems to be in degrees. Assign its CRS.")
-        run.notes.warn(f"{name} has no CRS: its coordinates are taken as metres.")
-    return raster, crs, layer.name()
+    return raster

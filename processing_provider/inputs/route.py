@@ -44,7 +44,7 @@ class Route:
                 else QgsCoordinateReferenceSystem()
             )
             if run.given("AXIS") and not crs.isValid():
-                crs = QgsCoordinateReferenceSystem("EPSG:4326")
+                crs = run.main_thread.crs("EPSG:4326")
             self.map = Map(crs, Surface.of(compat.wkt(crs)))
 
     def _distance(self, name: str) -> float:
@@ -79,8 +79,7 @@ class Route:
         if place and azimuth is not None:
             onto = Baseline.heading(self.map.surface, *place, azimuth + self.foreshortening)
         for profile in self._survey.profiles(onto=onto):
-            own = profile.baseline
-            assert own is not None
+            own = profile.placed()
             there = (
                 own.project(np.array(place[:1]), np.array(place[1:]))[0][0]
                 if place

@@ -51,7 +51,12 @@ class SurveyInput:
         self._run, self.share, self._despiked = run, share, despiked
         self._layer = layer = Features(run, "INPUT")
         self.crs, self.map = layer.crs, Map(layer.crs, Surface())
-        self._grid = open_raster(run, "GRID") if run.given("GRID") else None
+        self._grid = None
+        if run.given("GRID"):
+            from ...core.grids.screening import screen
+
+            raster, crs, _ = open_raster(run, "GRID")
+            self._grid = screen(raster, run.notes, lambda done: run.check()), crs
         sampler = partial(self._sampled, self._grid) if self._grid else None
         self.data = run.resources.enter_context(
             Survey(name=layer.name, sampler=sampler, notes=run.notes)
@@ -162,9 +167,9 @@ class SurveyInput:
         dense["x"], dense["y"] = self.map.to_map(u, v)
         return dense
 
-    def _sampled(self, grid: tuple[Raster, Any, str], x: Array, y: Array) -> Array:
-        raster, crs, _ = grid
-        return sample(raster, *reproject(x, y, self.crs, crs, self._run.context))
+    def _sampled(self, grid: tuple[Raster, Any], x: Array, y: Array) -> Array:
+        raster, crs = grid
+        return sample(raster, *reproject(x, y, self.crs, crs, self._run))
 
     def tracks(self) -> Iterator[Track]:
         return self.data.tracks()

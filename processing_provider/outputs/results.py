@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,13 +9,21 @@ from typing import TYPE_CHECKING, Any, Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsProcessingOutputLayerDefinition,
+    QgsFields,
+    QgsMemoryProviderUtils,
+    QgsProcessingException,
     QgsVectorLayer,
 )
 
 from ...core.errors import InputError
+from ...core.formats.spreadsheets import inert
+from ...core.notes import Notes
 from .. import compat
-from .sinks import GeoPackageSink, Schema, Sink, inert, make_fields
+from ..mainthread import MainThread
+from ..parameters.values import Values
+from . import clashes
+from .destinations import Destination, destination
+from .sinks import GeoPackageSink, Schema, Sink, make_fields
 from .staging import StagedFile
 from .styles import Style, on_loading
 
@@ -24,91 +31,130 @@ if TYPE_CHECKING:
     from ...core.formats.raster import RasterWriter
     from ...core.grid import Frame
 
-#: A provider's prefix, as in `ogr:` or `postgres:`; one letter would be a Windows drive.
-_DATABASE = re.compile(r"\w{2,}:")
-
 
 class Outputs:
     def __init__(
-        self, algorithm: Any, parameters: dict[str, Any], context: Any, check: Callable[[], None]
+        self, values: Values, main: MainThread, notes: Notes, check: Callable[[], None]
     ) -> None:
-        self._algorithm, self._parameters, self._context = algorithm, parameters, context
-        self._check = check
+        self._values, self._algorithm, self._context = values, values.algorithm, values.context
+        self._main, self._notes, self._check = main, notes, check
         self.results: dict[str, Any] = {}
+        self._planned: dict[str, Destination] = {}
         self._files: dict[str, StagedFile] = {}
         self._sinks: list[Sink] = []
         self._rasters: list[RasterWriter] = []
-        self._copies: list[tuple[str, StagedFile]] = []
         self._styles: dict[str, Style | None] = {}
+        #: The CRS that each .prj is to hold, and the output that it is for.
+        self._projections: dict[Path, tuple[Any, Path]] = {}
+
+    def plan(self) -> None:
+        """Settle where each output goes, and refuse any that cannot go there."""
+        for definition in self._algorithm.destinationParameterDefinitions():
+            name = definition.name()
+            if self.wanted(name) or (name == "OUTPUT" and definition.type() == "sink"):
+                self._planned[name] = destination(self._values, name)
+            elif name == "OUTPUT":
+                raise InputError("OUTPUT needs a destination.")
+        clashes.check(self._values, self._planned, self._notes)
+        for name, one in self._planned.items():
+            if one.table:  # cannot be moved into place, so it is filled last, from a file
+                folder = one.path.parent if one.path else Path(tempfile.gettempdir())
+                self._files[name] = StagedFile(folder / f"{name}.gpkg", replaces=False)
+            elif one.path:
+                self._files[name] = StagedFile(one.path)
+                self._check_format(name, one.path)
+
+    def _check_format(self, name: str, path: Path) -> None:
+        if self._algorithm.parameterDefinition(name).type() == "rasterDestination":
+            from ...core.formats.raster import choose_driver
+
+            choose_driver(path)
 
     def wanted(self, name: str) -> bool:
-        value = self._parameters.get(name)
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = value.sink.valueAsString(self._context.expressionContext())[0]
-        return not compat.is_null(value) and value != ""
+        return self._values.given(name)
 
     def layer(
         self, name: str, schema: Schema, geometry: str, crs: Any = None, style: Style | None = None
     ) -> Sink | None:
         """A sink for features of a WKB type such as "Point"; None if it was not asked for."""
-        if not self.wanted(name) and name != "OUTPUT":
-            return None
-        crs = crs or QgsCoordinateReferenceSystem()
-        self._styles[name] = style
-        given: Any = self._parameters.get(name) or "TEMPORARY_OUTPUT"
-        defined = isinstance(given, QgsProcessingOutputLayerDefinition)
-        value = given.sink if defined else given
-        text = (
-            value
-            if isinstance(value, str)
-            else value.valueAsString(self._context.expressionContext())[0]
-        )
-        kind, fields = compat.wkb_type(geometry), make_fields(schema)
-        if text == "TEMPORARY_OUTPUT" or text.startswith("memory:"):
-            target, self.results[name] = self._algorithm.parameterAsSink(
-                {name: given}, name, self._context, fields, kind, crs
-            )
-            if not crs.isValid():  # QGIS 3.22 would call it WGS 84
-                self._context.getMapLayer(self.results[name]).setCrs(crs)
-            self._sinks.append(Sink(target, schema, self._check, None))
-            return self._sinks[-1]
-        # A table in a database cannot be moved into place, so it is filled last, from a file.
-        shared = bool(_DATABASE.match(text)) or "|" in text or (defined and given.useRemapping())
-        if shared:
-            staged = self._stage(name, Path(tempfile.gettempdir(), f"{name}.gpkg"))
-        else:
-            staged = self._stage(
-                name, self._algorithm.parameterAsOutputLayer(self._parameters, name, self._context)
-            )
-        if geometry == "Point" and staged.path.suffix.lower() == ".gpkg":
-            sink: Sink = GeoPackageSink(staged.path, schema, crs, self._context, self._check)
-        else:
-            options = []
-            if staged.path.suffix.lower() == ".csv":
-                fields = make_fields({str(inert(field)): t for field, t in schema.items()})
-                # QGIS would leave out the positions, the types and the CRS.
-                options = ["CREATE_CSVT=YES", *["GEOMETRY=AS_WKT"] * (geometry != "NoGeometry")]
-            target, _ = self._algorithm.parameterAsSink(
-                {name: str(staged.path)},
-                name,
-                self._context,
-                fields,
-                kind,
-                crs,
-                layerOptions=options,
-            )
-            sink = Sink(target, schema, self._check, staged.path)
-        self._sinks.append(sink)
-        if shared:
-            self._copies.append((name, staged))
-        return sink
+        return self._layer(name, schema, geometry, crs, style) if name in self._planned else None
 
     def main_layer(
         self, schema: Schema, geometry: str, crs: Any = None, style: Style | None = None
     ) -> Sink:
-        sink = self.layer("OUTPUT", schema, geometry, crs, style)
-        assert sink is not None
+        return self._layer("OUTPUT", schema, geometry, crs, style)
+
+    def _layer(
+        self, name: str, schema: Schema, geometry: str, crs: Any, style: Style | None
+    ) -> Sink:
+        crs = crs or QgsCoordinateReferenceSystem()
+        self._styles[name] = style
+        if name not in self._files:
+            sink = self._in_memory(name, schema, compat.wkb_type(geometry), crs)
+        elif geometry == "Point" and self._files[name].path.suffix.lower() == ".gpkg":
+            sink = GeoPackageSink(self._stage(name), schema, crs, self._context, self._check)
+        else:
+            sink = self._in_file(name, schema, geometry, crs)
+        self._sinks.append(sink)
         return sink
+
+    def _in_memory(self, name: str, schema: Schema, kind: Any, crs: Any) -> Sink:
+        self._main.rehearse(
+            lambda _: QgsMemoryProviderUtils.createMemoryLayer("", QgsFields(), kind, crs)
+        )
+        target, self.results[name] = self._algorithm.parameterAsSink(
+            {name: self._planned[name].sink}, name, self._context, make_fields(schema), kind, crs
+        )
+        if not crs.isValid():  # QGIS 3.22 would call it WGS 84
+            self._context.getMapLayer(self.results[name]).setCrs(crs)
+        return Sink(target, schema, self._check, None)
+
+    def _in_file(self, name: str, schema: Schema, geometry: str, crs: Any) -> Sink:
+        path, options, named = self._stage(name), [], schema
+        own_prj = geometry == "NoGeometry" or self._claim_prj(name, crs)
+        self._files[name].spares_prj |= geometry == "NoGeometry"
+        if path.suffix.lower() == ".csv":
+            named = {str(inert(field)): kind for field, kind in schema.items()}
+            # QGIS would leave out the positions, the types and the CRS.
+            options = ["CREATE_CSVT=YES", *["GEOMETRY=AS_WKT"] * (geometry != "NoGeometry")]
+            if not own_prj:  # GDAL takes a column of this name before the .prj
+                options.append(f"GEOMETRY_NAME=_WKT_EPSG_{crs.authid()[5:]}")
+        target, _ = self._algorithm.parameterAsSink(
+            {name: str(path)},
+            name,
+            self._context,
+            make_fields(named),
+            compat.wkb_type(geometry),
+            crs,
+            layerOptions=options,
+        )
+        return Sink(target, schema, self._check, path)
+
+    def _claim_prj(self, name: str, crs: Any) -> bool:
+        """Whether the .prj at the destination will say `crs`. Data sets of one stem share it."""
+        staged = self._files[name]
+        path, suffix = staged.destination, staged.destination.suffix.lower()
+        if suffix not in clashes.PRJ_USERS:
+            return True
+        prj = path.with_suffix(".prj")
+        marks = set(clashes.PRJ_USERS.values()) - {clashes.PRJ_USERS[suffix]}
+        if others := clashes.beside(path, marks):
+            text = "".join(p.read_text("latin-1") for p in clashes.beside(path, {".prj"})[:1])
+            self._projections.setdefault(prj, (self._main.crs(f"WKT:{text}"), others[0]))
+        theirs, owner = self._projections.setdefault(prj, (crs, path))
+        staged.spares_prj = owner != path
+        if theirs == crs or (crs.authid() and theirs.authid() == crs.authid()):
+            return True
+        if suffix != ".csv" or not crs.authid().startswith("EPSG:"):
+            raise InputError(
+                f"{name} would share {prj.name} with {owner.name}, whose CRS is another. "
+                "Save it under another name."
+            )
+        self._notes.warn(
+            f"{prj.name} belongs to {owner.name} and is left alone. {path.name} has its CRS, "
+            f"{crs.authid()}, in the name of its first column."
+        )
+        return False
 
     def raster(
         self,
@@ -121,7 +167,8 @@ class Outputs:
         """A raster that records the algorithm and the `tags` that made it."""
         from ...core.formats.raster import RasterWriter
 
-        path = self._algorithm.parameterAsOutputLayer(self._parameters, name, self._context)
+        if self._files[name].path.suffix.lower() in clashes.PRJ_USERS:
+            self._claim_prj(name, self._main.crs(f"WKT:{frame.crs}"))
         self._styles[name] = style
         record = {
             f"LODESTONE_{key.upper()}": str(value)
@@ -129,32 +176,20 @@ class Outputs:
             if not compat.is_null(value)
         }
         record["LODESTONE_ALGORITHM"] = self._algorithm.name()
-        self._rasters.append(RasterWriter(self._stage(name, path).path, frame, bands, record))
+        self._rasters.append(RasterWriter(self._stage(name), frame, bands, record))
         return self._rasters[-1]
 
     def file(self, name: str) -> Path | None:
         """Where to write a file output; None if it was not asked for."""
-        if not self.wanted(name):
-            return None
-        return self._stage(
-            name, self._algorithm.parameterAsFileOutput(self._parameters, name, self._context)
-        ).path
+        return self._stage(name) if name in self._planned else None
 
     def scratch(self) -> Path | None:
         """A folder on the disk of the outputs that goes when the run ends."""
         return next((staged.path.parent for staged in self._files.values()), None)
 
-    def _stage(self, name: str, destination: str | Path) -> StagedFile:
-        if not str(destination):
-            raise InputError(f"{name} needs a destination.")
-        for other, staged in self._files.items():
-            if staged.destination.resolve() == Path(destination).resolve():
-                raise InputError(
-                    f"{other} and {name} would both be saved as {destination}. Rename one."
-                )
-        self._files[name] = StagedFile(destination)
-        self.results[name] = str(destination)
-        return self._files[name]
+    def _stage(self, name: str) -> Path:
+        self.results[name] = str(self._files[name].destination)
+        return self._files[name].path
 
     def commit(self, choices: str) -> None:
         """Finish every output and move it into place. Rasters keep the `choices` that were made."""
@@ -162,31 +197,47 @@ class Outputs:
             sink.finish()
         while self._rasters:
             self._rasters.pop().close({"LODESTONE_NOTES": choices})
+        for name in self._files.keys() & self._styles.keys():
+            if self._files[name].path.suffix.lower() in (".gpkg", ".tif"):
+                self._main.open_first(str(self._files[name].path))  # for a model's next step
         self._check()
-        for name, staged in self._copies:
-            self._copy(name, staged.path)
-            self._files.pop(name).discard()
-        for staged in self._files.values():
-            staged.commit()
+        written, failures = [name for name in self._files if name in self.results], []
+        # Tables go last, since one may belong in a GeoPackage that another output replaces.
+        for name in sorted(written, key=lambda name: bool(self._planned[name].table)):
+            try:
+                if self._planned[name].table:
+                    self._copy(name)
+                else:
+                    self._files[name].commit()
+            except InputError as error:
+                failures.append(str(error))
+        if failures:
+            raise InputError(" ".join(failures))
         for name, style in self._styles.items():
             if self._context.willLoadLayerOnCompletion(self.results[name]):
                 on_loading(self._context.layerToLoadOnCompletionDetails(self.results[name]), style)
 
-    def _copy(self, name: str, path: Path) -> None:
-        layer = QgsVectorLayer(str(path), name, "ogr")
-        target, self.results[name] = self._algorithm.parameterAsSink(
-            self._parameters,
-            name,
-            self._context,
-            layer.fields(),
-            layer.wkbType(),
-            compat.real_crs(layer.crs()),
+    def _copy(self, name: str) -> None:
+        layer = QgsVectorLayer(str(self._files[name].path), name, "ogr")
+        try:
+            target, self.results[name] = self._algorithm.parameterAsSink(
+                {name: self._planned[name].sink},
+                name,
+                self._context,
+                layer.fields(),
+                layer.wkbType(),
+                compat.real_crs(layer.crs()),
+            )
+            if target.addFeatures(layer.getFeatures(), compat.FAST_INSERT) and target.flushBuffer():
+                return
+            cause = target.lastError()
+        except QgsProcessingException as error:
+            cause = str(error)
+        del layer
+        raise InputError(
+            f"Cannot write {name} as {self._planned[name]}: {cause.rstrip('.')}. "
+            f"The new result is {self._files[name].keep()}."
         )
-        if (
-            not target.addFeatures(layer.getFeatures(), compat.FAST_INSERT)
-            or not target.flushBuffer()
-        ):
-            raise OSError(f"Cannot write {name}: {target.lastError()}")
 
     def discard(self) -> None:
         """Remove whatever was not committed."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Callable
 
@@ -16,15 +16,17 @@ from qgis.core import (
     QgsGeometry,
     QgsPoint,
     QgsVectorFileWriter,
-    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDateTime
 
 from ...core.arrays import Array, Table, length, rows
 from ...core.formats.geopackage import PointTable
+from ...core.formats.spreadsheets import inert
 from .. import compat
 
 _BATCH = 20_000
+#: Logged for each feature of a KML file, about a field of its own that ours lack.
+_HARMLESS = "Invalid index : -1"
 #: Field name -> numpy's letter for its kind: f, i, U or M (date and time).
 Schema = Mapping[str, str]
 
@@ -90,11 +92,9 @@ class Sink:
             self.close()
         if not flushed:
             raise OSError("Cannot write features")
-        if self._path is not None and self.count:
-            # Most formats write their last part on closing, where a full disk raises nothing.
-            layer = QgsVectorLayer(str(self._path), "", "ogr")
-            if not layer.isValid() or 0 <= layer.featureCount() < self.count:
-                raise OSError(f"{self._path.name} could not be written whole")
+        # Most formats write their last part on closing, where a full disk raises nothing.
+        if self._path is not None and self.count and _count_rows(self._path) < self.count:
+            raise OSError(f"{self._path.name} could not be written whole")
 
     def close(self) -> None:
         self._target = None
@@ -142,6 +142,14 @@ class GeoPackageSink(Sink):
         self._target.close()
 
 
+def _count_rows(path: Path) -> int:
+    with suppress(RuntimeError):
+        file = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+        if file and file.GetLayerCount():
+            return int(file.GetLayer(0).GetFeatureCount())
+    return 0
+
+
 @contextmanager
 def _watching_gdal(path: Path | None) -> Iterator[None]:
     """Some drivers, the shapefile's among them, log a failed write and report success."""
@@ -151,7 +159,8 @@ def _watching_gdal(path: Path | None) -> Iterator[None]:
         yield
     finally:
         gdal.PopErrorHandler()
-    failure = next((text for level, _, text in errors if level >= gdal.CE_Failure), None)
+    failures = (text for level, _, text in errors if level >= gdal.CE_Failure)
+    failure = next((text for text in failures if text != _HARMLESS), None)
     if path is not None and failure is not None:
         raise OSError(f"Cannot write {path.name}: {failure.rstrip('.')}")
 
@@ -176,10 +185,3 @@ def _cells(column: Array, kind: str, spreadsheet: bool) -> list[Any]:
         return list(np.where(known, numbers.astype(object), None))
     cells = column.astype(int).tolist() if column.dtype.kind == "b" else column.tolist()
     return list(map(inert, cells)) if spreadsheet and kind == "U" else list(cells)
-
-
-def inert(text: str | None) -> str | None:
-    """Text that a spreadsheet would run as a formula, marked as text in its own way."""
-    if not text or not text.lstrip().startswith(("=", "+", "-", "@", "of:=")):
-        return text
-    return text if text[1:].replace(".", "").isdigit() and text[0] in "+-" else f"'{text}"

@@ -21,7 +21,7 @@ class GridWork:
         self._run = run
         self.raster, self.crs, self._name = open_raster(run, "INPUT")
         self.frame = self.raster.frame
-        self.engine = Engine(run.cluster(), progress=run.progress)
+        self.engine = Engine(run.cluster, progress=run.progress)
         if run.given("MEMORY_LIMIT"):
             self.engine = replace(self.engine, memory_limit=run.number("MEMORY_LIMIT"))
 
@@ -65,9 +65,8 @@ class GridWork:
                 parameter.type() in ("number", "enum", "boolean", "string")
                 and parameter.name() != "SCHEDULER"
             ):
-                tags[parameter.name()] = run.parameters.get(
-                    parameter.name(), parameter.defaultValue()
-                )
+                key = parameter.name()
+                tags[key] = run.plain(key) if run.given(key) else parameter.defaultValue()
         return run.outputs.raster(name, self.frame, bands, style, tags)
 
 

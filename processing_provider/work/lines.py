@@ -41,9 +41,9 @@ def each_line(
 
     queue = jobs()
     first = list(islice(queue, 2))
-    pool = run.cluster()
+    pool = run.cluster
     if pool is None and len(first) > 1 and (heavy or survey.data.count >= PARALLEL_FROM):
-        pool = run.resources.enter_context(executor.processes())
+        pool = run.resources.enter_context(executor.processes(run.notes))
     done, failures, successes = start, [], 0
     outcomes = (
         pool.map(attempt, chain(first, queue), run.check, ahead=8)

@@ -52,6 +52,9 @@ class BasementRelief(Algorithm):
                 *work.frame.to_cell(points["x"], points["y"]), points["depth"], points["error"]
             )
         output = work.output(["Depth below the sensor (m)"], styles.ramp(reverse=True))
+        residual = None
+        if run.outputs.wanted("RESIDUAL"):
+            residual = work.output(["Residual (nT)"], styles.ramp(centred=True), "RESIDUAL")
         options = basement.inversion_options(run)
         relief = invert_relief(
             Sampled.of_grid(work.prepared),
@@ -62,10 +65,8 @@ class BasementRelief(Algorithm):
             **options,
         )
         output.write(relief.depth)
-        if run.outputs.wanted("RESIDUAL"):
-            work.output(["Residual (nT)"], styles.ramp(centred=True), "RESIDUAL").write(
-                relief.residual
-            )
+        if residual:
+            residual.write(relief.residual)
         if path := run.outputs.file("REPORT"):
             from ....core.figures.relief import add_relief
 

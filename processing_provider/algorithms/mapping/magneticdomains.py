@@ -63,20 +63,23 @@ class MagneticDomains(Algorithm):
         sink = run.outputs.main_layer(
             DOMAINS, "Polygon", work.crs, styles.labelled("domain", styles.categories("texture"))
         )
-        domains = delineation.map_domains(work.prepared, run.optional("WINDOW"))
-        sink.add(domains.legend, domains.polygons)
         looks = {
             kind: {"color": "black", "width": "0.5", "line_style": style}
             for kind, style in zip(delineation.BOUNDARIES, ("solid", "dash", "dot"))
         }
-        if lines := run.outputs.layer(
+        lines = run.outputs.layer(
             "BOUNDARIES", BOUNDARIES, "LineString", work.crs, styles.categories("boundary", looks)
-        ):
-            lines.add(domains.boundaries, domains.lines)
+        )
+        textures = None
         if run.outputs.wanted("TEXTURES"):
-            output = work.output(list(delineation.BANDS.values()), styles.ramp(), "TEXTURES")
+            textures = work.output(list(delineation.BANDS.values()), styles.ramp(), "TEXTURES")
+        domains = delineation.map_domains(work.prepared, run.optional("WINDOW"))
+        sink.add(domains.legend, domains.polygons)
+        if lines:
+            lines.add(domains.boundaries, domains.lines)
+        if textures:
             for band, name in enumerate(delineation.BANDS, 1):
-                output.write(domains.bands[name], band=band)
+                textures.write(domains.bands[name], band=band)
         run.notes.chose(f"Found {len(domains.polygons)} domain(s).")
         if path := run.outputs.file("REPORT"):
             from ....core.figures.domains import domains_figure

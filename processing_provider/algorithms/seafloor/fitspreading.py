@@ -111,6 +111,9 @@ class FitSpreading(Algorithm):
         from ...outputs.fields import headed
 
         survey = SurveyInput(run, share=0.1, dated=True)
+        points = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("age"))
+        style = styles.labelled("chron", styles.points_by("age", size=2.4, outlined=True))
+        picked = run.outputs.layer("PICKS", PICKS, "Point", survey.crs, style)
         obliquity = run.number("OBLIQUITY")
         azimuth = run.optional("AZIMUTH")
         if run.given("BASELINE") or run.given("SPACING"):
@@ -156,12 +159,10 @@ class FitSpreading(Algorithm):
             "calculated": best.calculated,
             "residual": profile.value - best.calculated,
         }
-        points = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("age"))
         points.add_points(*survey.map.to_map(*track.on_track(track.distance)), table)
-        style = styles.labelled("chron", styles.points_by("age", size=2.4, outlined=True))
-        if sink := run.outputs.layer("PICKS", PICKS, "Point", survey.crs, style):
+        if picked:
             picks = fit.picks()
-            sink.add_points(
+            picked.add_points(
                 *survey.map.to_map(
                     *track.on_track(across * (picks["distance"] + best.history.axis))
                 ),

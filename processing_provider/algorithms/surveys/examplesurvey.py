@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsCoordinateReferenceSystem
-
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
@@ -44,7 +42,7 @@ class ExampleSurvey(Algorithm):
 
         survey = example.example_survey(run.number("NOISE"), int(run.number("SEED")))
         run.notes.chose(f"Main field: {example.FIELD} (IGRF on {example.DATE}).")
-        crs = QgsCoordinateReferenceSystem(example.CRS)
+        crs = run.main_thread.crs(example.CRS)
         tracks = run.outputs.main_layer(TRACKS, "Point", crs, styles.points_by("anomaly"))
         tracks.add_points(survey.tracks["x"], survey.tracks["y"], survey.tracks)
         style = styles.points_by("depth", size=3.5, reverse=True, outlined=True)

@@ -40,7 +40,6 @@ class ExportMgd77(Algorithm):
         from contextlib import closing
 
         import numpy as np
-        from qgis.core import QgsCoordinateReferenceSystem
 
         from ....core.errors import InputError
         from ....core.formats.dates import moment
@@ -69,6 +68,7 @@ class ExportMgd77(Algorithm):
                 (t.line, usable_points(t, dummy, run.notes, needs_value=False))
                 for t in survey.tracks()
             )
+        wgs84 = run.main_thread.crs("EPSG:4326")
         with closing(
             Mgd77Writer(path, run.text("SURVEY_ID") or path.stem, tabbed=tabbed, notes=run.notes)
         ) as writer:
@@ -81,7 +81,6 @@ class ExportMgd77(Algorithm):
                 )
                 table["total_field"] = table.get("extra", absent)
                 places = survey.map.to_map(table["u"], table["v"])
-                wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
-                writer.write(name, *reproject(*places, survey.crs, wgs84, run.context), table)
+                writer.write(name, *reproject(*places, survey.crs, wgs84, run), table)
                 survey.progress()
         run.notes.chose(f"Wrote {writer.count:,} {'MGD77T' if tabbed else 'MGD77'} records.")

@@ -31,12 +31,15 @@ class ImportGeosoftGrid(Algorithm):
     def perform(self, run: Run) -> None:
         from pathlib import Path
 
+        from ....core.formats.coordinates import check_frame
         from ....core.formats.geosoft_grid import GeosoftGrid
         from ....core.progress import stage
         from ...outputs import styles
 
         path, crs = Path(run.value("File", "INPUT")), compat.wkt(run.value("Crs", "CRS"))
         grid = GeosoftGrid(path, crs=crs, notes=run.notes, progress=stage(run.progress, 0, 0.5))
+        if grid.frame.crs:
+            check_frame(grid.frame, path.name, run.notes)
         output = run.outputs.raster(
             "OUTPUT", grid.frame, [path.stem], styles.ramp(), {"source": path.name}
         )

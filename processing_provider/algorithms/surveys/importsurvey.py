@@ -80,7 +80,6 @@ class ImportSurvey(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
-        from qgis.core import QgsCoordinateReferenceSystem
 
         from ....core.errors import InputError
         from ....core.formats.surveys import Options, SurveyFile
@@ -106,7 +105,7 @@ class ImportSurvey(Algorithm):
             lines = Features(run, "BASELINE")
             crs, baseline = lines.crs, lines.baselines()[0]
         elif survey.crs != options.crs:
-            crs = QgsCoordinateReferenceSystem(survey.crs)
+            crs = run.main_thread.crs(survey.crs)
         sink = run.outputs.main_layer(
             survey.schema, "Point", crs, styles.points_by("anomaly", "total_field")
         )

@@ -49,8 +49,7 @@ class ProjectTrack(Algorithm):
         )
         count = gaps = 0
         for profile in survey.profiles():
-            baseline = profile.baseline
-            assert baseline is not None
+            baseline = profile.placed()
             points.add_points(
                 *survey.map.to_map(*baseline.locate(profile.distance)[:2]), sample_table(profile)
             )

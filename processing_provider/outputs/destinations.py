@@ -1,0 +1,117 @@
+"""What an output's value means: a temporary layer, a file, or a table in a database."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsDataSourceUri, QgsProcessingOutputLayerDefinition, QgsProperty
+
+from ...core.errors import InputError
+
+if TYPE_CHECKING:
+    from ..parameters.values import Values
+
+#: Those of QGIS's formats that hold our fields. The first is the default.
+LAYER_FORMATS = (
+    "gpkg", "shp", "csv", "fgb", "geojson", "gml", "gxt", "kml", "ods", "sqlite", "tab", "xlsx",
+    "xml",
+)  # fmt: skip
+#: The files that hold named tables.
+CONTAINERS = (".gpkg", ".sqlite")
+#: A provider's prefix, as in `ogr:` or `postgres:`; one letter would be a Windows drive.
+_DATABASE = re.compile(r"(\w{2,}):(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A whole file has a `path` alone. A table has the `sink` by which QGIS writes it, and the
+    `path` of its file if it is in one. A temporary layer has a `sink` and no `table`."""
+
+    path: Path | None = None
+    table: str | None = None
+    sink: Any = None
+
+    def __str__(self) -> str:
+        where = str(self.path or "its database")
+        return f"table '{self.table}' of {where}" if self.table else where
+
+
+def table_name(uri: str) -> str:
+    """Of a table on a database server, with all that tells it from others."""
+    parts = QgsDataSourceUri(uri)
+    names = parts.service() or parts.host(), parts.database(), parts.schema(), parts.table()
+    return ".".join(filter(None, names))
+
+
+def destination(values: Values, name: str) -> Destination:
+    kind = values.algorithm.parameterDefinition(name).type()
+    given: Any = values.parameters[name] if values.given(name) else "TEMPORARY_OUTPUT"
+    text = str(values.plain(name)) if values.given(name) else given
+    defined = isinstance(given, QgsProcessingOutputLayerDefinition)
+    database = _DATABASE.match(text)
+    if kind != "sink":
+        if database or "|" in text:
+            raise InputError(f"{name} must be a plain file name, not '{text}'.")
+    elif text == "TEMPORARY_OUTPUT" or text.startswith("memory:"):
+        return Destination(sink=given)
+    elif defined and given.useRemapping():  # appended to a layer
+        return Destination(table=text, sink=given)
+    elif database and database[1] not in ("ogr", "spatialite"):
+        return Destination(table=table_name(database[2]), sink=given)
+    elif database:
+        uri = QgsDataSourceUri(database[2])
+        path = Path(uri.database())
+        if uri.table():
+            return Destination(path, uri.table(), given)
+        return _file(values, name, _retargeted(given, str(path)))
+    elif "|" in text:
+        return _named_table(name, text, given)
+    return _file(values, name, given)
+
+
+def _retargeted(given: Any, text: str) -> Any:
+    """Another destination, that loads into the project if the one `given` does."""
+    if not isinstance(given, QgsProcessingOutputLayerDefinition):
+        return text
+    other = QgsProcessingOutputLayerDefinition(given)
+    other.sink = QgsProperty.fromValue(text)
+    return other
+
+
+def _named_table(name: str, text: str, given: Any) -> Destination:
+    """From `file|layername=table`, which is how QGIS shows a layer's source."""
+    found = re.fullmatch(r"([^|]+)\|layername=([^|]+)", text, re.IGNORECASE)
+    if not found or Path(found[1]).suffix.lower() not in CONTAINERS:
+        raise InputError(f"{name} must be a file, or file.gpkg|layername=table, not '{text}'.")
+    uri = QgsDataSourceUri()
+    uri.setDatabase(found[1])
+    uri.setDataSource("", found[2], "geom")
+    return Destination(Path(found[1]), found[2], _retargeted(given, f"ogr:{uri.uri()}"))
+
+
+def _file(values: Values, name: str, given: Any) -> Destination:
+    definition = values.algorithm.parameterDefinition(name)
+    kind, algorithm = definition.type(), values.algorithm
+    if kind == "fileDestination":
+        path = Path(algorithm.parameterAsFileOutput({name: given}, name, values.context))
+    else:
+        path = Path(algorithm.parameterAsOutputLayer({name: given}, name, values.context))
+    if path.is_dir():
+        raise InputError(f"{name} is a folder, {path}. Give a file name.")
+    if kind == "fileDestination":
+        return Destination(path)
+    if not path.suffix:
+        named = f"{str(path).rstrip('.')}.{LAYER_FORMATS[0] if kind == 'sink' else 'tif'}"
+        loading = values.context.layersToLoadOnCompletion()
+        values.context.setLayersToLoadOnCompletion(
+            {source: details for source, details in loading.items() if Path(source) != path}
+        )
+        return _file(values, name, _retargeted(given, named))
+    if kind == "sink" and path.suffix[1:].lower() not in LAYER_FORMATS:
+        raise InputError(
+            f"{name} cannot be saved as {path.suffix}. Use one of .{', .'.join(LAYER_FORMATS)}."
+        )
+    return Destination(path)

@@ -1,0 +1,152 @@
+"""Reading the values that parameters were given, without QGIS's silent guesses."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+from qgis.core import (
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputLayerDefinition,
+    QgsProperty,
+)
+from qgis.PyQt.QtCore import QDate, QDateTime
+
+from ...core.errors import InputError
+from ...core.formats import dates
+from ...core.formats.numbers import parse_numbers
+from .. import compat
+from ..mainthread import MainThread
+
+Option = TypeVar("Option")
+#: The types of parameter that take a layer.
+LAYERS = ("source", "raster")
+_SWITCHES = {
+    **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "off", "0"), False),
+}
+
+
+class Values:
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
+        self.algorithm, self.context = algorithm, context
+        # QGIS accepts a numpy number for an optional parameter, and then reads it as zero.
+        self.parameters = {
+            k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()
+        }
+
+    def validate(self, main: MainThread) -> None:
+        """Refuse at once what cannot be read, and let `main` make each CRS that the values name."""
+        for definition in self.algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            if not self.given(name):
+                continue
+            if kind == "number":
+                self.number(name)
+            elif kind == "boolean":
+                self.switch(name)
+            elif kind == "band":
+                self.typed_number(name)
+            elif isinstance(text := self.plain(name), str):
+                if kind in LAYERS:
+                    main.open_first(text)
+                elif kind == "crs" or (kind == "point" and re.search(r"\[\s*[^]\s]", text)):
+                    self._check_crs(main, name, text, "Crs" if kind == "crs" else "PointCrs")
+
+    def _check_crs(self, main: MainThread, name: str, text: str, kind: str) -> None:
+        read = getattr(self.algorithm, f"parameterAs{kind}")
+        main.rehearse(lambda context: read({name: text}, name, context))
+        if text != "ProjectCrs" and not self.value(kind, name).isValid():
+            raise InputError(f"{name} names a CRS that QGIS does not know: '{text[:80]}'.")
+
+    def value(self, kind: str, name: str, *more: Any) -> Any:
+        """`parameterAs<kind>`."""
+        return getattr(self.algorithm, f"parameterAs{kind}")(
+            self.parameters, name, self.context, *more
+        )
+
+    def plain(self, name: str) -> Any:
+        """The value as it was given, out of any definition or expression."""
+        value = self.parameters.get(name)
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        elif isinstance(value, QgsProcessingOutputLayerDefinition):
+            value = value.sink
+        if isinstance(value, QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        return value
+
+    def given(self, name: str) -> bool:
+        value = self.plain(name)
+        blank = compat.is_null(value) or (isinstance(value, str) and not value.strip())
+        return self.algorithm.parameterDefinition(name) is not None and not blank
+
+    def optional(self, name: str) -> float | None:
+        return self.number(name) if self.given(name) else None
+
+    def typed_number(self, name: str) -> float:
+        """QGIS itself reads whatever it cannot parse, such as -55,5, as zero."""
+        value = self.plain(name)
+        try:
+            number = parse_numbers([value])[0][0] if isinstance(value, str) else math.nan
+        except InputError as error:
+            raise InputError(f"{name}: {error} Write it with a point, or no mark.") from error
+        with suppress(TypeError, ValueError):
+            number = number if isinstance(value, str) else float(value)
+        if math.isnan(number):
+            raise InputError(f"{name} must be a number, not '{str(value)[:40]}'.")
+        return float(number)
+
+    def number(self, name: str) -> float:
+        definition = self.algorithm.parameterDefinition(name)
+        if not self.given(name) and definition.defaultValue() is None:
+            raise InputError(f"{name} is needed: {definition.description()}.")
+        value = self.typed_number(name) if self.given(name) else float(definition.defaultValue())
+        if not definition.minimum() <= value <= definition.maximum():
+            raise InputError(
+                f"{name} must be from {definition.minimum():g} to {definition.maximum():g}, "
+                f"not {value:g}."
+            )
+        return value
+
+    def switch(self, name: str) -> bool:
+        """QGIS itself reads "no" and "off" as true."""
+        value = self.plain(name)
+        if not (self.given(name) and isinstance(value, str)):
+            return bool(self.value("Boolean", name))
+        if value.strip().lower() not in _SWITCHES:
+            raise InputError(f"{name} must be true or false, not '{value[:40]}'.")
+        return _SWITCHES[value.strip().lower()]
+
+    def whole(self, name: str) -> int | None:
+        return round(self.number(name)) if self.given(name) else None
+
+    def choice(self, name: str, options: Sequence[Option]) -> Option:
+        return options[self.value("Enum", name)]
+
+    def choices(self, name: str, options: Sequence[Option]) -> list[Option]:
+        """QGIS itself reads "nothing chosen" as the first option."""
+        value = self.parameters.get(name, self.algorithm.parameterDefinition(name).defaultValue())
+        nothing = compat.is_null(value) or value in ("", [])
+        return [] if nothing else [options[index] for index in self.value("Enums", name)]
+
+    def text(self, name: str) -> str | None:
+        return str(self.value("String", name)).strip() if self.given(name) else None
+
+    def year(self) -> float | None:
+        """`DATE` as a decimal year."""
+        if not self.given("DATE"):
+            return None
+        value = self.parameters["DATE"]
+        if isinstance(value, (QDate, QDateTime)):
+            value = value.toString("yyyy-MM-dd")
+        text = value.isoformat() if hasattr(value, "isoformat") else value
+        return float(
+            dates.decimal_year(
+                dates.parse_moment(text if isinstance(text, str) else str(self.text("DATE")))
+            )
+        )
