@@ -4,17 +4,17 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from harness import ROOT, verdict  # isort: skip
+from harness import DATA, ROOT, verdict  # isort: skip
 
 import numpy as np
 from pyproj import Geod
-from scipy.io import netcdf_file
 
+from grid_cases import CELL, crops, gmt, isolated, oversampled, real_grids, smooth, spoilt
 from lodestone.core.grid import Frame, Grid
 from lodestone.core.grids import Prepared, continue_field, derivative, gather
 from oracles import Dipoles, cell_centres, relative_error
 
-SIZE, CELL, HEIGHT, SEEDS = 400, 50.0, 500.0, range(100, 108)
+SIZE, HEIGHT, SEEDS = 400, 500.0, range(100, 108)
 HARMONICA = """
 import sys, numpy as np, xarray as xr, harmonica as hm
 values, (cell, height) = np.load("in.npy"), map(float, sys.argv[1:])
@@ -33,18 +33,6 @@ np.save("out.npy", results)
 def ours(grid, operation, *arguments):
     prepared = Prepared(grid)
     return gather(prepared, operation(prepared, *arguments)).values
-
-
-def gmt(folder, values, option):
-    with netcdf_file(folder / "in.nc", "w") as file:
-        for name in "yx":
-            file.createDimension(name, SIZE)
-            file.createVariable(name, "d", (name,))[:] = CELL * np.arange(SIZE)
-        file.createVariable("z", "f", ("y", "x"))[:] = values[::-1]
-    command = ["gmt", "grdfft", "in.nc", option, "-Gout.nc", "--IO_NC4_CHUNK_SIZE=classic"]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    with netcdf_file(folder / "out.nc", mmap=False) as file:
-        return file.variables["z"][::-1].astype(float)
 
 
 def against_peers(folder, depths, level=0.0):
@@ -80,6 +68,38 @@ def against_peers(folder, depths, level=0.0):
         verdict(f"{name}, error / Harmonica's", own / peers[1], at_most=0.7)
 
 
+def errors_beside_gmt(folder, case, level=0.0):
+    """(Lodestone, GMT) x (up, derivative) x (RMS, worst cell), in standard deviations.
+
+    Only Lodestone is given the `level`: GMT does best with none."""
+    grid = Grid.regular((case.values + level).astype(np.float32), CELL)
+    own = ours(grid, continue_field, case.height).astype(float) - level, ours(grid, derivative)
+    peer = gmt(folder, case.values, f"-C{case.height}"), gmt(folder, case.values, "-D")
+    misses = [
+        [(result - true) / true.std() for result, true in zip(both, (case.up, case.down))]
+        for both in (own, peer)
+    ]
+    return np.stack([np.sqrt(np.mean(np.square(misses), (2, 3))), np.abs(misses).max((2, 3))], -1)
+
+
+def hard_cases(folder):
+    found = {}
+    for kind in (isolated, smooth, oversampled):
+        for seed in SEEDS:
+            for name, case in spoilt(kind(seed), seed).items():
+                errors = errors_beside_gmt(folder, case, 52_000.0 * name.startswith("float32"))
+                found.setdefault(f"{kind.__name__}, {name}", []).append(errors)
+    for name, values in real_grids().items() if DATA.is_dir() else ():
+        found[f"crops of {name}"] = [errors_beside_gmt(folder, c) for c in crops(values, 100, 8)]
+    print("| Case | Up: RMS | worst cell | Derivative: RMS | worst cell |, in % (and over GMT's)")
+    means = {name: np.mean(errors, axis=0).reshape(2, 4) for name, errors in found.items()}
+    for name, (own, peer) in means.items():
+        print(f"| {name} |", *(f"{100 * a:.3g} ({a / b:.2f}) |" for a, b in zip(own, peer)))
+    verdict("highest error / GMT's", max((a / b).max() for a, b in means.values()), at_most=1.2)
+    singles = np.array([(own / peer).max() for each in found.values() for own, peer in each])
+    print(f"grids over 1.2: {np.sum(singles > 1.2)} of {len(singles)}, up to {singles.max():.2f}")
+
+
 def in_degrees_with_holes(seed):
     frame = Frame((300, 300), (10, 0.0012, 0, 60.075, 0, -0.0005), "EPSG:4326")
     lon, lat = frame.to_map(*np.indices(frame.shape))
@@ -112,6 +132,7 @@ if __name__ == "__main__":
         against_peers(Path(name), (250, 2500))
         against_peers(Path(name), (500, 6000))
         against_peers(Path(name), (500, 6000), 200.0)
+        hard_cases(Path(name))
     up, down = 100 * np.max([in_degrees_with_holes(seed) for seed in SEEDS[:5]], axis=0)
     verdict("60°N, holes, 50,000 nT: worst upward error, %", up, at_most=10)
     verdict("60°N, holes, 50,000 nT: worst derivative error, %", down, at_most=10)

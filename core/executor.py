@@ -17,6 +17,8 @@ from .notes import Notes
 from .system.cluster import Cluster
 from .system.workers import WorkerPool
 
+__all__ = ["Executor", "cluster", "processes", "threads"]
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 #: Seconds between chances to cancel.

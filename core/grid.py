@@ -12,6 +12,8 @@ from .arrays import Array
 from .errors import InputError
 from .geodesy import Surface, wrap
 
+__all__ = ["Frame", "Grid"]
+
 
 @dataclass(frozen=True)
 class Frame:

@@ -14,6 +14,8 @@ from .errors import InputError
 if TYPE_CHECKING:
     from .tracks.baseline import Baseline
 
+__all__ = ["Profile"]
+
 #: The optional arrays that go with `distance` and `value`, one number a sample.
 CHANNELS = ("elevation", "water_depth", "offset", "year", "extra")
 

@@ -158,8 +158,9 @@ def _described(
             table.update(zip((column.name for column in columns), arrays))
             if by_line is None:
                 by_line = all(isinstance(cell, str) for cell in table["LINEID"])
-            date, (hour, minute) = table["DATE"], np.divmod(table["TIME"], 100)
-            seconds = from_calendar(date // 10_000, date // 100 % 100, date % 100)
+            with np.errstate(invalid="ignore"):  # old numpy warns of NaN
+                date, (hour, minute) = table["DATE"], np.divmod(table["TIME"], 100)
+                seconds = from_calendar(date // 10_000, date // 100 % 100, date % 100)
             seconds = np.where((hour > 24) | (minute > 60), np.nan, seconds)
             for number in numbers[np.isnan(seconds) & (date < 99_000_000)]:
                 damage.report(number, "its date or time does not exist", "unreadable cells")

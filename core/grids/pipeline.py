@@ -1,8 +1,8 @@
 """The Fourier pipeline: extend, transform, filter, restore the regional, mask.
 
-A 2-D transform is one along the rows and one down the columns, and so is the extension. The
-grid is therefore worked in strips, then in blocks of columns, then in strips again. Between the
-passes it waits in memory or on disk, and the result is the same either way.
+A 2-D transform is one along the rows and one down the columns, and the extension needs only the
+cells near the edges. The grid is therefore worked in strips, then in blocks of columns, then in
+strips again. Between the passes it waits in memory or on disk, with the same result.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,49 +17,16 @@ from scipy import fft
 
 from ..arrays import Array
 from ..numerics.aliasing import alias_share
-from ..numerics.prediction import burg, fade, predictor
+from ..numerics.prediction import ZONE
 from ..numerics.regularisation import binned_spectrum
 from .engine import MEBIBYTE, Engine
+from .extension import Margins
 from .kernels import Filter, Wavenumbers
 from .preparation import Plane, Prepared, Window
 
-#: Each side is extended by this share of the grid, and at most this many cells.
-MARGIN, MOST_MARGIN = 0.5, 400
 BLOCK_COLUMNS = 64
 #: The first row of a strip, and its values under each filter.
 Strips = Iterator[tuple[int, list[Array]]]
-
-
-@dataclass(frozen=True)
-class Extension:
-    """Carries an axis of `count` cells on to `size`, where it joins its own start smoothly."""
-
-    count: int
-    size: int
-    ahead: Array  # (order, cells): from the last cells to the faded prediction
-
-    @staticmethod
-    def along(prepared: Prepared, axis: int) -> Extension:
-        count = prepared.frame.shape[axis]
-        size = fft.next_fast_len(count + 2 * min(int(MARGIN * count), MOST_MARGIN), real=True)
-        series = [np.moveaxis(sample, axis, 1) for sample in prepared.samples]
-        weights = burg(
-            np.concatenate([rows[:: max(len(rows) * len(series) // 100, 1)] for rows in series])
-        )
-        reach = (size - count) // 2
-        return Extension(count, size, (predictor(weights, reach) * fade(reach)).astype(np.float32))
-
-    def apply(self, values: Array, axis: int) -> Array:
-        shape = list(values.shape)
-        shape[axis] = self.size
-        padded = np.empty(shape, values.dtype)
-        view, values = np.moveaxis(padded, axis, 0), np.moveaxis(values, axis, 0)
-        order, reach = self.ahead.shape
-        view[: self.count], view[self.count :] = values, 0
-        # einsum, because BLAS would start threads of its own inside each task.
-        view[self.count : self.count + reach] = np.einsum("op,oc->pc", self.ahead, values[-order:])
-        view[-reach:] = np.einsum("op,oc->pc", self.ahead, values[order - 1 :: -1])[::-1]
-        return padded
 
 
 class _Store:
@@ -102,9 +68,12 @@ class _Store:
 def filtered(prepared: Prepared, filters: Sequence[Filter]) -> Strips:
     """The grid under each of the filters, strip by strip, with NaN in its holes."""
     engine, frame, tops = prepared.engine, prepared.frame, prepared.tops
-    down, across = Extension.along(prepared, 0), Extension.along(prepared, 1)
+    height, count = frame.shape
+    left, right = (prepared.window(slice(None), end) for end in (slice(ZONE), slice(-ZONE, None)))
+    across = Margins.of_cells(left.filled().T, right.filled().T, count)
+    del left, right
     width = across.size // 2 + 1
-    on_disk = 9 * len(filters) * down.count * width > 0.6 * engine.memory_limit * MEBIBYTE
+    on_disk = 9 * len(filters) * height * width > 0.6 * engine.memory_limit * MEBIBYTE
     if on_disk:
         prepared.notes.chose(
             f"The grid does not fit in {engine.memory_limit:,.0f} MiB, so it is filtered "
@@ -112,20 +81,23 @@ def filtered(prepared: Prepared, filters: Sequence[Filter]) -> Strips:
         )
     with ExitStack() as stack:
         stores = [
-            stack.enter_context(closing(_Store(down.count, width, engine, on_disk)))
-            for _ in filters
+            stack.enter_context(closing(_Store(height, width, engine, on_disk))) for _ in filters
         ]
         spans, masks, each = stores[0].spans, [], prepared.strip_bytes
-        rows = engine.map(
-            partial(_forward_rows, across), prepared.strips(), len(tops), (0.1, 0.35), each
-        )
+        windows = ((w, across[top : top + tops.step]) for top, w in zip(tops, prepared.strips()))
+        rows = engine.map(_forward_rows, windows, len(tops), (0.1, 0.35), each)
         for (spectrum, mask), top in zip(rows, tops):
             masks.append(mask)
             for span in spans:
                 stores[0].put(span, top, spectrum[:, span])
         frequencies = fft.rfftfreq(across.size)
-        blocks = ((stores[0].get(span), frequencies[span]) for span in spans)
-        task = partial(_filter_columns, down, frame.steps, filters)
+        first, last = (
+            np.hstack([stores[0].get(span, top, ZONE) for span in spans])
+            for top in (0, max(height - ZONE, 0))
+        )
+        down = Margins.of_spectra(first, last, height)
+        blocks = ((stores[0].get(span), down[span], frequencies[span]) for span in spans)
+        task = partial(_filter_columns, frame.steps, filters)
         for results, span in zip(engine.map(task, blocks, len(spans), (0.35, 0.7), each), spans):
             for store, block in zip(stores, results):
                 store.put(span, 0, block)
@@ -134,22 +106,21 @@ def filtered(prepared: Prepared, filters: Sequence[Filter]) -> Strips:
             (top, mask, [[store.get(span, top, tops.step) for span in spans] for store in stores])
             for top, mask in zip(tops, masks)
         )
-        yield from engine.map(
-            partial(_inverse_rows, across, planes), strips, len(tops), (0.7, 1), each * len(filters)
-        )
+        inverse = partial(_inverse_rows, count, across.size, planes)
+        yield from engine.map(inverse, strips, len(tops), (0.7, 1), each * len(filters))
 
 
-def _forward_rows(across: Extension, window: Window) -> tuple[Array, Array | None]:
+def _forward_rows(task: tuple[Window, Margins]) -> tuple[Array, Array | None]:
+    window, across = task
     mask = None if window.holes is None else np.packbits(window.holes, axis=1)
-    return fft.rfft(across.apply(window.filled(), 1)), mask
+    return fft.rfft(across.around(window.filled(), 1)), mask
 
 
 def _filter_columns(
-    down: Extension, steps: Array, filters: Sequence[Filter], task: tuple[Array, Array]
+    steps: Array, filters: Sequence[Filter], task: tuple[Array, Margins, Array]
 ) -> list[Array]:
-    block, frequencies = task
-    extended = down.apply(block.view(np.float32), 0).view(np.complex64)
-    spectrum = fft.fft(extended, axis=0, overwrite_x=True)
+    block, down, frequencies = task
+    spectrum = fft.fft(down.around(block, 0), axis=0, overwrite_x=True)
     rows = fft.fftfreq(down.size)
     k, results = Wavenumbers(steps, rows, frequencies), []
     for one in filters:
@@ -157,7 +128,7 @@ def _filter_columns(
         if np.iscomplexobj(response):
             _blend_aliases(response, one, steps, (rows, frequencies))
         product = np.multiply(spectrum, response, dtype=np.complex64)
-        results.append(fft.ifft(product, axis=0, overwrite_x=True)[: down.count])
+        results.append(fft.ifft(product, axis=0, overwrite_x=True)[: len(block)])
     return results
 
 
@@ -179,18 +150,16 @@ def _blend_aliases(response: Array, one: Filter, steps: Array, axes: tuple[Array
 
 
 def _inverse_rows(
-    across: Extension, planes: list[Plane], task: tuple[int, Array | None, list[list[Array]]]
+    count: int, size: int, planes: list[Plane], task: tuple[int, Array | None, list[list[Array]]]
 ) -> tuple[int, list[Array]]:
     top, mask, spectra = task
     results = []
     for parts, plane in zip(spectra, planes):
-        values = fft.irfft(np.concatenate(parts, axis=1), across.size, overwrite_x=True)[
-            :, : across.count
-        ]
+        values = fft.irfft(np.concatenate(parts, axis=1), size, overwrite_x=True)[:, :count]
         if plane != Plane():
             plane.add_to(values, top)
         if mask is not None:
-            values[np.unpackbits(mask, axis=1, count=across.count).view(bool)] = np.nan
+            values[np.unpackbits(mask, axis=1, count=count).view(bool)] = np.nan
         results.append(values)
     return top, results
 

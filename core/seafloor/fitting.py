@@ -55,7 +55,7 @@ class SpreadingFit:
             tables.append(
                 {
                     "flank": np.full(len(own), name, object),
-                    "azimuth": np.full(len(own), heading % 360),
+                    "azimuth": np.full(len(own), float(heading) % 360),
                     "age_from": rates.ages,
                     "age_to": until,
                     "half_rate": rates.rates,

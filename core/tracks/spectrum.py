@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array
-from ..numerics.prediction import burg, fade, predictor
+from ..numerics.prediction import predict
 from ..numerics.regional import fit_regional
 
 
@@ -25,12 +25,11 @@ class Spectrum:
         self.trend = level + self.slope * x
         rest = values - self.trend
         self.size = fft.next_fast_len(3 * count, real=True)
-        reach = min(max(count // 2, 1), 2000)
-        ahead = predictor(burg(rest), reach) * fade(reach)
+        reach, near = min(max(count // 2, 1), 2000), min(count, 2000)
         padded = np.zeros(self.size)
         padded[:count] = rest
-        padded[count : count + reach] = rest[-len(ahead) :] @ ahead
-        padded[-reach:] = (rest[: len(ahead)][::-1] @ ahead)[::-1]
+        padded[count : count + reach] = predict(rest[:, None], reach, near)[:, 0]
+        padded[-reach:] = predict(rest[::-1, None], reach, near)[::-1, 0]
         self.coefficients = fft.rfft(padded)
         #: Radians per unit of distance, from zero up.
         self.wavenumber = 2 * np.pi * fft.rfftfreq(self.size, spacing)

@@ -271,3 +271,21 @@ def test_unusable_grids(values, message):
 def test_wide_latitude_span_is_warned_of():
     prepared = Prepared(Grid(VALUES, Frame(VALUES.shape, (0, 0.1, 0, 65, 0, -0.1), "EPSG:4326")))
     assert "latitude" in prepared.notes.warnings[0]
+
+
+@pytest.mark.parametrize("flaw", ["0.05 nT of noise", "1 nT of noise", "rounded", "float32"])
+@pytest.mark.parametrize("seed", range(3))
+def test_smooth_grid_gets_no_anomalies_in_its_corners(seed, flaw):
+    east, north = cell_centres(150, 150, 50.0)
+    sources, random = Dipoles(seed, 7500, (300, 700), count=3), np.random.default_rng(seed)
+    sources.places[:, :2] = random.uniform(2200, 5300, (3, 2))
+    sources.moments *= 1000 / np.abs(sources.field(east, north, field=(90, 0))).max()
+    values, level = sources.field(east, north, field=(-55, 25)), 52_000 * (flaw == "float32")
+    noise = float(flaw.split()[0]) if "noise" in flaw else 0.0
+    values = values + level + noise * random.normal(size=values.shape)
+    values = np.round(5 * values) / 5 if flaw == "rounded" else values
+    prepared = Prepared(Grid.regular(values.astype(np.float32), 50.0))
+    up = gather(prepared, continue_field(prepared, 200)).values - level
+    pole = gather(prepared, reduce_to_pole(prepared, MainField(-55, 25))).values - level
+    assert np.abs(up - sources.field(east, north, 200, (-55, 25))).max() < 1
+    assert np.abs(pole - sources.field(east, north, field=(90, 0))).max() < 5 + 6 * noise
