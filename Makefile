@@ -2,13 +2,13 @@
 PYTHON := /usr/bin/python3
 TOOLS := .venv/bin
 
-.PHONY: system setup demo test test-trixie lint zip reference benchmarks
+.PHONY: system setup demo test test-trixie test-versions lint zip reference benchmarks
 
 system:
-	@scripts/setup system
+	@scripts/setup run
 
 setup:
-	@scripts/setup system tools
+	@scripts/setup run test tools
 
 demo: system
 	$(PYTHON) scripts/demo.py demo
@@ -18,6 +18,10 @@ test: setup
 
 test-trixie: setup
 	scripts/in-trixie $(PYTHON) -m pytest -q $(TESTS)
+
+test-versions:
+	TESTS="$(TESTS)" scripts/test-versions oldest
+	TESTS="$(TESTS)" scripts/test-versions newest
 
 lint: setup
 	$(TOOLS)/ruff check .
@@ -32,6 +36,6 @@ reference: system
 	$(PYTHON) scripts/reference.py
 
 benchmarks: setup
-	scripts/setup peers
+	scripts/setup benchmarks peers
 	for name in $(or $(ONLY),$(basename $(notdir $(wildcard benchmarks/bench_*.py)))); do \
 		$(PYTHON) benchmarks/$$name.py || exit; done

@@ -21,10 +21,11 @@ def current(provider: Any) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
     for algorithm in provider.algorithms():
         names.update(_of_algorithm(algorithm))
-    for path in ROOT.glob("core/*/__init__.py"):
-        subject = importlib.import_module(f"lodestone.core.{path.parent.name}")
+    for path in (*ROOT.glob("core/*/__init__.py"), *ROOT.glob("core/[a-z]*.py")):
+        module = f"core.{path.parent.name if path.stem == '__init__' else path.stem}"
+        subject = importlib.import_module(f"lodestone.{module}")
         for name in getattr(subject, "__all__", ()):
-            names.update(_of_callable(f"core.{path.parent.name}.{name}", getattr(subject, name)))
+            names.update(_of_callable(f"{module}.{name}", getattr(subject, name)))
     return dict(sorted(names.items()))
 
 

@@ -1,11 +1,13 @@
 import math
 import os
+import sys
 import time
 
 import pytest
 
 from lodestone.core import executor
 from lodestone.core.errors import Cancelled, InputError
+from lodestone.core.notes import Notes
 from lodestone.core.system import workers
 
 
@@ -36,7 +38,34 @@ def test_dead_worker_is_an_error_not_a_hang():
         list(pool.map(os._exit, [1], carry_on))
 
 
-def test_work_is_done_in_place_without_an_interpreter(monkeypatch):
-    monkeypatch.setattr(workers, "interpreter", lambda: None)
-    with executor.processes() as pool:
-        assert list(pool.map(lambda n: os.getpid(), [0], carry_on)) == [os.getpid()]
+@pytest.mark.parametrize(
+    ("python", "cause"),
+    [
+        (None, "no Python program"),
+        ("/no/such/python", "No such file"),
+        ("broken", "Error: no home"),
+    ],
+)
+def test_work_is_done_in_place_and_logged_without_a_python(monkeypatch, tmp_path, python, cause):
+    if python == "broken":
+        python = tmp_path / "python"
+        python.write_text("#!/bin/sh\necho 'Error: no home' >&2\n")
+        python.chmod(0o755)
+    monkeypatch.setattr(workers, "interpreter", lambda: python)
+    notes = Notes()
+    with executor.processes(notes) as pool:
+        assert list(pool.map(lambda n: os.getpid(), [0, 1], carry_on)) == [os.getpid()] * 2
+    assert len(notes.warnings) == 1 and cause in notes.warnings[0]
+
+
+def test_python_that_needs_its_home_and_talks_at_the_start(monkeypatch, tmp_path):
+    python, notes = tmp_path / "python", Notes()
+    python.write_text(
+        f'#!/bin/sh\n[ -n "$PYTHONHOME" ] && echo hello && exec {sys.executable} "$@"'
+    )
+    python.chmod(0o755)
+    monkeypatch.delenv("PYTHONHOME", raising=False)
+    monkeypatch.setattr(workers, "interpreter", lambda: python)
+    with executor.processes(notes) as pool:
+        (home,) = pool.map(os.getenv, ["PYTHONHOME"], carry_on)
+    assert home.split(os.pathsep)[0] == sys.base_prefix and not notes.warnings

@@ -2,7 +2,6 @@ import re
 from datetime import datetime
 
 import numpy as np
-import ppigrf
 import pytest
 
 from lodestone.core.errors import InputError
@@ -14,6 +13,7 @@ from lodestone.core.geomagnetism import MainField, igrf
     "date", ["1900-01-01", "1963-03-12", "1997-10-10", "2024-02-29", "2027-07-01", "2030-01-01"]
 )
 def test_agrees_with_ppigrf(date):
+    ppigrf = pytest.importorskip("ppigrf")
     lon, lat, height = (
         np.random.default_rng(0).uniform((-180, -89.9, -5e3), (360, 89.9, 8e5), (300, 3)).T
     )

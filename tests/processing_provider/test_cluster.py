@@ -1,53 +1,23 @@
-"""A real Dask scheduler and two workers, all on the loopback address."""
+"""Algorithms on a Dask cluster of two workers."""
 
-import json
-import os
-import subprocess
 import sys
-import time
+from contextlib import closing
 
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
+from clusters import LocalCluster
 from oracles import smooth_field
 from support import Log, read_raster, run, table, write_raster
 
 
 @pytest.fixture
-def cluster(tmp_path, qgis_process):
-    from distributed import Client
-
-    environment = {**os.environ, "PYTHONPATH": str(qgis_process.plugins)}
-    file = tmp_path / "scheduler.json"
-
-    def start(program, *options):
-        command = [
-            sys.executable,
-            "-m",
-            f"distributed.cli.dask_{program}",
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
-        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", file, *options]
-        return subprocess.Popen(command, env=environment, cwd=tmp_path, stderr=subprocess.DEVNULL)
-
-    processes = [start("scheduler", "--port", "0")]
-    processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-    try:
-        for _ in range(600):
-            if file.exists() and file.read_text().endswith("}"):
-                break
-            time.sleep(0.1)
-        address = json.loads(file.read_text())["address"]
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+def cluster(tmp_path):
+    with closing(LocalCluster(tmp_path)) as local:
+        local.add_worker()
+        local.add_worker()
+        yield local.ready(), local.workers
 
 
 def killing(worker, at):

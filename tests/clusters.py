@@ -1,0 +1,56 @@
+"""A real Dask scheduler and workers, all on the loopback address."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import zipfile
+
+import package
+
+
+class LocalCluster:
+    """The scheduler has no Lodestone. Each worker has what `add_worker` gives it."""
+
+    def __init__(self, folder):
+        self._folder, self._file = folder, folder / "scheduler.json"
+        self.workers = []
+        self.scheduler = self._start("scheduler", "", "--port", "0")
+        for _ in range(600):
+            if self._file.exists() and self._file.read_text().endswith("}"):
+                break
+            time.sleep(0.1)
+        self.address = json.loads(self._file.read_text())["address"]
+
+    def add_worker(self, version="this"):
+        """With this Lodestone, one of another version, or None."""
+        site = self._folder / f"site-{len(self.workers)}"
+        if version:
+            with zipfile.ZipFile(package.build(site)) as archive:
+                archive.extractall(site)
+        if version not in ("this", None):
+            (site / "lodestone/core/__init__.py").write_text(f"__version__ = {version!r}")
+        self.workers.append(self._start("worker", site, "--nthreads", "1", "--no-nanny"))
+
+    def ready(self):
+        from distributed import Client
+
+        with Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(sum(w.poll() is None for w in self.workers), timeout=60)
+        return self.address
+
+    def close(self):
+        for process in (*self.workers, self.scheduler):
+            process.kill()
+            process.wait()
+
+    def _start(self, program, site, *options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", "--host", "127.0.0.1"]
+        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        return subprocess.Popen(
+            [*command, "--scheduler-file", self._file, *options],
+            env={**os.environ, "PYTHONPATH": str(site)},
+            cwd=self._folder,
+            stderr=subprocess.DEVNULL,
+        )
