@@ -89,6 +89,14 @@ def points(x, y, crs="EPSG:32631", **columns):
     )
 
 
+def dike_line(lines=("1",)):
+    """West-east lines of 301 points over a thin dike 150 m down."""
+    x = np.tile(10.0 * np.arange(301), len(lines))
+    anomaly = 2e6 / ((x - 1500) ** 2 + 150**2) + 0.1 * np.random.default_rng(0).normal(size=len(x))
+    y = np.repeat(99_000 + 500.0 * np.arange(len(lines)), 301)
+    return points(5e5 + x, y, anomaly=anomaly, line=np.repeat(lines, 301))
+
+
 def coordinates(*columns):
     return (
         "(" + ",".join(" ".join(map(str, row)) for row in np.column_stack(columns).tolist()) + ")"

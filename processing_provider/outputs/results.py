@@ -23,7 +23,7 @@ from ..mainthread import MainThread
 from ..parameters.values import Values
 from . import clashes
 from .destinations import Destination, destination
-from .sinks import GeoPackageSink, Schema, Sink, make_fields
+from .sinks import CsvWithoutPrjSink, GeoPackageSink, Schema, Sink, make_fields
 from .staging import StagedFile
 from .styles import Style, on_loading
 
@@ -117,7 +117,7 @@ class Outputs:
             named = {str(inert(field)): kind for field, kind in schema.items()}
             # QGIS would leave out the positions, the types and the CRS.
             options = ["CREATE_CSVT=YES", *["GEOMETRY=AS_WKT"] * (geometry != "NoGeometry")]
-            if not own_prj:  # GDAL takes a column of this name before the .prj
+            if not own_prj:  # the name of the column then gives the CRS
                 options.append(f"GEOMETRY_NAME=_WKT_EPSG_{crs.authid()[5:]}")
         target, _ = self._algorithm.parameterAsSink(
             {name: str(path)},
@@ -128,7 +128,7 @@ class Outputs:
             crs,
             layerOptions=options,
         )
-        return Sink(target, schema, self._check, path)
+        return (Sink if own_prj else CsvWithoutPrjSink)(target, schema, self._check, path)
 
     def _claim_prj(self, name: str, crs: Any) -> bool:
         """Whether the .prj at the destination will say `crs`. Data sets of one stem share it."""

@@ -100,6 +100,18 @@ class Sink:
         self._target = None
 
 
+class CsvWithoutPrjSink(Sink):
+    """GDAL takes the CRS from the name of the WKT column only if the .csvt calls that text."""
+
+    def __init__(self, target: Any, schema: Schema, check: Callable[[], None], path: Path) -> None:
+        super().__init__(target, schema, check, path)
+        self._types = path.with_suffix(".csvt")
+
+    def finish(self) -> None:
+        super().finish()
+        self._types.write_bytes(self._types.read_bytes().replace(b"WKT", b"String", 1))
+
+
 class GeoPackageSink(Sink):
     """The fast way, for points in a new GeoPackage."""
 

@@ -2,23 +2,25 @@
 
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from qgis.core import (
     QgsApplication,
+    QgsCoordinateReferenceSystem,
     QgsProcessingAlgRunnerTask,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProject,
 )
-from qgis.PyQt.QtCore import QEventLoop
+from qgis.PyQt.QtCore import QEventLoop, QThreadPool
 
 import interface
 import reference
 from lodestone.processing_provider.compat import ADVANCED
 from recipes import recipe
-from support import Log, algorithm, new_context
+from support import Log, algorithm, new_context, run
 
 ROOT = Path(__file__).parents[2]
 NAMES = sorted(p.stem for p in (ROOT / "processing_provider/algorithms").glob("*/[a-z]*.py"))
@@ -35,6 +37,7 @@ def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
             "TEMPORARY_OUTPUT" if output.type() == "fileDestination" else layer
         )
     for _ in range(3):
+        QgsCoordinateReferenceSystem.invalidateCache()  # so that the run is the first to need each
         context, log, loop, outcome = new_context(), Log(), QEventLoop(), []
         instance = algorithm(name)
         task = QgsProcessingAlgRunnerTask(instance, parameters, context, log)
@@ -45,6 +48,14 @@ def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
         loop.exec()
         assert outcome[0], log.lines
         assert {output.name() for output in instance.outputDefinitions()} <= outcome[1].keys()
+    layers = [
+        QgsProcessingUtils.mapLayerFromString(s, context)
+        for s in context.layersToLoadOnCompletion()
+    ]
+    systems = [loaded.crs().toWkt() for loaded in layers]
+    # Ending Qt's idle threads takes with it any CRS that one of them made.
+    getattr(QgsApplication.taskManager(), "threadPool", QThreadPool.globalInstance)().waitForDone()
+    assert [loaded.crs().toWkt() for loaded in layers] == systems
     for source, details in context.layersToLoadOnCompletion().items():
         loaded = QgsProcessingUtils.mapLayerFromString(source, context)
         details.postProcessor().postProcessLayer(loaded, context, log)
@@ -103,3 +114,10 @@ def test_unloads_and_loads_again(plugin):
     assert names >= set(NAMES) and len(names) == len(NAMES) + len(
         list(ROOT.glob("*/models/*.model3"))
     )
+
+
+def test_script_that_waits_for_its_own_thread_is_not_held_up():
+    """The main thread answers no events while it waits."""
+    with ThreadPoolExecutor(1) as pool:
+        crs = pool.submit(lambda: run("examplesurvey")["OUTPUT"].crs().authid()).result(20)
+    assert crs == "EPSG:32754"

@@ -174,8 +174,8 @@ class InvertPolygons(Algorithm):
         path, report = run.outputs.file("REPORT"), Report("Inversion of 2-D bodies")
         report.text(self.paragraphs()[2])
         window = span("FROM_DISTANCE", "TO_DISTANCE")
-        task = partial(tasks.invert_line, scene=scene, constraints=constraints, window=window)
-        task = partial(illustrated, task=task, draw=inversion_figures if path else None)
+        invert = partial(tasks.invert_line, scene=scene, constraints=constraints, window=window)
+        task = partial(illustrated, task=invert, draw=inversion_figures if path else None)
         for _, ((profile, section, result), pictures) in each_line(run, survey, task, heavy=True):
             table = {**tasks.body_rows(result), **line_columns(profile, len(result.bodies))}
             bodies.add(table, [body.polygon for body in result.bodies])

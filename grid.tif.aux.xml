@@ -1,0 +1,11 @@
+<PAMDataset>
+  <PAMRasterBand band="1">
+    <Metadata>
+      <MDI key="STATISTICS_MAXIMUM">3.0660367390489</MDI>
+      <MDI key="STATISTICS_MEAN">-0.036619980111695</MDI>
+      <MDI key="STATISTICS_MINIMUM">-3.7722751561227</MDI>
+      <MDI key="STATISTICS_STDDEV">0.99510276090236</MDI>
+      <MDI key="STATISTICS_VALID_PERCENT">100</MDI>
+    </Metadata>
+  </PAMRasterBand>
+</PAMDataset>
