@@ -126,7 +126,9 @@ def choose_driver(
     extension = path.suffix[1:].lower()
     driver = _DRIVERS.get(extension) or choose_backend(backend).driver(extension)
     _, _, turn, _, lean, step = frame.transform if frame else (0,) * 6
-    if driver is None or driver in _LOSSY:
+    if driver is None:
+        raise InputError(f"GDAL writes no grids as .{extension}. Save the output as .tif.")
+    if driver in _LOSSY:
         fault = "floating-point grids"
     elif bands > 1 and driver in _SINGLE_BAND:
         fault = "several bands"
@@ -147,9 +149,11 @@ class RasterWriter:
         names: Sequence[str],
         tags: Mapping[str, str] | None = None,
         *,
+        notes: Notes | None = None,
         backend: str | None = None,
     ) -> None:
         self._path, self._backend = Path(path), choose_backend(backend)
+        self._frame, self._notes = frame, notes or Notes()
         self._driver = choose_driver(self._path, frame, len(names), backend=backend)
         self._tiff = self._path if self._driver == "GTiff" else Path(f"{path}.part.tif")
         self._last = (len(names), frame.shape[0] - 1)
@@ -182,4 +186,20 @@ class RasterWriter:
             del written
             if self._tiff != self._path:
                 self._backend.copy(str(self._tiff), str(self._path), self._driver)
-                self._tiff.unlink()
+                for part in (self._tiff, Path(f"{self._tiff}.aux.xml")):
+                    part.unlink(missing_ok=True)
+                self._check_crs()
+
+    def _check_crs(self) -> None:
+        written = self._backend.open(str(self._path))
+        crs = self._backend.describe(written, 1).frame.crs
+        self._backend.close(written)
+        middle = self._frame.middle
+        places = [
+            frame.on_ground(*middle) for frame in (self._frame, replace(self._frame, crs=crs))
+        ]
+        if self._frame.crs and not np.allclose(*places, atol=0.01):
+            self._notes.warn(
+                f"{self._path.name} cannot hold this CRS: assign it when you open the file, or "
+                "save as .tif."
+            )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,9 @@ class Margins:
         """From the first and last few of `count` rows that have been transformed."""
         size = extended_size(count)
         reach = (size - count) // 2
-        return Margins(size, predict(last, reach), predict(first[::-1], reach)[::-1])
+        with ThreadPoolExecutor(2) as pool:
+            after, before = pool.map(predict, (last, first[::-1]), (reach, reach))
+        return Margins(size, after, before[::-1])
 
     @staticmethod
     def of_cells(first: Array, last: Array, count: int) -> Margins:

@@ -18,7 +18,7 @@ from ..notes import Notes
 from ..numerics.regional import fit_regional
 from .engine import Engine
 from .filling import coarsen, fill
-from .screening import Evidence, Screened, examine
+from .screening import Evidence, Screened
 
 LEAST_SIZE = 8
 OVERVIEW_CELLS = 2**21
@@ -67,10 +67,18 @@ class Window:
 
 
 class Prepared:
-    """A grid that has been checked and is ready to be filtered, any number of times."""
+    """A grid that has been checked and is ready to be filtered, any number of times.
+
+    Without `fills`, flat patches are data, as in a drawn model.
+    """
 
     def __init__(
-        self, raster: Raster, engine: Engine | None = None, notes: Notes | None = None
+        self,
+        raster: Raster,
+        engine: Engine | None = None,
+        notes: Notes | None = None,
+        *,
+        fills: bool = True,
     ) -> None:
         self.frame = raster.frame
         self.engine, self.notes = engine or Engine(), notes or Notes()
@@ -83,7 +91,7 @@ class Prepared:
         self._aspect = float(np.divide(*self.frame.spacing))
         self._factor = 2 ** max(int(np.ceil(np.log2(height * width / OVERVIEW_CELLS) / 2)), 0)
         self._rows = max(STRIP_ROWS, self._factor)
-        self._raster = Screened(raster)
+        self._raster = Screened(raster, fills=fills)
         overview = self._look_over()
         self.plane = self._fit_plane(overview)
         self._overview = None
@@ -170,13 +178,13 @@ class Prepared:
         """The overview. Dummies and fills become holes, with a warning."""
         strips = (self._raster.read(slice(top, top + self._rows)) for top in self.tops)
         local = replace(self.engine, pool=None)
-        summarise = partial(_summarise, self._factor, self._raster.flat)
-        parts, counts, evidence = zip(
+        summarise = partial(_summarise, self._factor, self._raster)
+        parts, evidence = zip(
             *local.map(summarise, strips, len(self.tops), (0, 0.1), self.strip_bytes)
         )
         if self._raster.judge(evidence, self.notes):
             return self._look_over()
-        count = sum(counts)
+        count = sum(strip.count for strip in evidence)
         if count < LEAST_SIZE**2:
             raise InputError(
                 f"The grid has only {count} cells with data."
@@ -216,8 +224,8 @@ class Prepared:
             )
 
 
-def _summarise(factor: int, flat: set[float], values: Array) -> tuple[Array, int, Evidence]:
-    """A strip's overview, its count of cells, and what it shows of dummies."""
-    evidence = examine(values, flat)
+def _summarise(factor: int, raster: Screened, values: Array) -> tuple[Array, Evidence]:
+    """A strip's overview, and what it shows of dummies."""
+    evidence = raster.examine(values)
     with np.errstate(all="ignore"):
-        return coarsen(values, factor), evidence.count + sum(evidence.suspects.values()), evidence
+        return coarsen(values, factor), evidence

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
+from scipy.linalg import lapack
 
 from ..arrays import Array
 
@@ -35,17 +36,27 @@ def predict(series: Array, count: int, near: float = NEAR) -> Array:
     """
     weights = _weights(series[-round(3 * near) :], near)
     order, active = len(weights), series.shape[1]
+    if active == 1 and np.isrealobj(weights):
+        return (_recurrence(weights[:, 0], series[-order:, 0], count) * fade(count))[:, None]
     rows = np.zeros((order + count, active), weights.dtype)
     rows[:order] = series[-order:]
-    negligible = 1e-6 * np.abs(rows[:order]).max()
+    negligible = 1e-5 * np.abs(rows[:order]).max()
     for i in range(count):
         recent = rows[i : order + i, :active]
         if not i % 16:  # short waves die out soon
             active = np.flatnonzero(np.abs(recent).max(axis=0) > negligible).max(initial=-1) + 1
             if not active:
                 break
-        rows[order + i, :active] = (weights[:, :active] * recent[:, :active]).sum(axis=0)
+        rows[order + i, :active] = np.einsum("ij,ij->j", weights[:, :active], recent[:, :active])
     return (rows[order:] * fade(count)[:, None]).astype(series.dtype)
+
+
+def _recurrence(weights: Array, last: Array, count: int) -> Array:
+    """As a banded solve, which for one series is far quicker than a loop."""
+    order = len(weights)
+    known = np.append(np.convolve(last, weights[::-1])[order - 1 :], np.zeros(count))[:count]
+    band = np.repeat(np.append(1, -weights[::-1])[:, None], count, axis=1)
+    return lapack.dtbtrs(band, known, uplo="L")[0]
 
 
 def _weights(series: Array, near: float) -> Array:
@@ -87,6 +98,8 @@ def _longer(polynomial: Array, reflection: Array) -> Array:
 
 def _pooled(weight: Array, values: Array) -> Array:
     mean = np.einsum("i,ij->j", weight, values)  # BLAS would start threads of its own
+    if len(mean) == 1:
+        return mean
     parts = ndimage.gaussian_filter1d([mean.real, mean.imag], POOLED, mode="nearest")
     return parts[0] + 1j * parts[1] if np.iscomplexobj(mean) else parts[0]
 

@@ -56,7 +56,8 @@ class SurveyInput:
             from ...core.grids.screening import screen
 
             raster, crs, _ = open_raster(run, "GRID")
-            self._grid = screen(raster, run.notes, lambda done: run.check()), crs
+            measured = values is USUAL_VALUE_NAMES
+            self._grid = screen(raster, run.notes, lambda done: run.check(), fills=measured), crs
         sampler = partial(self._sampled, self._grid) if self._grid else None
         self.data = run.resources.enter_context(
             Survey(name=layer.name, sampler=sampler, notes=run.notes)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsProcessingUtils, QgsProviderRegistry
@@ -27,14 +29,27 @@ _PARTS = {
     ".bil": (".hdr",),
     ".sdat": (".sgrd",),
 }
-#: Parts that can be data sets by themselves.
-_DATA = (".dbf", ".dat", "")
+#: Parts that can be data sets by themselves, or belong to one of another format.
+_DATA = (".dbf", ".dat", ".hdr", "")
 #: The formats that keep their CRS in a .prj, and the file that shows that one of them is there.
-PRJ_USERS = {".csv": ".csvt", **{s: s for s in (".shp", ".asc", ".bil", ".sdat", ".bt")}}
+PRJ_USERS = {".csv": ".csvt", ".bil": ".hdr", **{s: s for s in (".shp", ".asc", ".sdat", ".bt")}}
 
 
 def parts(path: Path) -> list[Path]:
     return [path, *map(path.with_suffix, _PARTS.get(path.suffix.lower(), ()))]
+
+
+def _spellings(path: Path) -> list[Path]:
+    """GDAL opens a.shp for a.SHP, and the reverse."""
+    cased = path.suffix.lower() in (".shp", ".tab")
+    return parts(path) + [p.with_suffix(p.suffix.upper()) for p in parts(path) if cased]
+
+
+def _laundered(one: Destination) -> str:
+    """A table's name as its file compares it."""
+    sqlite = one.path is not None and one.path.suffix.lower() == ".sqlite"
+    name = (one.table or "").lower()
+    return re.sub("[-'#]", "_", name) if sqlite else name
 
 
 def same(a: Path, b: Path) -> bool:
@@ -58,7 +73,7 @@ def check(values: Values, outputs: dict[str, Destination], notes: Notes) -> None
     replacing = {
         name: one
         for name, one in stored.items()
-        if one.path is None or any(part.exists() for part in parts(one.path))
+        if one.path is None or any(part.exists() for part in _spellings(one.path.resolve()))
     }
     for source, read in _inputs(values) if replacing else ():
         for name, one in replacing.items():
@@ -81,10 +96,10 @@ def _as_table(one: Destination, other: Destination) -> Destination:
 
 
 def _overlap(a: Destination, b: Destination) -> bool:
-    tables = a.table and b.table and a.table.lower() == b.table.lower()
+    tables = a.table and b.table and _laundered(a) == _laundered(b)
     if a.path is None or b.path is None:
         return bool(tables) and a.path == b.path
-    shared = any(same(p, q) for p in parts(a.path) for q in parts(b.path))
+    shared = any(same(p, q) for p in _spellings(a.path) for q in _spellings(b.path))
     apart = a.table and b.table and not tables and a.path.suffix.lower() in CONTAINERS
     return shared and not apart
 
@@ -112,22 +127,47 @@ def _behind(layer: QgsMapLayer) -> Iterator[Destination]:
     if not about.get("path"):
         yield Destination(table=table_name(layer.source()))
         return
-    path, table = Path(about["path"]), about.get("layerName") or None
+    path, table = Path(about["path"]), about.get("layerName")
+    table = table if isinstance(table, str) else None
+    if not table and path.suffix.lower() in CONTAINERS:
+        raster = layer.providerType() == "gdal"
+        table = next(iter(_tables(path, rasters=raster)[about.get("layerId") or 0 :]), None)
+    yield Destination(path, table)
+    yield from map(Destination, _files_of(str(path), {str(path)}))
+
+
+def _files_of(source: str, seen: set[str]) -> Iterator[Path]:
+    """The other files that GDAL reads for it, such as the sources of a virtual raster."""
+    file = _opened(source)
+    for name in set((file and file.GetFileList()) or ()) - seen:
+        seen.add(name)
+        yield Path(name)
+        if name.lower().endswith(".vrt"):
+            yield from _files_of(name, seen)
+
+
+def _opened(source: str | Path, kind: int = 0) -> Any:
     with suppress(RuntimeError):
-        if file := gdal.OpenEx(layer.source() if layer.providerType() == "gdal" else str(path)):
-            if table is None and path.suffix.lower() in CONTAINERS and file.GetLayerCount():
-                table = file.GetLayer(about.get("layerId") or 0).GetName()
-            # Such as the sources of a virtual raster.
-            others = (Path(name) for name in file.GetFileList() or ())
-            yield from (Destination(other) for other in others if not same(other, path))
-    yield Destination(path, table if isinstance(table, str) else None)
+        return gdal.OpenEx(str(source), kind)
+    return None
+
+
+def _tables(path: Path, *, rasters: bool) -> list[str]:
+    file = _opened(path, gdal.OF_RASTER if rasters else gdal.OF_VECTOR)
+    if not file:
+        return []
+    if not rasters:
+        return [file.GetLayer(i).GetName() for i in range(file.GetLayerCount())]
+    several = [name.rpartition(":")[2] for name, _ in file.GetSubDatasets()]
+    return several or [file.GetMetadataItem("IDENTIFIER") or path.stem]
 
 
 def _check_neighbours(name: str, path: Path) -> None:
-    found = [part for part in parts(path) if part.is_file()]
-    if len(found) == 1 and found[0] != path and found[0].suffix in _DATA:
+    found = [part for part in parts(path) if part.exists()]
+    alone = len(found) == 1 and found[0] != path and found[0].suffix in _DATA
+    if foreign := found if alone else [part for part in found if part.is_dir()]:
         raise InputError(
-            f"{name} would overwrite {found[0]}, which is no part of an earlier {path.name}. "
+            f"{name} would overwrite {foreign[0]}, which is no part of an earlier {path.name}. "
             "Save it under another name."
         )
     owners = beside(path, {main for main, own in _PARTS.items() if path.suffix.lower() in own})
@@ -138,14 +178,14 @@ def _check_neighbours(name: str, path: Path) -> None:
 
 
 def _warn_of_other_tables(path: Path, outputs: list[Destination], notes: Notes) -> None:
-    if path.suffix.lower() not in CONTAINERS:
+    if path.suffix.lower() not in (*CONTAINERS, ".xlsx", ".ods"):
         return
     written = {path.stem, *(one.table for one in outputs if one.path and same(one.path, path))}
-    with suppress(RuntimeError):
-        file = gdal.OpenEx(str(path), gdal.OF_VECTOR)
-        names = {file.GetLayer(i).GetName() for i in range(file.GetLayerCount() if file else 0)}
-        if lost := sorted(names - written - {"layer_styles"}):
-            notes.warn(
-                f"{path.name} is replaced whole, with its layer(s) {', '.join(lost)}. To add a "
-                f"layer to it, save as {path.name}|layername=name."
-            )
+    spared = {_laundered(Destination(path, name)) for name in (*written, "layer_styles")}
+    names = {*_tables(path, rasters=False), *_tables(path, rasters=True)}
+    if lost := sorted(n for n in names if _laundered(Destination(path, n)) not in spared):
+        hint = f" To add a layer to it, save as {path.name}|layername=name."
+        notes.warn(
+            f"{path.name} is replaced whole, with its layer(s) {', '.join(lost)}."
+            + hint * (path.suffix.lower() == ".gpkg")
+        )

@@ -7,7 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsDataSourceUri, QgsProcessingOutputLayerDefinition, QgsProperty
+from qgis.core import (
+    QgsDataSourceUri,
+    QgsProcessingOutputLayerDefinition,
+    QgsProperty,
+    QgsVectorFileWriter,
+)
 
 from ...core.errors import InputError
 
@@ -15,10 +20,8 @@ if TYPE_CHECKING:
     from ..parameters.values import Values
 
 #: Those of QGIS's formats that hold our fields. The first is the default.
-LAYER_FORMATS = (
-    "gpkg", "shp", "csv", "fgb", "geojson", "gml", "gxt", "kml", "ods", "sqlite", "tab", "xlsx",
-    "xml",
-)  # fmt: skip
+_SOUND = "gpkg shp csv fgb geojson gml gxt kml ods sqlite tab xlsx"
+LAYER_FORMATS = [e for e in _SOUND.split() if e in QgsVectorFileWriter.supportedFormatExtensions()]
 #: The files that hold named tables.
 CONTAINERS = (".gpkg", ".sqlite")
 #: A provider's prefix, as in `ogr:` or `postgres:`; one letter would be a Windows drive.
@@ -84,7 +87,7 @@ def _retargeted(given: Any, text: str) -> Any:
 def _named_table(name: str, text: str, given: Any) -> Destination:
     """From `file|layername=table`, which is how QGIS shows a layer's source."""
     found = re.fullmatch(r"([^|]+)\|layername=([^|]+)", text, re.IGNORECASE)
-    if not found or Path(found[1]).suffix.lower() not in CONTAINERS:
+    if not found or Path(found[1]).suffix.lower() != ".gpkg":
         raise InputError(f"{name} must be a file, or file.gpkg|layername=table, not '{text}'.")
     uri = QgsDataSourceUri()
     uri.setDatabase(found[1])
@@ -103,8 +106,10 @@ def _file(values: Values, name: str, given: Any) -> Destination:
         raise InputError(f"{name} is a folder, {path}. Give a file name.")
     if kind == "fileDestination":
         return Destination(path)
-    if not path.suffix:
-        named = f"{str(path).rstrip('.')}.{LAYER_FORMATS[0] if kind == 'sink' else 'tif'}"
+    suffix = path.suffix or (".gpkg" if kind == "sink" else ".tif")
+    suffix = suffix.lower() if suffix.lower() in (".shp", ".tab") else suffix  # as GDAL writes them
+    if suffix != path.suffix:
+        named = str(path.with_suffix("")).rstrip(".") + suffix
         loading = values.context.layersToLoadOnCompletion()
         values.context.setLayersToLoadOnCompletion(
             {source: details for source, details in loading.items() if Path(source) != path}

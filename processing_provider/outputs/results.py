@@ -119,6 +119,8 @@ class Outputs:
             options = ["CREATE_CSVT=YES", *["GEOMETRY=AS_WKT"] * (geometry != "NoGeometry")]
             if not own_prj:  # the name of the column then gives the CRS
                 options.append(f"GEOMETRY_NAME=_WKT_EPSG_{crs.authid()[5:]}")
+        if path.suffix.lower() == ".sqlite":
+            options = ["FORMAT=WKB"]  # with QGIS's default options the CRS is lost
         target, _ = self._algorithm.parameterAsSink(
             {name: str(path)},
             name,
@@ -176,7 +178,9 @@ class Outputs:
             if not compat.is_null(value)
         }
         record["LODESTONE_ALGORITHM"] = self._algorithm.name()
-        self._rasters.append(RasterWriter(self._stage(name), frame, bands, record))
+        self._rasters.append(
+            RasterWriter(self._stage(name), frame, bands, record, notes=self._notes)
+        )
         return self._rasters[-1]
 
     def file(self, name: str) -> Path | None:

@@ -25,8 +25,8 @@ from ...core.formats.spreadsheets import inert
 from .. import compat
 
 _BATCH = 20_000
-#: Logged for each feature of a KML file, about a field of its own that ours lack.
-_HARMLESS = "Invalid index : -1"
+#: Fields of these names would turn a KML file's points into 3-D models, cameras and the like.
+_KML_OPTIONS = [f"LIBKML_{name}_FIELD" for name in ("MODEL", "HEADING", "TILT", "ROLL", "ICON")]
 #: Field name -> numpy's letter for its kind: f, i, U or M (date and time).
 Schema = Mapping[str, str]
 
@@ -167,12 +167,15 @@ def _watching_gdal(path: Path | None) -> Iterator[None]:
     """Some drivers, the shapefile's among them, log a failed write and report success."""
     errors: list[tuple[int, int, str]] = []
     gdal.PushErrorHandler(lambda *error: errors.append(error))
+    for option in _KML_OPTIONS:
+        gdal.SetThreadLocalConfigOption(option, "no such field")
     try:
         yield
     finally:
         gdal.PopErrorHandler()
-    failures = (text for level, _, text in errors if level >= gdal.CE_Failure)
-    failure = next((text for text in failures if text != _HARMLESS), None)
+        for option in _KML_OPTIONS:
+            gdal.SetThreadLocalConfigOption(option, None)
+    failure = next((text for level, _, text in errors if level >= gdal.CE_Failure), None)
     if path is not None and failure is not None:
         raise OSError(f"Cannot write {path.name}: {failure.rstrip('.')}")
 

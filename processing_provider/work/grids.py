@@ -17,8 +17,8 @@ from ..run import Run
 
 
 class GridWork:
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, *, measured: bool = True) -> None:
+        self._run, self._measured = run, measured
         self.raster, self.crs, self._name = open_raster(run, "INPUT")
         self.frame = self.raster.frame
         self.engine = Engine(run.cluster, progress=run.progress)
@@ -30,7 +30,7 @@ class GridWork:
         # Beside the output, because the system's temporary folder is often in memory.
         engine = replace(self.engine, scratch=self._run.outputs.scratch())
         try:
-            prepared = Prepared(self.raster, engine, self._run.notes)
+            prepared = Prepared(self.raster, engine, self._run.notes, fills=self._measured)
         except InputError as error:
             raise InputError(f"Raster '{self._name}': {error}") from error
         rows, columns = self.frame.spacing

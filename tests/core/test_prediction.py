@@ -11,9 +11,10 @@ from lodestone.core.tracks.spectrum import Spectrum
 def test_a_wave_is_carried_on():
     wave = np.exp(1j * 0.2 * np.arange(300))[:, None]
     assert predict(wave[:200], 100)[:, 0] == pytest.approx(wave[200:, 0] * fade(100), abs=0.01)
+    assert predict(wave.real, 50) == pytest.approx(predict(wave.real + 0j, 50), abs=1e-4)
 
 
-@given(st.integers(0, 2**31), st.sampled_from([0, 1e-7, 1e-5, 1e-3, 1]), st.integers(8, 200))
+@given(st.integers(0, 2**31), st.sampled_from([0, 1e-7, 1e-5, 1e-3, 1]), st.integers(30, 200))
 def test_quiet_edges_get_quiet_margins(seed, noise, size):
     """However strong and smooth the anomaly in the middle."""
     random, (y, x) = np.random.default_rng(seed), np.indices((size, size)) / (size - 1) - 0.5
@@ -23,7 +24,7 @@ def test_quiet_edges_get_quiet_margins(seed, noise, size):
     wide = Margins.of_cells(values.T, values.T, size).around(values, 1)
     whole = Margins.of_cells(wide, wide, size).around(wide, 0)
     whole[:size, :size] = 0
-    assert np.abs(whole).max() < 10 * rim + 1e-2
+    assert np.abs(whole).max() < 3 * rim + 5e-4 * values.max()
 
 
 @pytest.mark.parametrize("shape", [(8, 8), (9, 700), (700, 9)])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from lodestone.core.grid import Grid
 from lodestone.core.grids import Prepared
@@ -21,6 +22,9 @@ CORNER, HOLE = ROW + COLUMN < 60, np.hypot(ROW - 256, COLUMN - 90) < 20
         (0, 0, CORNER),
         (0, 0, HOLE),
         (0, -5000, CORNER),
+        (51_000, -1, HOLE),
+        (0, -8888, HOLE),
+        (0, 0, (COLUMN < 2) | (ROW > 297)),
     ],
 )
 def test_fill_is_masked_with_a_warning(level, fill, where):
@@ -45,8 +49,22 @@ def test_rounded_grid_loses_its_fill_and_keeps_its_own_zeros():
         1.0 * ((ROW == 100) & (COLUMN == 100)),
         100.0 * (COLUMN > 80),
         0.0 * ROW,
+        np.minimum(FIELD, 40),
+        np.kron(FIELD[:70, :50], np.ones((4, 4))),
     ],
 )
 def test_flat_ground_is_data(values):
     prepared = Prepared(Grid.regular(values, 50.0))
     assert not prepared.whole()[1].any() and not prepared.notes.warnings
+
+
+@pytest.mark.parametrize("fill", [0, -99999])
+def test_fill_that_resampling_has_blended_into_the_data(fill):
+    values = ndimage.shift(np.where(CORNER, fill, 51_000 + FIELD), 0.4, order=1, mode="nearest")
+    screened = screen(Grid.regular(values, 50.0), Notes()).read()
+    assert np.nanmin(screened) > 50_800 and np.isnan(screened).sum() < 1.1 * CORNER.sum()
+
+
+def test_drawn_model_keeps_its_flat_ground():
+    depth = np.where(HOLE, 700 + FIELD / 50, 1000.0)
+    assert not Prepared(Grid.regular(depth, 50.0), fills=False).whole()[1].any()

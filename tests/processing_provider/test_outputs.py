@@ -86,6 +86,12 @@ def test_input_by_other_routes(folder):
     refused("would overwrite", INPUT=QgsVectorLayer(text, "", "delimitedtext"), OUTPUT="raw.csv")
     gdal.BuildVRT("grid.vrt", ["grid.tif"]).FlushCache()
     refused("would overwrite", "continuegrid", INPUT="grid.vrt", OUTPUT="grid.tif")
+    gdal.BuildVRT("outer.vrt", ["grid.vrt"]).FlushCache()
+    refused("would overwrite", "continuegrid", INPUT="outer.vrt", OUTPUT="grid.tif")
+    refused("would overwrite", OUTPUT="nowhere/../line.gpkg")
+    for part in ("shp", "shx", "dbf"):
+        shutil.copy(f"line.{part}", f"OLD.{part.upper()}")
+    refused("would overwrite", INPUT="OLD.SHP", OUTPUT="OLD.shp")
     refused("which GRID is read from", GRID="grid.tif", REPORT="grid.tif")
 
 
@@ -94,6 +100,10 @@ def test_part_of_another_data_set():
     refused("would overwrite a.dat", OUTPUT="a.tab")
     shutil.copy("line.dbf", "wells.dbf")
     refused("would overwrite wells.dbf", OUTPUT="wells.shp")
+    gdal.Translate("envi.img", "grid.tif", format="ENVI")
+    refused("would overwrite envi.hdr", "continuegrid", INPUT="grid.tif", OUTPUT="envi.bil")
+    Path("folder").mkdir()
+    refused("would overwrite folder,", "continuegrid", INPUT="grid.tif", OUTPUT="folder.ers")
     refused("a part of line.shp", REPORT="line.dbf")
 
 
@@ -117,6 +127,10 @@ def test_table_may_join_the_input_or_another_output(folder):
     assert "with its layer(s) all" in run("werner", INPUT="line.gpkg", OUTPUT="a.gpkg")["log"]
     run("edgemap", INPUT="grid.tif", OUTPUT="b.gpkg", CONTOURS=in_file("b.gpkg", "zero"))
     assert tables("b.gpkg")["zero"] and gdal.Open("b.gpkg").RasterXSize == 20
+    run("edgemap", INPUT="b.gpkg", CONTOURS="b.gpkg|layername=more")
+    assert tables("b.gpkg").keys() == {"zero", "more"}
+    shutil.copy("b.gpkg", "c.gpkg")
+    assert "layer(s) b, more, zero" in run("werner", INPUT="line.gpkg", OUTPUT="c.gpkg")["log"]
     assert not [name for name in contents() if "|" in name or "unfinished" in name]
 
 
@@ -128,10 +142,22 @@ def test_two_outputs_in_one_place(both):
     refused("OUTPUT and SOLUTIONS would both be saved", OUTPUT=both[0], SOLUTIONS=both[1])
 
 
-@pytest.mark.parametrize("extension", LAYER_FORMATS)
+@pytest.mark.parametrize("extension", [*LAYER_FORMATS, "SHP"])
 def test_every_format_holds_the_result(extension):
-    found = table(run("werner", INPUT="line.gpkg", OUTPUT=f"a.{extension}")["OUTPUT"])
-    assert found["depth"].astype(float) == pytest.approx([150], rel=0.01)
+    path = run("werner", INPUT="line.gpkg", OUTPUT=f"a.{extension}")["OUTPUT"]
+    if extension == "kml":  # whose fields not every GDAL reads back
+        depth = re.findall(r'name="depth">([\d.]+)', Path(path).read_text())
+    else:
+        depth = table(path)["depth"]
+    assert np.array(depth, float) == pytest.approx([150], rel=0.01)
+    assert opened(path).crs().isValid() or extension in ("ods", "xlsx")
+
+
+def test_raster_format_that_loses_the_crs_says_so():
+    write_raster("polar.tif", np.ones((20, 20)), epsg=3031)
+    for name, lost in (("a.gtx", True), ("a.nc", False), ("a.asc", False)):
+        log = run("continuegrid", INPUT="polar.tif", HEIGHT=1, OUTPUT=name)["log"]
+        assert ("cannot hold this CRS" in log) == lost
 
 
 def test_no_extension_gets_the_usual_one(folder):

@@ -39,7 +39,7 @@ class ReliefAnomaly(Algorithm):
         from ...outputs import styles
         from ...work.grids import GridWork
 
-        work, rock = GridWork(run), read_rock(run, required=True)
+        work, rock = GridWork(run, measured=False), read_rock(run, required=True)
         work.in_memory(FORWARD_BYTES)
         basement = rock.in_field(work.main_field())
         output = work.output(["Anomaly (nT)"], styles.ramp(centred=True))
