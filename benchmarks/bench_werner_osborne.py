@@ -5,7 +5,7 @@ import sqlite3
 import subprocess
 import time
 
-from harness import OSBORNE_FIELDS, best_time, osborne_layer, verdict, workspace  # isort: skip
+from harness import OSBORNE_FIELDS, best_time, measure, osborne_layer, verdict, workspace  # isort: skip
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,18 +15,57 @@ from lodestone.core.werner.operators import operator
 CLEARANCE, LINE_SPACING = 80, 200
 
 
-def credibility(path):
-    """The count, the median difference from the next line's source, and the share in the air."""
-    rows = sqlite3.connect(path).execute(f"SELECT geom, line, depth FROM {path.stem}").fetchall()
-    lon, lat = np.array([np.frombuffer(row[0][-16:]) for row in rows]).T
-    line, depth = np.array([row[1] for row in rows]), np.array([row[2] for row in rows])
-    places = 111_000 * np.column_stack([lon * np.cos(np.radians(lat.mean())), lat])
-    apart, other = cKDTree(places).query(places, 8, distance_upper_bound=1.3 * LINE_SPACING)
-    other = np.where(np.isfinite(apart), other, np.arange(len(rows))[:, None])
-    beside = line[other] != line[:, None]
-    paired = beside.any(axis=1)
-    a, b = depth[paired], depth[other[paired, beside[paired].argmax(axis=1)]]
-    return len(rows), 100 * np.median(2 * np.abs(a - b) / (a + b)), 100 * np.mean(depth < CLEARANCE)
+def columns(path, names):
+    """Longitude, latitude and these fields of a layer of points."""
+    rows = sqlite3.connect(path).execute(f"SELECT geom, {names} FROM {path.stem}").fetchall()
+    places = np.array([np.frombuffer(row[0][-16:]) for row in rows])
+    return places.T, *(np.array(column) for column in list(zip(*rows))[1:])
+
+
+def in_metres(lon, lat):
+    return 111_000 * np.column_stack([lon * np.cos(np.radians(22)), lat])
+
+
+def describe(path):
+    _, depth, quality, joined = columns(path, "depth, quality, lineament IS NOT NULL")
+    for grades in ("AB", "C", "D"):
+        own = np.isin(quality, list(grades))
+        print(
+            f"  {grades}: {own.sum():,} sources, {joined[own].mean():.0%} on lineaments, "
+            f"{np.mean(depth[own] < CLEARANCE):.1%} above the ground"
+        )
+
+
+def halves(folder, run, layer):
+    """The median difference between the surfaces from alternate lines, in % of the depth."""
+    place, line = columns(layer, "flight_line")
+    lines = np.unique(line)
+    across = [n for n in lines if np.ptp(place[0][line == n]) > np.ptp(place[1][line == n])]
+    rank = {n: round(np.median(place[1][line == n]) * 111_000 / LINE_SPACING, 1) for n in across}
+    rows = np.cumsum(np.diff(sorted(rank.values()), prepend=-np.inf) > 0.5)
+    surfaces = []
+    for half in (0, 1):
+        own = [n for n, row in zip(sorted(rank, key=rank.get), rows) if row % 2 == half]
+        part, output = folder / f"half{half}.gpkg", folder / f"surface{half}.gpkg"
+        measure(["ogr2ogr", part, layer, "-where", f"flight_line IN ({','.join(map(str, own))})"])
+        run("depthtobasement", INPUT=part, **OSBORNE_FIELDS, OUTPUT=output)
+        surfaces.append(columns(output, "elevation, depth, depth_err"))
+    (here, elevation, depth, error), (there, other, _, other_error) = surfaces
+    near = cKDTree(in_metres(*there)).query(in_metres(*here))[1]
+    apart = np.abs(elevation - other[near])
+    print(
+        f"  within two sigma of each other: {np.mean(apart < 2 * np.hypot(error, other_error[near])):.0%}"
+    )
+    return 100 * np.median(apart / depth)
+
+
+def at_the_mine(layer, surface):
+    (lon, lat), anomaly = columns(layer, OSBORNE_FIELDS["VALUE_FIELD"])
+    place, depth, error = columns(surface, "depth, depth_err")
+    near = cKDTree(in_metres(*place)).query(in_metres(lon, lat)[anomaly.argmax()])[1]
+    print(
+        f"cover at the mine: {depth[near] - CLEARANCE:.0f} ± {error[near]:.0f} m (drilled 25 to 40)"
+    )
 
 
 def one_window_at_a_time(windows):
@@ -51,15 +90,15 @@ with workspace() as (folder, run):
     layer = osborne_layer(folder)[0]
     survey = {"INPUT": layer, **OSBORNE_FIELDS, "DATE": 1990}
     saving = run("native:savefeatures", INPUT=layer, OUTPUT=folder / "copy.gpkg")
-    refined = run("werner", **survey, OUTPUT=folder / "refined.gpkg")
-    classical = run("werner", **survey, REFINE=False, OUTPUT=folder / "classical.gpkg")
-    print(f"savefeatures {saving}; werner {refined}; classical {classical}")
-    verdict("time / savefeatures", refined.seconds / saving.seconds, at_most=3)
-    verdict("memory, GiB", refined.gibibytes, at_most=1.5)
-    ours, theirs = credibility(folder / "refined.gpkg"), credibility(folder / "classical.gpkg")
-    print(f"sources: {ours[0]}, classical {theirs[0]}")
-    verdict("difference between neighbouring lines, %", ours[1], at_most=round(theirs[1], 1))
-    verdict("above the ground, %", ours[2], at_most=round(theirs[2], 1))
+    print(f"savefeatures {saving}")
+    for name, most in (("werner", 2), ("depthtobasement", 3)):
+        cost = run(name, **survey, OUTPUT=folder / f"{name}.gpkg")
+        print(f"{name} {cost}")
+        verdict("time / savefeatures", cost.seconds / saving.seconds, at_most=most)
+        verdict("memory, GiB", cost.gibibytes, at_most=1.5)
+    describe(folder / "werner.gpkg")
+    at_the_mine(layer, folder / "depthtobasement.gpkg")
+    verdict("odd against even lines, %", halves(folder, run, layer), at_most=10)
     waits = [
         seconds_to_cancel(run, after, **survey, OUTPUT=folder / "no.gpkg") for after in (5, 15)
     ]

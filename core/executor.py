@@ -81,11 +81,12 @@ def threads(most: int = 1024) -> Iterator[Executor]:
 
 
 @contextmanager
-def processes(notes: Notes | None = None) -> Iterator[Executor]:
+def processes(notes: Notes | None = None, most: int = 1024) -> Iterator[Executor]:
     """For tasks made of many small steps. Leaving the block stops them at once."""
-    pool = WorkerPool(cores(), notes or Notes())
+    width = min(cores(), most)
+    pool = WorkerPool(width, notes or Notes())
     try:
-        yield Executor(pool.submit, _wait, cores())
+        yield Executor(pool.submit, _wait, width)
     finally:
         pool.close()
 

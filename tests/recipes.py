@@ -72,4 +72,5 @@ def recipe(name, example, folder):
         "examplesurvey": dict,
         "projecttrack": lambda: tracks,
         "werner": lambda: tracks,
+        "depthtobasement": lambda: tracks,
     }[name]()

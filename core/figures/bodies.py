@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Table
 from ..polygons import Body, Inversion, Section
 from ..profile import Profile
-from .canvas import BLUE, INK, RED, draw_fit, draw_surfaces, panels, png
+from .canvas import BLUE, INK, RED, draw_fit, draw_surfaces, panels, section_png
 
 
 def model_figure(
@@ -43,7 +43,7 @@ def model_figure(
         top - min(body.rings[0].imag.min() for body in (*bodies, *frame)), np.ptp(profile.distance)
     )
     below.set(ylim=(top - 1.05 * reach, top + 0.05 * reach), xlim=profile.distance[[0, -1]] / 1000)
-    return png(figure)
+    return section_png(figure, profile)
 
 
 def forward_figure(profile: Profile, modelled: tuple[Table, list[Body]]) -> bytes:

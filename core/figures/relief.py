@@ -16,6 +16,7 @@ from .canvas import (
     draw_surfaces,
     panels,
     png,
+    section_png,
     side_by_side,
 )
 from .report import Report
@@ -61,4 +62,4 @@ def _section(relief: Relief, profile: Profile) -> bytes:
     draw_fit(above, middle, profile, profile.value, profile.value - relief.residual)
     draw_surfaces(below, profile)
     draw_along(below, profile, profile.sensor - relief.depth)
-    return png(figure)
+    return section_png(figure, profile)

@@ -10,7 +10,7 @@ from ..arrays import Array, Table
 from ..profile import Profile
 from ..seafloor import SpreadingFit
 from ..seafloor.refinement import Solution
-from .canvas import INK, draw_fit, draw_surfaces, panels, png
+from .canvas import INK, draw_fit, draw_surfaces, panels, section_png
 
 
 def stripes_figure(profile: Profile, observed: Array, calculated: Array, chrons: Table) -> bytes:
@@ -51,7 +51,7 @@ def stripes_figure(profile: Profile, observed: Array, calculated: Array, chrons:
             panel.text(
                 0.5, 0.75, "not measured", transform=panel.transAxes, ha="center", color="grey"
             )
-    return png(figure)
+    return section_png(figure, profile)
 
 
 def fit_figure(fit: SpreadingFit, solution: Solution) -> bytes:

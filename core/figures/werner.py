@@ -2,26 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Callable
 
 import numpy as np
 
-from ..arrays import rows
+from ..arrays import Table, rows
 from ..notes import Notes
 from ..profile import Profile
 from ..werner import Deconvolution
-from .canvas import BLUE, INK, RED, draw_along, draw_surfaces, legend_above, panels, png
+from .canvas import (
+    BLUE,
+    INK,
+    RED,
+    draw_along,
+    draw_surfaces,
+    legend_above,
+    panels,
+    runs_backwards,
+    section_png,
+)
 from .report import Report
 
 #: A report holds the figures and tables of this many lines; the layers hold all.
 MOST_SECTIONS = 1000
+_SYMBOLS = {
+    "sheet": (RED, "o"),
+    "dike": (RED, "D"),
+    "contact": (BLUE, "s"),
+    "compact": ("#009e73", "^"),
+}
 _COLUMNS = {
     "distance": "Distance (m)",
-    "model": "Model",
+    "shape": "Shape",
     "depth": "Depth (m)",
     "depth_err": "± (m)",
     "elevation": "Elevation (m)",
-    "dip": "Dip (°)",
+    "strike": "Strike (°)",
+    "true_dip": "Dip (°)",
+    "dip_direction": "Towards (°)",
+    "width": "Width (m)",
     "kappa_t": "κt (SI·m)",
     "susceptibility": "κ (SI)",
     "quality": "Quality",
@@ -33,15 +55,18 @@ def section(profile: Profile, result: Deconvolution, unit: str = "nT") -> bytes:
     draw_along(above, profile, profile.value)
     above.set_ylabel(f"Anomaly ({unit})")
     draw_surfaces(below, profile)
-    for model, colour, marker in (("sheet", RED, "o"), ("contact", BLUE, "s")):
+    for model, colour in (("sheet", RED), ("contact", BLUE)):
         cloud = rows(result.solutions, result.solutions["model"] == model)
         below.plot(
-            cloud["distance"] / 1000, cloud["elevation"], ".", color=colour, ms=3, alpha=0.45, mew=0
+            cloud["distance"] / 1000, cloud["elevation"], ".", color=colour, ms=3, alpha=0.3, mew=0
         )
-        found = rows(result.sources, result.sources["model"] == model)
+    for shape, (colour, marker) in _SYMBOLS.items():
+        found = rows(result.sources, result.sources["shape"] == shape)
         x, z, error = found["distance"] / 1000, found["elevation"], found["depth_err"]
+        sure = np.isin(found["quality"], ["A", "B"])
         below.vlines(x, z - error, z + error, color=colour, linewidth=1)
-        below.plot(x, z, marker, color=colour, mec=INK, ms=6, label=model, zorder=4)
+        below.plot(x[sure], z[sure], marker, color=colour, mec=INK, ms=6, label=shape, zorder=4)
+        below.plot(x[~sure], z[~sure], marker, color="white", mec=colour, ms=5, zorder=4)
     sources, top = result.sources, float(profile.sensor.max())
     floors = [sources["elevation"] if len(sources["depth"]) else result.solutions["elevation"]]
     if profile.water_depth is not None:
@@ -55,34 +80,52 @@ def section(profile: Profile, result: Deconvolution, unit: str = "nT") -> bytes:
         below.quiver(
             sources["distance"][known] / 1000,
             sources["elevation"][known],
-            np.cos(dip[known]),
+            np.cos(dip[known]) * (-1 if runs_backwards(profile) else 1),
             -np.sin(dip[known]),
             **{"angles": "uv", "units": "dots", "scale": 1 / 22, "width": 1.3, "zorder": 3},
             **{"headwidth": 1, "headlength": 0, "headaxislength": 0},
         )
     legend_above(above, below)
-    return png(figure)
+    return section_png(figure, profile)
+
+
+def _section(unit: str, line: tuple[Profile, Deconvolution]) -> tuple[str, bytes]:
+    return line[0].name, section(*line, unit)
 
 
 class WernerReport:
     def __init__(self) -> None:
-        self._lines = 0
-        self._report = Report("Werner deconvolution")
-        self._report.text(
-            "Large symbols are sources, with one-sigma depth errors and a tick at the true angle "
-            "of dip. Small dots are single windows' solutions. Depths are below the sensor. They "
-            "assume bodies that run far to both sides of the line; one that is crossed obliquely "
-            "seems deeper, and a compact one shallower. Dips assume no remanence."
+        self._clouds: list[Table] = []
+
+    def keep_solutions(self, solutions: Table) -> None:
+        """Of the next line."""
+        if len(self._clouds) < MOST_SECTIONS:
+            self._clouds.append({n: solutions[n] for n in ("model", "distance", "elevation")})
+
+    def write(
+        self,
+        path: Path,
+        profiles: Iterable[Profile],
+        sources: Sequence[Table],
+        unit: str,
+        map_: Callable[..., Iterable[tuple[str, bytes]]],
+        notes: Notes,
+    ) -> None:
+        """The figures are drawn through a `map` that may use several processes."""
+        report = Report("Werner deconvolution")
+        report.text(
+            "Large symbols are sources, filled for quality A and B, with one-sigma depth errors "
+            "and a tick at the angle of dip. Their depths are below the sensor, and corrected for "
+            "the strike where that is known. Small dots are single windows' solutions, which are "
+            "not. Dips assume no remanence."
         )
-
-    def add(self, profile: Profile, result: Deconvolution, picture: bytes) -> None:
-        self._lines += 1
-        if self._lines <= MOST_SECTIONS:
-            self._report.section(f"Line {profile.name}: {len(result.sources['depth'])} sources")
-            self._report.figure(picture, f"Anomaly and depth section of line {profile.name}")
-            self._report.columns({title: result.sources[name] for name, title in _COLUMNS.items()})
-
-    def write(self, path: Path, notes: Notes) -> None:
-        if self._lines > MOST_SECTIONS:
+        results = (Deconvolution(*both, np.nan, (0, 0)) for both in zip(sources, self._clouds))
+        for table, (name, picture) in zip(
+            sources, map_(partial(_section, unit), zip(profiles, results))
+        ):
+            report.section(f"Line {name}: {len(table['depth'])} sources")
+            report.figure(picture, f"Anomaly and depth section of line {name}")
+            report.columns({title: table[key] for key, title in _COLUMNS.items()})
+        if len(sources) > MOST_SECTIONS:
             notes.warn(f"The report shows the first {MOST_SECTIONS:,} lines.")
-        self._report.write(path, notes)
+        report.write(path, notes)

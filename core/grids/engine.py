@@ -63,5 +63,5 @@ class Engine:
         if size > self.memory_limit * MEBIBYTE:
             raise InputError(
                 f"{what} needs about {size / MEBIBYTE:,.0f} MiB of memory, and MEMORY_LIMIT is "
-                f"{self.memory_limit:,.0f} MiB. Raise it, or clip or coarsen the grid."
+                f"{self.memory_limit:,.0f} MiB. Raise it, or clip or coarsen the input."
             )

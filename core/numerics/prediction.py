@@ -17,7 +17,8 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 
-ORDER = 32
+#: For a grid's edge, and for a lone series, which has fewer data to fit to.
+ORDER, LONE_ORDER = 32, 16
 #: Samples from the edge over which their weight in the fit falls by a factor of e.
 NEAR = 100
 #: How many samples from the edge are worth giving to `predict`.
@@ -29,12 +30,13 @@ NOISE = 5e-5
 POOLED, MOST_FITTED = 5.0, 400
 
 
-def predict(series: Array, count: int, near: float = NEAR) -> Array:
+def predict(series: Array, count: int, near: float | None = NEAR) -> Array:
     """The next `count` rows, fading to zero. Columns are neighbouring wavenumbers, from zero up.
 
-    A lone series has no neighbours to pool with, and needs a longer `near`.
+    A lone series has no neighbours to pool with, and needs a longer `near`. With None all of it
+    counts alike, which follows a rough series best and lets a quiet end's noise grow a few times.
     """
-    weights = _weights(series[-round(3 * near) :], near)
+    weights = _weights(series[-round(3 * near) :] if near else series, near)
     order, active = len(weights), series.shape[1]
     if active == 1 and np.isrealobj(weights):
         return (_recurrence(weights[:, 0], series[-order:, 0], count) * fade(count))[:, None]
@@ -59,14 +61,14 @@ def _recurrence(weights: Array, last: Array, count: int) -> Array:
     return lapack.dtbtrs(band, known, uplo="L")[0]
 
 
-def _weights(series: Array, near: float) -> Array:
+def _weights(series: Array, near: float | None) -> Array:
     """(order, columns), oldest sample first. They are stable, as no reflection reaches one."""
     columns = np.arange(series.shape[1])
     fitted = np.unique(np.geomspace(1, len(columns), MOST_FITTED).round().astype(int)) - 1
     fitted = fitted if len(columns) > MOST_FITTED else columns
     power = np.mean(np.abs(series) ** 2, axis=1, dtype=float)
     loudest = np.maximum.accumulate(power[::-1])[::-1] + 1e-12 * power.max() + 1e-100
-    share = np.exp(np.arange(-len(series), 0) / near) / loudest
+    share = np.exp(np.arange(-len(series), 0) / near) / loudest if near else np.ones(len(series))
     noise = NOISE**2 * np.average(power, weights=share) + 1e-100
     polynomial = np.ones((1, len(columns)))
     for reflection in _reflections(series[:, fitted], share, noise):
@@ -78,7 +80,7 @@ def _reflections(series: Array, share: Array, noise: float) -> list[Array]:
     """Burg's recursion. Each run of samples counts by the `share` of its oldest."""
     forward = backward = series.astype(np.result_type(series, float))
     polynomial, found = np.ones((1, series.shape[1])), []
-    for _ in range(min(ORDER, len(series) // 3)):
+    for _ in range(min(ORDER if series.shape[1] > 1 else LONE_ORDER, len(series) // 3)):
         forward, backward = forward[1:], backward[:-1]
         weight = share[: len(forward)] / share[: len(forward)].sum()
         power = _pooled(weight, (np.abs(forward) ** 2 + np.abs(backward) ** 2) / 2)

@@ -163,7 +163,8 @@ def _check(setting: Setting, found: Solution, noise: float, notes: Notes) -> Non
     if fault:
         raise InputError(
             f"The inversion diverged: {fault}. Relief alone cannot make this anomaly. Try a "
-            "stronger magnetization or another mean depth, or map apparent susceptibility instead."
+            "stronger magnetization or another mean depth. If the rock varies, use Depth to "
+            "basement (depthtobasement), or map apparent susceptibility."
         )
     if not found.settled:
         notes.warn("The inversion had not settled when it stopped. Allow more ITERATIONS.")

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Table
+from ..basement.assumption import check_relief
+from ..basement.evidence import of_spectrum
 from ..geomagnetism import FieldModel, MainField, known
 from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress
+from ..werner import Settings
 from .control import Control
 from .field import Basement, Sampled, relief_anomaly
 from .inversion import Relief, invert_relief
@@ -85,10 +88,12 @@ def invert_line(
         progress=progress,
         **options,
     )
-    notes.absorb(own, f"Line {profile.name}: ")
     depth, residual = (
         _at_samples(profile, x, values) for values in (relief.depth, relief.residual)
     )
+    found = of_spectrum(profile, (), Settings())
+    check_relief(np.interp(found["distance"], profile.distance, depth), found, own)
+    notes.absorb(own, f"Line {profile.name}: ")
     table = {
         "depth": depth,
         "elevation": profile.sensor - depth,

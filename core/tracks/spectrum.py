@@ -25,7 +25,7 @@ class Spectrum:
         self.trend = level + self.slope * x
         rest = values - self.trend
         self.size = fft.next_fast_len(3 * count, real=True)
-        reach, near = min(max(count // 2, 1), 2000), min(count, 2000)
+        reach, near = min(max(count // 2, 1), 2000), None if through_ends else min(count, 2000)
         padded = np.zeros(self.size)
         padded[:count] = rest
         padded[count : count + reach] = predict(rest[:, None], reach, near)[:, 0]

@@ -2,25 +2,79 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Iterable, Iterator
 from typing import Any, Callable
 
 from ..errors import InputError
+from ..executor import Executor
 from ..notes import Notes
 from ..profile import Profile
-from ..progress import Progress, silent
+from ..progress import Progress, silent, stage
+from .neighbours import Lines
+
+#: A task, and what it takes before `notes=` and `progress=`: a profile first.
+Job = tuple[Any, ...]
 
 
-def attempt(
-    job: tuple[Callable[..., Any], Profile], progress: Progress = silent
-) -> tuple[Any, Notes]:
+def attempt(job: Job, progress: Progress = silent) -> tuple[Any, Notes]:
     """The task's result, or its `InputError` with the line named, and what it had to say."""
-    task, profile = job
+    task, profile, *more = job
     notes = Notes()
     try:
-        return task(profile, notes=notes, progress=progress), notes
+        return task(profile, *more, notes=notes, progress=progress), notes
     except InputError as error:
         named = str(error).startswith(f"Line {profile.name}")
+        notes.drop(len(profile), "points on skipped lines")
         return error if named else InputError(f"Line {profile.name}: {error}"), notes
+
+
+def work_through(
+    jobs: Iterable[tuple[Any, float, Job]], pool: Executor | None, notes: Notes, progress: Progress
+) -> Iterator[tuple[Any, Any]]:
+    """Each job's key and result, in order. A job comes as its key, the progress when it is done,
+    and itself. A line that raises `InputError` is skipped with a warning, unless all are."""
+    waiting: deque[tuple[Any, float]] = deque()
+    done, failures, successes = 0.0, [], 0
+
+    def queue() -> Iterator[Job]:
+        for key, end, job in jobs:
+            waiting.append((key, end))
+            yield job
+
+    outcomes = (
+        pool.map(attempt, queue(), lambda: progress(done), ahead=8)
+        if pool
+        else (attempt(job, stage(progress, done, waiting[0][1])) for job in queue())
+    )
+    for result, own in outcomes:
+        key, done = waiting.popleft()
+        notes.absorb(own)
+        if isinstance(result, InputError):
+            failures.append(str(result))
+        else:
+            successes += 1
+            yield key, result
+        while successes and failures:
+            notes.warn(f"{failures.pop(0)} It is skipped.")
+        progress(done)
+    if failures:
+        others = f" None of the other {len(failures) - 1} lines can be used either."
+        raise InputError(failures[0] + others * (len(failures) > 1))
+
+
+def each_result(
+    lines: Lines,
+    task: Callable[..., Any],
+    notes: Notes,
+    progress: Progress,
+    pool: Executor | None = None,
+) -> Iterator[tuple[int, Any]]:
+    """The index of each line, with `task(profile, neighbours, notes=, progress=)`."""
+    jobs = (
+        (i, (i + 1) / len(lines), (task, lines[i], lines.neighbours(i))) for i in range(len(lines))
+    )
+    return work_through(jobs, pool, notes, progress)
 
 
 def illustrated(

@@ -1,6 +1,6 @@
-"""Werner deconvolution: thin sheets and contacts from a magnetic profile."""
+"""Werner deconvolution: the depths of sheets, dikes, contacts and compact bodies along lines."""
 
-from .deconvolution import Deconvolution, deconvolve
+from .deconvolution import Deconvolution, deconvolve, deconvolve_survey
 from .settings import Settings
 
-__all__ = ["Deconvolution", "Settings", "deconvolve"]
+__all__ = ["Deconvolution", "Settings", "deconvolve", "deconvolve_survey"]

@@ -1,40 +1,41 @@
-"""Werner deconvolution of one profile, from samples to tables in metres."""
+"""Werner deconvolution of a profile or of a whole survey, from samples to tables in metres."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, Callable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Table, length, rows, stack
-from ..errors import InputError
 from ..geomagnetism import FieldModel, MainField
 from ..notes import Notes
-from ..numerics.noise import rounding_step, sample_variances, white_noise
+from ..numerics.quality import grade
 from ..profile import Profile
-from ..progress import Progress, silent, stage
-from ..tracks import resample
-from ..tracks.resampling import check_spacing
+from ..progress import Progress, silent
+from ..tracks.neighbours import Lines
 from ..tracks.strike import turn_across
-from . import grouping
-from .jointfit import Stretch
-from .poles import MODEL_NAMES, Poles
+from ..tracks.tasks import each_result
+from .line import LineReading, read_line
+from .poles import MODEL_NAMES
 from .properties import LEAST_PROJECTION, physical_properties
-from .scan import Signals, choose_levels, scan
-from .search import MAIN, search
 from .settings import Settings
+from .shapes import LONG, SHAPES
+from .tasks import line_task, without_solutions
+from .verdicts import decide
 
-LEAST_POINTS = 16
-#: The greatest depth error, as a share of the depth, and misfit for the grades A, B and C.
-GRADES = {"A": (0.05, 0.03), "B": (0.15, 0.1), "C": (0.3, np.inf)}
+_SHAPE_NAMES = np.array([shape.name for shape in SHAPES])
 
 
 @dataclass(frozen=True)
 class Deconvolution:
     """`sources` has one row a source, `solutions` one for each accepted window's solution.
 
-    Their columns are the fields of the `werner` algorithm's outputs.
+    Their columns are the fields of the `werner` algorithm's outputs. Sources also have the `offset`
+    (m) to the right of the baseline, and their `rank` along their lineament.
     """
 
     sources: Table
@@ -53,213 +54,135 @@ def deconvolve(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Deconvolution:
-    """Find the sheets and contacts under a profile.
+    """Find the sheets, dikes and contacts under one profile, taken alone.
 
-    Dip and susceptibility need the main `field` and the profile's `azimuth`, which defaults to
-    that of its baseline. Depths need neither. Without `solutions`, that table is left empty.
+    Dip and susceptibility need the main `field` and the profile's `azimuth` (°), which defaults to
+    that of its baseline. Depths need neither. Without a strike in the `settings`, the errors allow
+    for an unknown one; a profile without any azimuth is a section at right angles to it. Without
+    `solutions`, that table is left empty.
     """
     settings, notes = settings or Settings(), notes or Notes()
-    segments = _usable_segments(profile, settings, notes)
-    turn = turn_across(
-        settings.strike, profile.azimuth(profile.middle) if azimuth is None else azimuth
-    )
-    across = float(np.cos(np.radians(turn)))
+    reading = read_line(profile, settings=settings, azimuth=azimuth, notes=notes, progress=progress)
+    if not solutions:
+        reading = without_solutions(reading)
+    (found,) = verdicts([reading])
+    return Describer(settings, field, notes, azimuth)(profile, reading, found)
 
-    def setting(distance: Any) -> tuple[MainField, Array]:
-        """The main field at places along the profile, and the azimuth across the strike."""
+
+def deconvolve_survey(
+    profiles: Iterable[Profile],
+    settings: Settings | None = None,
+    *,
+    field: MainField | FieldModel | None = None,
+    notes: Notes | None = None,
+    progress: Progress = silent,
+) -> Iterator[tuple[Profile, Deconvolution]]:
+    """Each line of a survey with its sources, which get their strikes from the lines beside it.
+
+    The profiles are those of `Survey.profiles`. A line that cannot be used is skipped, with a
+    warning in the `notes`. The tables of solutions are left empty.
+    """
+    settings, notes = settings or Settings(), notes or Notes()
+    task = partial(line_task, settings=settings, solutions=False)
+    with closing(Lines(profiles)) as lines:
+        readings = dict(each_result(lines, task, notes, progress))
+        describe = Describer(settings, field, notes)
+        for (index, reading), found in zip(readings.items(), verdicts(list(readings.values()))):
+            profile = lines[index]
+            yield profile, describe(profile, reading, found)
+
+
+def verdicts(readings: Sequence[LineReading]) -> list[Table]:
+    """The sources of each line, decided for all together."""
+    tables = [
+        {**r.readings, "index": np.full(length(r.readings), i)} for i, r in enumerate(readings)
+    ]
+    sources = decide(stack(tables))
+    edges = np.searchsorted(sources["index"], np.arange(len(readings) + 1))
+    return [rows(sources, slice(*span)) for span in zip(edges, edges[1:])]
+
+
+@dataclass(frozen=True)
+class Describer:
+    """Gives a line's sources and solutions their elevations and properties."""
+
+    settings: Settings
+    field: MainField | FieldModel | None
+    notes: Notes
+    azimuth: float | None = None
+
+    def __call__(self, profile: Profile, reading: LineReading, found: Table) -> Deconvolution:
+        return Deconvolution(
+            self.sources(profile, found),
+            self.solutions(profile, reading),
+            reading.noise,
+            reading.levels,
+        )
+
+    def solutions(self, profile: Profile, reading: LineReading) -> Table:
+        turn = turn_across(self.settings.strike, self._setting(profile, profile.middle)[1])
+        table = self._within_limits(reading.solutions)
+        return self._described(profile, table, turn, self.settings.thickness)
+
+    def sources(self, profile: Profile, found: Table) -> Table:
+        found = self._within_limits({**found, "distance": found["x"]})
+        long, oriented = LONG[found["shape"]], found["oriented"]
+        slant, wide = found["slant"] * oriented, found["shape"] > 1
+        turn = -np.degrees(np.arctan(slant))
+        field, heading = self._setting(profile, found["x"])
+        across = heading + turn
+        if np.any(long & (np.abs(field.in_section(across)) < LEAST_PROJECTION)):
+            self.notes.warn("Where the main field runs along the strike, dips are left empty.")
+        kept = "distance depth depth_err misfit n_solutions significance coefficient rank"
+        table = {name: found[name] for name in kept.split()}
+        table["order"] = np.minimum(found["shape"], 1)
+        width = np.where(wide, found["width"], np.nan)
+        table = self._described(profile, table, turn, self.settings.thickness, width)
+        for name in ("dip", "kappa_t", "susceptibility", "magnetization"):
+            table[name] = np.where(long, table[name], np.nan)
+        dip = table["dip"]
+        return {
+            **table,
+            "distance_err": found["x_err"],
+            "offset": found["y"],
+            "quality": grade(table["depth_err"] / table["depth"]),
+            "shape": _SHAPE_NAMES[found["shape"]],
+            "width": width,
+            "strike": np.where(oriented, (across + 90) % 180, np.nan),
+            "apparent_depth": table["depth"] * np.hypot(1, slant),
+            "true_dip": np.minimum(dip, 180 - dip),
+            "dip_direction": np.where(np.isnan(dip), np.nan, (across + 180 * (dip > 90)) % 360),
+            "lineament": np.where(found["lineament"] > 0, found["lineament"], np.nan),
+        }
+
+    def _setting(self, profile: Profile, distance: Any) -> tuple[MainField, Any]:
+        """The main field at places along the profile, and its heading there."""
+        field = self.field
         local = field.along(profile, distance) if isinstance(field, FieldModel) else field
-        heading = profile.azimuth(distance) if azimuth is None else np.array(azimuth)
-        return local or MainField(np.nan, np.nan), heading + turn
+        heading = profile.azimuth(distance) if self.azimuth is None else self.azimuth + 0 * distance
+        return local or MainField(np.nan, np.nan), heading
 
-    if abs(MainField.in_section(*setting(profile.middle))) < LEAST_PROJECTION:
-        notes.warn(f"Line {profile.name}: the main field runs along the strike, so dips are empty.")
-    parts = [
-        _deconvolve_segment(
-            segment, across, settings, stage(progress, i / len(segments), (i + 1) / len(segments))
-        )
-        for i, segment in enumerate(segments)
-    ]
-    windows = rows(stack([part.solutions for part in parts]), slice(None if solutions else 0))
-    sources, windows = (
-        _describe(table, profile, settings, setting)
-        for table in (stack([part.sources for part in parts]), windows)
-    )
-    sources["quality"] = _grade(sources, profile, settings)
-    return Deconvolution(
-        sources,
-        windows,
-        float(np.median([part.noise for part in parts])),
-        (min(part.levels[0] for part in parts), max(part.levels[1] for part in parts)),
-    )
+    def _within_limits(self, table: Table) -> Table:
+        """In the order of distance."""
+        depth, settings = table["depth"], self.settings
+        wanted = (depth >= (settings.min_depth or 0)) & (depth <= (settings.max_depth or np.inf))
+        return rows(table, np.flatnonzero(wanted)[np.argsort(table["distance"][wanted])])
 
-
-def _usable_segments(profile: Profile, settings: Settings, notes: Notes) -> list[Profile]:
-    """The stretches between gaps that have enough points, and an anomaly."""
-    segments = list(profile.segments())
-    if settings.spacing and len(profile) > 1:
-        check_spacing(settings.spacing, float(np.ptp(profile.distance)), profile.spacing)
-    least = max(LEAST_POINTS, 2 * settings.operator)
-
-    def long_enough(segment: Profile) -> bool:
-        if len(segment) < least:
-            return False
-        spacing = settings.spacing or segment.spacing
-        count = int(np.ptp(segment.distance) / spacing) + 1
-        return bool(choose_levels(count, spacing, settings))
-
-    long = [segment for segment in segments if long_enough(segment)]
-    if not long:
-        most = max(map(len, segments))
-        need = (
-            f"at least {least} are needed"
-            if most < least
-            else "that is too short for the levels, depths or spacing asked for"
-        )
-        raise InputError(f"Line {profile.name} has too few points: {most} in a row, and {need}.")
-    usable = [segment for segment in long if np.ptp(segment.value) > 1e-12 * abs(segment.value[0])]
-    if not usable:
-        raise InputError(
-            f"Line {profile.name} has a constant field of {long[0].value[0]:g}: there is no "
-            "anomaly to interpret. Check the value field."
-        )
-    notes.drop(len(profile) - sum(map(len, usable)), "points in short or constant stretches")
-    return usable
-
-
-def _deconvolve_segment(
-    segment: Profile, across: float, settings: Settings, progress: Progress
-) -> Deconvolution:
-    """Tables with `distance`, `depth`, `order` and the `coefficient` of the field."""
-    # Lines are worked in an orientation that their values decide, so that a line and its reverse
-    # take the same path through the search.
-    activity = np.abs(np.diff(segment.value))
-    sense = 1 if activity @ np.linspace(-1, 1, len(activity)) <= 0 else -1
-    origin = segment.distance[::sense][0]
-    travel = -sense if segment.backwards else sense
-    factor = travel / across if settings.measured == "horizontal_gradient" else 1
-    section = Profile(
-        sense * across * (segment.distance[::sense] - origin),
-        factor * segment.value[::sense],
-        segment.sensor[::sense],
-    )
-    spacing = across * settings.spacing if settings.spacing else None
-    found = _classical(resample(section, spacing), settings, stage(progress, 0, 0.2))
-    noise = settings.noise or white_noise(section.value)
-    sources = found.sources
-    if settings.refine:
-        sources = _refined(section, found, noise, settings, stage(progress, 0.2, 1))
-    for table in (sources, found.solutions):
-        table["distance"] = origin + sense * table.pop("position") / across
-        if settings.measured == "vertical_gradient":  # which is Re[-i df/du]
-            table["coefficient"] = 1j * table["coefficient"]
-        if sense < 0:
-            table["coefficient"] = (-1.0) ** table["order"] * table["coefficient"].conj()
-    sources["distance_err"] = sources.pop("position_err") / across
-    return replace(found, sources=sources, noise=noise)
-
-
-def _classical(even: Profile, settings: Settings, progress: Progress) -> Deconvolution:
-    gradient = settings.measured != "field"
-    spacing = even.spacing
-    levels = choose_levels(len(even), spacing, settings)
-    if not levels:
-        raise InputError("A line is too short for the levels or depths asked for.")
-    solutions = scan(Signals(even.value, gradient=gradient), levels, settings, progress)
-    groups, labels = grouping.decide(solutions, settings, len(levels))
-    for _ in range(settings.iterations if length(groups) and not settings.refine else 0):
-        progress(1)
-        solutions, groups = grouping.iterate(even.value, solutions, labels, groups, settings)
-    del solutions["window"], groups["n_levels"]
-    for table in (groups, solutions):
-        for name in table.keys() & {"position", "depth", "position_err", "depth_err"}:
-            table[name] = table[name] * spacing
-        table["position"] += even.distance[0]
-        table["coefficient"] = table["coefficient"] * spacing ** (table["order"] + gradient)
-    groups["significance"] = np.full(length(groups), np.nan)
-    return Deconvolution(groups, solutions, np.nan, (levels[0].number, levels[-1].number))
-
-
-def _refined(
-    section: Profile, classical: Deconvolution, noise: float, settings: Settings, progress: Progress
-) -> Table:
-    gradient = int(settings.measured != "field")
-    values = section.value - np.median(section.value)
-    noise = max(noise, 1e-6 * float(np.ptp(values)))
-    stretch = Stretch(
-        section.distance + 1j * section.sensor,
-        values,
-        sample_variances(section.value, noise),
-        gradient,
-    )
-    groups = classical.sources
-    groups = rows(groups, np.argsort(grouping.tightness(groups))[: len(section) // 8])
-    top = groups["position"] + 1j * (stretch.height(groups["position"]) - groups["depth"])
-    seeds = Poles(top, groups["order"] + gradient, groups["coefficient"])
-    found = search(stretch, seeds, [order + gradient for order in settings.orders], progress)
-    top = found.pop("top")
-    found.update(position=top.real, depth=stretch.depth(top), order=found["order"] - gradient)
-    amplitude = np.abs(found["coefficient"]) / found["depth"] ** (found["order"] + gradient)
-    found["n_solutions"] = _support(found, classical.solutions)
-    error = found["depth_err"] / found["depth"]
-    # In complex ground a pole may be patching a neighbour that is no sheet or contact, so it
-    # needs a sharp depth, Werner's own word for it, or one of the line's main anomalies.
-    vouched = (
-        found.pop("simple") | (error < 0.1) | (found["n_solutions"] > settings.min_solutions / 2)
-    )
-    vouched |= amplitude > MAIN * stretch.relief
-    # The others stand in for spikes, steps of the rounding and fields from beyond the ends.
-    return rows(
-        found,
-        vouched
-        & ((error < 0.5) | (found["significance"] > 10))
-        & (amplitude > 3 * rounding_step(section.value))
-        & (top.real >= section.distance[0])
-        & (top.real <= section.distance[-1])
-        & (found["depth"] > 0.55 * stretch.spacing)
-        & (found["depth"] < stretch.span / 3.05),
-    )
-
-
-def _support(sources: Table, solutions: Table) -> Array:
-    """How many windows' solutions of the same model fall near each source."""
-    places = solutions["position"] + 1j * solutions["depth"]
-    tops = sources["position"] + 1j * sources["depth"]
-    counts = [
-        np.sum((np.abs(places - top) < grouping.RADIUS * top.imag) & (solutions["order"] == order))
-        for top, order in zip(tops, sources["order"])
-    ]
-    return np.array(counts, int)
-
-
-def _describe(
-    table: Table,
-    profile: Profile,
-    settings: Settings,
-    setting: Callable[[Array], tuple[MainField, Array]],
-) -> Table:
-    """Rows within the depth limits, by distance, with their elevations and properties."""
-    depth = table["depth"]
-    wanted = (depth >= (settings.min_depth or 0)) & (depth <= (settings.max_depth or np.inf))
-    table = rows(table, np.flatnonzero(wanted)[np.argsort(table["distance"][wanted])])
-    order, coefficient = table.pop("order"), table.pop("coefficient")
-    elevation = np.interp(table["distance"], profile.distance, profile.sensor) - table["depth"]
-    return {
-        "model": MODEL_NAMES[order],
-        **table,
-        "elevation": elevation,
-        "below_seafloor": -profile.at("water_depth", table["distance"]) - elevation,
-        **physical_properties(coefficient, order, *setting(table["distance"]), settings.thickness),
-    }
-
-
-def _grade(sources: Table, profile: Profile, settings: Settings) -> Array:
-    """A to D by depth error and misfit; C at best where the data do not span the anomaly."""
-    edges = np.concatenate([[0, len(profile) - 1], profile.gaps - 1, profile.gaps]).astype(int)
-    margin = np.abs(sources["distance"][:, None] - profile.distance[edges]).min(axis=1)
-    spanned = (margin > sources["depth"]) & (sources["depth"] > profile.spacing)
-    misfit = sources["misfit"] if settings.refine else 0
-    grades = np.full(length(sources), "D")
-    for grade, (error, most) in reversed(GRADES.items()):
-        good = (sources["depth_err"] <= error * sources["depth"]) & (misfit <= most)
-        grades[good & (spanned | (grade == "C"))] = grade
-    return grades
+    def _described(
+        self,
+        profile: Profile,
+        table: Table,
+        turn: Any,
+        thickness: float | None,
+        width: Array | float = np.nan,
+    ) -> Table:
+        order, coefficient, x = table.pop("order"), table.pop("coefficient"), table["distance"]
+        elevation = np.interp(x, profile.distance, profile.sensor) - table["depth"]
+        field, heading = self._setting(profile, x)
+        return {
+            "model": MODEL_NAMES[order],
+            **table,
+            "elevation": elevation,
+            "below_seafloor": -profile.at("water_depth", x) - elevation,
+            **physical_properties(coefficient, order, field, heading + turn, thickness, width),
+        }

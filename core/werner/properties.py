@@ -25,10 +25,12 @@ def physical_properties(
     field: MainField,
     azimuth: Array | float,
     thickness: float | None,
+    width: Array | float = np.nan,
 ) -> Table:
     """Columns that are NaN where they do not apply or the main field is unknown.
 
     A contact's contrast is that of the side ahead, where distance is greater, over the side behind.
+    A dike's level `width` gives its thickness, unless that is given.
     """
     direction = field.in_section(azimuth)
     direction = np.where(np.abs(direction) >= LEAST_PROJECTION, direction, np.nan)
@@ -37,7 +39,8 @@ def physical_properties(
         dip = np.angle(turned) % np.pi
         strength = (turned * np.exp(-1j * dip)).real
         sheet = order == SHEET
-        magnetization = strength / np.where(sheet, thickness or np.nan, np.sin(dip))
+        through = thickness or width * np.sin(dip)
+        magnetization = strength / np.where(sheet, through, np.sin(dip))
     return {
         "dip": np.degrees(dip),
         "kappa_t": np.where(sheet, strength / field.induced(1.0), np.nan),

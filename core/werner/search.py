@@ -21,6 +21,7 @@ from .background import Background, estimate_background
 from .jointfit import BINS_PER_DEPTH, Bins, Fit, Stretch
 from .moves import Moves, joint_switches, leads, propose, significance
 from .poles import Poles
+from .readings import MAIN
 from .uncertainty import appraise, formal_depth_errors
 
 
@@ -59,37 +60,48 @@ MOST_SOURCES = 24
 OVERLAP = 4
 #: How many near misses are tried in full before the search gives up.
 TRIALS = 4
-#: An anomaly with this share of the range of its line is one of the main ones.
-MAIN = 0.1
 
 
-def search(stretch: Stretch, seeds: Poles, orders: list[int], progress: Progress) -> Table:
+@dataclass(frozen=True)
+class Search:
+    """The orders of the sources sought, and whether to give up on complex ground."""
+
+    orders: list[int]
+    only_simple: bool = False
+
+
+class NotSimple(Exception):
+    """The ground is complex, and the search was for simple ground only."""
+
+
+def search(stretch: Stretch, seeds: Poles, sought: Search, progress: Progress) -> Table:
     """The fitted sources: `top`, `order`, `coefficient`, `simple` and those of `appraise`."""
     if len(seeds) > MOST_SOURCES:
-        return _search_halves(stretch, seeds, orders, progress)
+        return _search_halves(stretch, seeds, sought, progress)
     top = stretch.step(seeds.top, 0 * seeds.top)
     bins = Bins.around(stretch, top, seeds[:0], stretch.values, Background(*np.ones((3, 1))))
     raw = estimate_background(bins.sensors.real, bins.white, bins.values, np.ones_like(bins.white))
     fit = Fit(replace(bins, background=raw), top, seeds.order).converged(4)
-    return _settle(fit, raw, SIMPLE_GROUND, orders, progress)
+    return _settle(fit, raw, SIMPLE_GROUND, sought, progress)
 
 
-def _settle(
-    fit: Fit, raw: Background, policy: Policy, orders: list[int], progress: Progress
-) -> Table:
+def _settle(fit: Fit, raw: Background, policy: Policy, sought: Search, progress: Progress) -> Table:
     """Make moves until none pays. `raw` is the background that the data have without sources."""
     stretch, seeded, made, growing = fit.bins.stretch, fit, fit.poles[:0], True
+    orders = sought.orders
     for done in range(2 * SIMPLE_GROUND.rounds):
         progress(min(done / SIMPLE_GROUND.rounds, 1))
         if len(fit.top) > 1.5 * MOST_SOURCES:
-            return _search_halves(stretch, fit.poles, orders, stage(progress, 1, 1))
+            return _search_halves(stretch, fit.poles, sought, stage(progress, 1, 1))
         growing &= done < policy.rounds
         # A crowd of groups is judged before leads are sought, which is the costly part.
         look = growing and bool(done or len(fit.top) <= FEW or policy is COMPLEX_GROUND)
         fit, new_tops = _rebinned(fit, raw, policy, look=look)
         judged = len(fit.top) > FEW // 2 or not growing  # a handful is searched to the end first
         if policy is SIMPLE_GROUND and judged and not _is_simple(fit, done):
-            return _settle(seeded, raw, COMPLEX_GROUND, orders, progress)
+            if sought.only_simple:
+                raise NotSimple
+            return _settle(seeded, raw, COMPLEX_GROUND, sought, progress)
         if growing and not look:
             fit, new_tops = _rebinned(fit, raw, policy, look=True)
         moves = propose(fit, new_tops, orders, merge=growing)
@@ -256,7 +268,7 @@ def _choose(fit: Fit, moves: Moves, made: Poles, policy: Policy, *, growing: boo
     return np.array(chosen, int)
 
 
-def _search_halves(stretch: Stretch, seeds: Poles, orders: list[int], progress: Progress) -> Table:
+def _search_halves(stretch: Stretch, seeds: Poles, sought: Search, progress: Progress) -> Table:
     """Cut at the widest space near the middle source, and keep from each half its own side."""
     seeds = seeds[np.argsort(seeds.top.real)]
     x, place = stretch.sensors.real, seeds.top.real
@@ -272,6 +284,6 @@ def _search_halves(stretch: Stretch, seeds: Poles, orders: list[int], progress: 
         inside = side * (x - cut) > -reach
         half = stretch.part(inside)
         own = seeds[side * (place - cut) > -reach][: inside.sum() // 6]
-        table = search(half, own, orders, stage(progress, (side + 1) / 4, (side + 3) / 4))
+        table = search(half, own, sought, stage(progress, (side + 1) / 4, (side + 3) / 4))
         found.append(rows(table, side * (table["top"].real - cut) > 0))
     return stack(found)

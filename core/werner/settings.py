@@ -32,8 +32,9 @@ class Settings:
     iterations: int = 2
     spacing: float | None = None  # m
     noise: float | None = None  # standard deviation, in the unit of the values
-    strike: float | None = None  # azimuth; by default at right angles to the baseline
+    strike: float | None = None  # azimuth; by default from the neighbouring lines
     thickness: float | None = None  # of sheets, m, to turn kappa_t into susceptibility
+    across_baseline: bool = False  # the baselines were drawn at right angles to the strike
 
     def __post_init__(self) -> None:
         for name, allowed in (("model", MODELS), ("operator", OPERATORS), ("measured", MEASURED)):

@@ -3,58 +3,58 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..geomagnetism import FieldModel
+from ..arrays import Table
 from ..notes import Notes
-from ..numerics.noise import looks_smoothed, white_noise
+from ..numerics.noise import looks_smoothed
 from ..profile import Profile
 from ..progress import Progress
-from .deconvolution import Deconvolution, deconvolve
+from .line import LineReading, read_line
 from .settings import Settings
 
 
-def deconvolve_line(
+def line_task(
     profile: Profile,
+    beside: Sequence[Profile],
     *,
     settings: Settings,
-    field: FieldModel,
     solutions: bool,
     notes: Notes,
     progress: Progress,
-) -> Deconvolution:
-    """The result, with its `solutions` only if they are wanted.
-
-    The profile's `extra`, if it has one, is the noise that it had before it was filtered.
-    """
-    if settings.noise is None and profile.extra is not None:
-        noise = max(float(np.median(profile.extra)), white_noise(profile.value))
-        settings = replace(settings, noise=noise or None)
-    elif settings.noise is None and looks_smoothed(profile.value):
+) -> LineReading:
+    """`read_line`, with its `solutions` only if they are wanted."""
+    if settings.noise is None and profile.extra is None and looks_smoothed(profile.value):
         notes.warn(
             "The data are too smooth to show their noise. If they were filtered, give the NOISE "
             "that they had before, or what is left of it may be taken for sources."
         )
-    return deconvolve(
-        profile, settings, field=field, solutions=solutions, notes=notes, progress=progress
-    )
+    reading = read_line(profile, beside, settings=settings, notes=notes, progress=progress)
+    return reading if solutions else without_solutions(reading)
+
+
+def without_solutions(reading: LineReading) -> LineReading:
+    return replace(reading, solutions={n: c[:0].copy() for n, c in reading.solutions.items()})
 
 
 class SurveySummary:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._chosen: list[tuple[float, ...]] = []
+        self._alone = 0
         self._grades: Counter[str] = Counter()
 
-    def add(self, profile: Profile, result: Deconvolution) -> None:
+    def add(self, profile: Profile, result: LineReading, sources: Table) -> None:
         self._chosen.append(
             (self._settings.spacing or profile.spacing, result.noise, *result.levels)
         )
-        self._grades.update(result.sources["quality"].tolist())
+        self._grades.update(sources["quality"].tolist())
+        self._alone += int(np.sum(np.isnan(sources["strike"]) & (sources["shape"] != "compact")))
 
-    def finish(self, notes: Notes) -> None:
+    def finish(self, notes: Notes, lineaments: int) -> None:
         spacing, noise, first, last = np.array(self._chosen).T
         step = (
             f"{self._settings.step} samples"
@@ -69,6 +69,12 @@ class SurveySummary:
             f"{count:,} of quality {grade}" for grade, count in sorted(self._grades.items())
         )
         notes.chose(f"Sources on {len(spacing):,} line(s): {grades or 'none'}.")
+        notes.chose(f"They form {lineaments:,} lineament(s).")
+        if self._alone:
+            notes.chose(
+                f"No neighbouring line gives the strike of {self._alone:,} of them. Their depths are "
+                "as measured along the line, and of quality C at best. Give the STRIKE if you know it."
+            )
         if not self._grades:
             notes.warn(
                 "No source stands out from the noise and background, within the depth limits."

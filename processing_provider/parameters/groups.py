@@ -94,10 +94,8 @@ def main_field(*, intensity: bool = True) -> list[Any]:
     ]
 
 
-def strike() -> Any:
-    return number(
-        "STRIKE", "Strike (°)", "By default at right angles to the baseline.", least=-360, most=360
-    )
+def strike(default: str = "at right angles to the baseline") -> Any:
+    return number("STRIKE", "Strike (°)", f"By default {default}.", least=-360, most=360)
 
 
 def scheduler() -> Any:
@@ -106,16 +104,17 @@ def scheduler() -> Any:
     )
 
 
+def memory_limit() -> Any:
+    return number(
+        "MEMORY_LIMIT", "Memory limit (MiB)", "By default half of the computer's memory.", least=1
+    )
+
+
 def grid_settings() -> list[Any]:
     """What `work.grids.GridWork` reads besides `INPUT`."""
     return advanced(
         core.QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT", True),
-        number(
-            "MEMORY_LIMIT",
-            "Memory limit (MiB)",
-            "By default half of the computer's memory.",
-            least=1,
-        ),
+        memory_limit(),
         scheduler(),
     )
 

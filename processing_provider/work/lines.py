@@ -2,68 +2,48 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from itertools import chain, islice
 from typing import Any, Callable
 
 from ...core import executor
-from ...core.errors import InputError
 from ...core.profile import Profile
 from ...core.progress import stage
-from ...core.tracks.tasks import attempt
+from ...core.tracks.neighbours import Lines
+from ...core.tracks.tasks import work_through
 from ..inputs.survey import SurveyInput
 from ..run import Run
 
 PARALLEL_FROM = 20_000
+#: What a worker process takes of `MEMORY_LIMIT`, with room for the results.
+WORKER_MEBIBYTES = 250
+
+
+def workers(run: Run, *, worthwhile: bool) -> executor.Executor | None:
+    """The cluster if there is one, and otherwise processes if they are worth starting."""
+    if run.cluster or not worthwhile:
+        return run.cluster
+    most = max(int((run.optional("MEMORY_LIMIT") or 1e9) / WORKER_MEBIBYTES), 1)
+    return run.resources.enter_context(executor.processes(run.notes, most))
 
 
 def each_line(
-    run: Run,
-    survey: SurveyInput,
-    task: Callable[..., Any],
-    *,
-    resampled: bool = True,
-    heavy: bool = False,
+    run: Run, survey: SurveyInput, task: Callable[..., Any], *, heavy: bool = False
 ) -> Iterator[tuple[Profile, Any]]:
     """Each profile with `task(profile, notes=, progress=)`, in order.
 
     A line on which the task raises `InputError` is skipped with a warning, unless all are.
     A `heavy` task repays starting the workers however few the points.
     """
-    profiles, start = survey.profiles(resampled=resampled), survey.share
-    waiting: deque[tuple[Profile, float]] = deque()
+    jobs = ((profile, survey.data.done, (task, profile)) for profile in survey.profiles())
+    first = list(islice(jobs, 2))
+    pool = workers(run, worthwhile=len(first) > 1 and (heavy or survey.data.count >= PARALLEL_FROM))
+    progress = stage(run.progress, survey.share, 0.98)
+    return work_through(chain(first, jobs), pool, run.notes, progress)
 
-    def jobs() -> Iterator[tuple[Any, Profile]]:
-        for profile in profiles:
-            waiting.append((profile, start + (0.98 - start) * survey.data.done))
-            yield task, profile
 
-    queue = jobs()
-    first = list(islice(queue, 2))
-    pool = run.cluster
-    if pool is None and len(first) > 1 and (heavy or survey.data.count >= PARALLEL_FROM):
-        pool = run.resources.enter_context(executor.processes(run.notes))
-    done, failures, successes = start, [], 0
-    outcomes = (
-        pool.map(attempt, chain(first, queue), run.check, ahead=8)
-        if pool
-        else (attempt(job, stage(run.progress, done, waiting[0][1])) for job in chain(first, queue))
-    )
-    for result, notes in outcomes:
-        profile, done = waiting.popleft()
-        run.notes.absorb(notes)
-        if isinstance(result, InputError):
-            failures.append(str(result))
-            run.notes.drop(len(profile), "points on skipped lines")
-        else:
-            successes += 1
-            yield profile, result
-        while successes and failures:
-            run.notes.warn(f"{failures.pop(0)} It is skipped.")
-        run.progress(done)
-    if failures:
-        more = f" None of the other {len(failures) - 1} lines can be used either." * (
-            len(failures) > 1
-        )
-        raise InputError(failures[0] + more)
+def all_lines(run: Run, profiles: Iterable[Profile]) -> tuple[Lines, executor.Executor | None]:
+    """For tasks that take a line with its neighbours: the lines, and the workers."""
+    lines = run.resources.enter_context(closing(Lines(profiles)))
+    return lines, workers(run, worthwhile=len(lines) > 1 and lines.count >= PARALLEL_FROM)

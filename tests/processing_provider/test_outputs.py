@@ -1,5 +1,6 @@
 """No output destroys an input, a neighbour or an earlier result."""
 
+import gc
 import os
 import re
 import shutil
@@ -30,7 +31,8 @@ def folder(tmp_path, monkeypatch):
         run("projecttrack", INPUT=dike_line(), OUTPUT=tmp_path / name)
     write_raster("grid.tif", np.random.default_rng(0).normal(size=(20, 20)))
     Path("raw.csv").write_text(SURVEY)
-    return tmp_path
+    yield tmp_path
+    gc.collect()  # GDAL writes sidecars on closing, to paths that are relative here
 
 
 def contents():

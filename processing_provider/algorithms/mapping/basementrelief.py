@@ -36,7 +36,9 @@ class BasementRelief(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
+        from ....core.basement.assumption import check_relief_grid
         from ....core.figures.report import Report
+        from ....core.grid import Grid
         from ....core.relief import Control, Sampled, invert_relief
         from ....core.relief.field import INVERSE_BYTES
         from ...inputs import basement
@@ -65,6 +67,11 @@ class BasementRelief(Algorithm):
             **options,
         )
         output.write(relief.depth)
+        values, holes = work.prepared.whole()
+        values[holes] = float("nan")
+        check_relief_grid(
+            Grid(values, work.frame), Grid(relief.depth, work.frame), run.notes, run.check
+        )
         if residual:
             residual.write(relief.residual)
         if path := run.outputs.file("REPORT"):

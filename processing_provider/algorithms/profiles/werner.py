@@ -14,7 +14,12 @@ if TYPE_CHECKING:
 
 SOURCES = schema(
     "line distance model depth depth_err elevation dip kappa_t susceptibility intensity mag_angle "
-    "n_solutions misfit quality significance distance_err below_seafloor magnetization part"
+    "n_solutions misfit quality significance distance_err below_seafloor magnetization part "
+    "strike apparent_depth shape width true_dip dip_direction lineament"
+)
+LINEAMENTS = schema(
+    "lineament model shape strike length depth depth_err quality elevation width true_dip "
+    "dip_direction n_sources"
 )
 SOLUTIONS = schema(
     "line distance model depth elevation dip kappa_t susceptibility intensity mag_angle misfit "
@@ -23,19 +28,20 @@ SOLUTIONS = schema(
 
 
 class Werner(Algorithm):
-    """Finds dikes and contacts along survey lines, with their depths and errors.
+    """Finds dikes, contacts and compact bodies under survey lines, with their depths and errors,
+    and joins them into lineaments.
 
-    Use it for a first map of depth to magnetic sources. It needs only the tracks. With a date or
-    a typed main field it adds dip and susceptibility. Filter the result on quality: A and B are
-    the depths to rely on.
+    Use it for a first map of magnetic sources. It needs only the tracks. With a date or a typed
+    main field it adds dip and susceptibility. Filter the result on quality: A and B are the depths
+    to rely on.
 
-    It assumes bodies that run far to both sides of the line, at right angles to it unless a
-    strike is given. A thin sheet is one whose width is less than its depth; a wider body gives a
-    contact at each edge. Dip and susceptibility assume no remanence; depth does not.
+    Each source is fitted to its line and the lines beside it, which gives its strike. On a lone
+    line the strike is unknown, and depths are of quality C at best unless you give it or draw a
+    baseline across it. Bodies are taken to reach far down. Dip and susceptibility assume no
+    remanence; depth does not.
 
-    Werner's operators (Hsu & Tilbury 1977; Ku & Sharp 1983) sweep each line at several levels.
-    Their groups of solutions then start a joint fit to the measured data, which chooses between
-    sheet and contact and drops what the data do not support.
+    Werner's operators (Hsu & Tilbury 1977; Ku & Sharp 1983) sweep each line at several levels, and
+    their groups of solutions start the fits.
     """
 
     TITLE = "Werner deconvolution"
@@ -53,8 +59,8 @@ class Werner(Algorithm):
                 p.switch(
                     "REFINE",
                     "Fit the sources jointly",
-                    "Off gives the classical result: groups of solutions, with their "
-                    "spread as the error.",
+                    "Off gives the classical result: groups of solutions, corrected for "
+                    "strike. Their errors then reach to the body that fits there.",
                     default=True,
                 ),
                 p.choice(
@@ -77,7 +83,7 @@ class Werner(Algorithm):
                         "Vertical gradient, positive down (nT/m)",
                     ],
                 ),
-                p.strike(),
+                p.strike("from the neighbouring lines"),
                 p.number(
                     "THICKNESS", "Sheet thickness (m)", "Gives sheets a susceptibility.", least=1e-3
                 ),
@@ -128,18 +134,13 @@ class Werner(Algorithm):
                 "SOLUTIONS", "Werner solutions", compat.POINTS, listed(SOLUTIONS), by_default=False
             ),
             p.report("sources"),
+            p.layer_output("LINEAMENTS", "Lineaments", compat.LINES, listed(LINEAMENTS)),
         ]
 
-    def perform(self, run: Run) -> None:
-        from ....core.arrays import length
-        from ....core.tracks.tasks import illustrated
+    def _settings(self, run: Run) -> Any:
         from ....core.werner import settings as options
-        from ....core.werner.tasks import SurveySummary, deconvolve_line
-        from ...inputs.survey import RAW_NOISE, SurveyInput, line_columns
-        from ...outputs import styles
-        from ...work.lines import each_line
 
-        settings = options.Settings(
+        return options.Settings(
             model=run.choice("MODEL", options.MODELS),
             operator=run.choice("OPERATOR", options.OPERATORS),
             measured=run.choice("MEASURED", options.MEASURED),
@@ -158,8 +159,23 @@ class Werner(Algorithm):
             noise=run.optional("NOISE"),
             strike=run.optional("STRIKE"),
             thickness=run.optional("THICKNESS"),
+            across_baseline=run.given("BASELINE"),
         )
-        field = run.field_model()
+
+    def perform(self, run: Run) -> None:
+        from shapely.geometry import LineString
+
+        from ....core.arrays import length, stack
+        from ....core.progress import stage
+        from ....core.tracks.tasks import each_result
+        from ....core.werner import lineaments
+        from ....core.werner.deconvolution import Describer, verdicts
+        from ....core.werner.tasks import SurveySummary, line_task, without_solutions
+        from ...inputs.survey import RAW_NOISE, SurveyInput, line_columns
+        from ...outputs import styles
+        from ...work.lines import all_lines
+
+        settings, field = self._settings(run), run.field_model()
         survey = SurveyInput(
             run, share=0.15, dated=field.needs_date, despiked=True, extra=RAW_NOISE
         )
@@ -167,29 +183,48 @@ class Werner(Algorithm):
         sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, style)
         style = styles.points_by("depth", size=0.8, reverse=True)
         solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", survey.crs, style)
-        path, report, draw = run.outputs.file("REPORT"), None, None
-        if path:
-            from ....core.figures.werner import WernerReport, section
-
-            report, draw = WernerReport(), partial(section, unit=settings.unit)
-        task = partial(
-            deconvolve_line, settings=settings, field=field, solutions=bool(solutions or report)
+        chains = run.outputs.layer(
+            "LINEAMENTS", LINEAMENTS, "LineString", survey.crs, styles.plain_lines
         )
-        summary = SurveySummary(settings)
-        for number, (profile, (result, picture)) in enumerate(
-            each_line(run, survey, partial(illustrated, task=task, draw=draw), resampled=False)
-        ):
-            if not number and not field.announce(profile, run.notes):
+        path, report = run.outputs.file("REPORT"), None
+        if path:
+            from ....core.figures.werner import WernerReport
+
+            report = WernerReport()
+        lines, pool = all_lines(run, survey.profiles(resampled=False))
+        describe, readings = Describer(settings, field, run.notes), {}
+        task = partial(line_task, settings=settings, solutions=bool(solutions or report))
+        progress = stage(run.progress, 0.2, 0.8 if report else 0.95)
+        for index, reading in each_result(lines, task, run.notes, progress, pool):
+            profile = lines[index]
+            if not readings and not field.announce(profile, run.notes):
                 run.notes.warn(
                     "Dip and susceptibility need the main field: give a DATE, or type it."
                 )
-            for sink, table in ((sources, result.sources), (solutions, result.solutions)):
-                if sink and length(table):
+            readings[index] = without_solutions(reading)
+            if solutions or report:
+                table = describe.solutions(profile, reading)
+                if report:
+                    report.keep_solutions(table)
+                if solutions and length(table):
                     places = survey.map.to_map(*profile.on_track(table["distance"]))
-                    sink.add_points(*places, {**table, **line_columns(profile, length(table))})
-            summary.add(profile, result)
-            if report:
-                report.add(profile, result, picture)
-        summary.finish(run.notes)
+                    solutions.add_points(*places, {**table, **line_columns(profile, length(table))})
+        summary, tables = SurveySummary(settings), []
+        for (index, reading), found in zip(readings.items(), verdicts(list(readings.values()))):
+            run.check()
+            profile = lines[index]
+            table = describe.sources(profile, found)
+            table["u"], table["v"], _ = profile.placed().locate(table["distance"], table["offset"])
+            tables.append({**table, **line_columns(profile, length(table))})
+            summary.add(profile, reading, table)
+        table = stack(tables)
+        sources.add_points(*survey.map.to_map(table["u"], table["v"]), table)
+        table, paths = lineaments.summarise(table, survey.map.surface)
+        if chains:
+            chains.add(table, [LineString(survey.map.vertices(*one)) for one in paths])
+        summary.finish(run.notes, len(paths))
         if report and path:
-            report.write(path, run.notes)
+            drawing = partial(pool.map, check=run.check) if pool else map
+            report.write(
+                path, map(lines.__getitem__, readings), tables, settings.unit, drawing, run.notes
+            )

@@ -1,0 +1,7 @@
+"""Depth to the top of the magnetic rock, from its sources and its spectrum together."""
+
+from .depthmap import DepthMap, depth_to_basement
+from .gridded import survey_of_grid
+from .wells import Wells
+
+__all__ = ["DepthMap", "Wells", "depth_to_basement", "survey_of_grid"]

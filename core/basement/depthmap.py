@@ -1,0 +1,216 @@
+"""From a survey's lines to a surface that can be read anywhere near them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Table, length, rows
+from ..errors import InputError
+from ..executor import Executor
+from ..geodesy import wrap
+from ..grid import Frame
+from ..notes import Notes
+from ..profile import Profile
+from ..progress import Progress, silent, stage
+from ..tracks.neighbours import Lines
+from ..werner import Settings
+from .evidence import SPECTRUM, Evidence, gather
+from .kriging import Model, in_cells, tree
+from .lattice import REACH, Lattice
+from .wells import MOST_WELLS, Tie, Wells
+
+#: Relief that is too short for any estimate to show, as an error of the log depth.
+UNSEEN = 0.05
+MOST_CELLS = 10**8
+
+
+def depth_to_basement(
+    profiles: Iterable[Profile],
+    settings: Settings | None = None,
+    *,
+    wells: Wells | None = None,
+    notes: Notes | None = None,
+    progress: Progress = silent,
+) -> DepthMap:
+    """The top of the magnetic rock under the profiles of `Survey.profiles`.
+
+    Of the `settings`, the depth limits (m), the `noise` (nT) and the `strike` (°) count most.
+    """
+    notes = notes or Notes()
+    with closing(Lines(profiles)) as lines:
+        evidence = gather(lines, settings or Settings(), None, notes, stage(progress, 0, 0.9))
+        return DepthMap(lines, evidence, wells, None, notes, stage(progress, 0.9, 1))
+
+
+class DepthMap:
+    """`unit` is the median depth (m). `wells` has the `depth` that each gives, and the surface's
+    `untied` depth there and its `left_out` one, tied to all the others."""
+
+    def __init__(
+        self,
+        lines: Lines,
+        evidence: Evidence,
+        wells: Wells | None,
+        pool: Executor | None,
+        notes: Notes,
+        progress: Progress,
+    ) -> None:
+        found = self.estimates = evidence.estimates
+        self.unit, self.surface = float(np.median(found["depth"])), lines[0].placed().surface
+        self._origin = self.surface.centre(found["u"], found["v"])
+        self.tracks = np.concatenate([self._sampled(lines[i]) for i in evidence.lines], axis=1)
+        flown = self._place(*self.tracks[:2])
+        self._lattice = lattice = Lattice(flown)
+        # Depths are measured from a smooth surface, so that lines at different heights agree.
+        apart, near = tree(flown).query(tree(lattice.nodes).data, [*range(1, 17)])
+        weight = 1 / (1 + apart**2) ** 2
+        heights = self.tracks[2][np.minimum(near, len(flown) - 1)]
+        sensor = np.sum(weight * heights, axis=1) / weight.sum(axis=1)
+        place = self._place(found["u"], found["v"])
+        below = lattice.interpolate(sensor[None], place)[0] - found["sensor"] + found["depth"]
+        usable = below > 0.1 * found["depth"]
+        points = rows(
+            {**found, "place": place, "error": found["error"] * found["depth"] / below}, usable
+        )
+        points = in_cells({**points, "value": np.log(below[usable])})
+        self._fields = np.array([sensor, *self._krige(points, pool, progress)])
+        self._tie: Tie | None = None
+        #: The RMS of what each well is missed by when it is left out (m); None without wells.
+        self.control_misfit: float | None = None
+        self.wells = None if wells is None else self._tie_to(wells, notes)
+        sources = int(np.sum(found["group"] != SPECTRUM))
+        notes.chose(
+            f"The surface rests on {sources:,} sources and {length(found) - sources:,} depths from "
+            f"the spectrum. Their median is {self.unit:,.0f} m below the sensor. The surface "
+            f"changes over about {self.model.reach * self.unit:,.0f} m, and shows little that is narrower."
+        )
+
+    def _sampled(self, profile: Profile) -> Array:
+        x = self._stations(profile, self.unit)
+        return np.array([*profile.on_track(x), np.interp(x, profile.distance, profile.sensor)])
+
+    @staticmethod
+    def _stations(profile: Profile, spacing: float) -> Array:
+        """Evenly spaced, and not in the gaps."""
+        first, last = profile.distance[[0, -1]]
+        x = first + spacing * np.arange(int((last - first) / spacing + 1e-6) + 1)
+        after = np.searchsorted(profile.distance, x)
+        return x[~np.isin(after, profile.gaps) | np.isin(x, profile.distance)]
+
+    def _place(self, u: Any, v: Any) -> Array:
+        return self.surface.local(np.ravel(u), np.ravel(v), self._origin) / self.unit
+
+    def _krige(self, points: Table, pool: Executor | None, progress: Progress) -> Array:
+        tiles, nodes = list(self._lattice.tiles(points)), self._lattice.nodes
+        fullest = sorted((tile for tile, _, _ in tiles), key=length, reverse=True)
+        self.model = Model.of(
+            points, fullest[: max(len(tiles) // 2, 1) : max(len(tiles) // 8, 1)][:4]
+        )
+        tasks = ((tile, nodes[own]) for tile, own, _ in tiles)
+        sums, done = np.zeros((3, len(nodes))), 0
+        results = (
+            pool.map(self.model.predict, tasks, lambda: progress(done / len(tiles)), ahead=4)
+            if pool
+            else map(self.model.predict, tasks)
+        )
+        for done, ((_, own, weight), both) in enumerate(zip(tiles, results), 1):
+            sums[:, own] += weight * np.array([*both, np.ones(len(own))])
+            progress(done / len(tiles))
+        return sums[:2] / sums[2] + [[0], [UNSEEN**2]]
+
+    def _tie_to(self, wells: Wells, notes: Notes) -> Table:
+        u, v, depth, elevation, error = np.broadcast_arrays(*vars(wells).values())
+        if len(u) > MOST_WELLS:
+            raise InputError(f"There are {len(u):,} control points; the limit is {MOST_WELLS:,}.")
+        place = self._place(u, v)
+        sensor, mean, variance = self._lattice.interpolate(self._fields, place)
+        depth = np.where(np.isnan(depth), sensor - elevation, depth)
+        inside = np.isfinite(mean)
+        used = inside & (depth > 0)
+        notes.drop(np.sum(~inside), "control points that lie away from the lines")
+        notes.drop(np.sum(inside & ~used), "control points without a depth below the sensor")
+        if not used.any():
+            raise InputError("No control point lies near the lines and below the sensor.")
+        u, v, place, depth, error, mean, variance = (
+            a[used] for a in (u, v, place, depth, error, mean, variance)
+        )
+        miss = np.log(depth) - mean
+        self._tie = Tie(place, miss, variance, np.nan_to_num(error) / depth, self.model.reach / 2)
+        left_out = depth * np.exp(-self._tie.left_out)
+        self.control_misfit = _rms(left_out - depth)
+        notes.chose(
+            f"The {len(depth):,} control points are missed by {_rms(np.exp(mean) - depth):,.1f} m "
+            f"(RMS) before the tie, and by {self.control_misfit:,.1f} m when each is left out of it."
+        )
+        if abs(np.median(miss)) > 0.1 + 2 * np.sqrt(np.median(variance)):
+            notes.warn(
+                f"The control points lie at {np.exp(np.median(miss)):.2f} times the depth that the "
+                "field gives. Check that their depths are measured from where you said."
+            )
+        return {"u": u, "v": v, "depth": depth, "untied": np.exp(mean), "left_out": left_out}
+
+    def at(self, u: Any, v: Any) -> Table:
+        """At ground positions: the basement's `elevation`, its `depth` below the flown surface, and
+        `depth_err`, one sigma of both. In metres; NaN over six depths from a line."""
+        place = self._place(u, v)
+        sensor, mean, variance = self._lattice.interpolate(self._fields, place)
+        if self._tie:
+            mean, variance = self._tie.apply(place, mean, variance)
+        depth = np.exp(mean)
+        table = {
+            "depth": depth,
+            "depth_err": depth * np.expm1(np.sqrt(variance)),
+            "elevation": sensor - depth,
+        }
+        return {name: column.reshape(np.shape(u)) for name, column in table.items()}
+
+    def along(self, profile: Profile, spacing: float | None = None) -> Table:
+        """As `at`, at each `distance` a `spacing` apart (m; by default about half the median depth),
+        with their `u` and `v`. Here `depth` is below that line's own sensor."""
+        x = self._stations(profile, spacing or _rounded(self.unit / 2))
+        u, v = profile.on_track(x)
+        table = {"distance": x, "u": u, "v": v, **self.at(u, v)}
+        return {
+            **table,
+            "depth": np.interp(x, profile.distance, profile.sensor) - table["elevation"],
+        }
+
+    def frame(self, cell: float | None = None, near: float = 0.0) -> Frame:
+        """A north-up grid over the lines, in their CRS, with cells about `cell` metres across.
+        Its middle's longitude lies within 180° of `near`."""
+        centre = near + wrap(self._origin[0] - near)
+        steps = self.surface.travel(*self._origin, np.array([0, 90, 0]), np.array([0, 1, 1]))
+        x, y = self.surface.to_map(steps[0], steps[1], centre)
+        per_metre = np.hypot(x[1:] - x[0], y[1:] - y[0])
+        x, y = self.surface.to_map(self.tracks[0], self.tracks[1], centre)
+        span = np.array([np.ptp(x), np.ptp(y)]) / per_metre
+        cell = cell or _rounded(max(self.unit / 2, np.sqrt(np.prod(span + self.unit) / 4e6)))
+        step = (
+            cell * per_metre
+            if self.surface.geographic
+            else np.full(2, float(f"{cell * per_metre[0]:.2g}"))
+        )
+        margin = min(REACH / 2 * self.unit * per_metre / step) + 1
+        low, high = (
+            np.floor([x.min(), y.min()] / step - margin),
+            np.ceil([x.max(), y.max()] / step + margin),
+        )
+        width, height = (high - low).astype(int)
+        if int(width) * int(height) > MOST_CELLS:
+            raise InputError(f"A CELL_SIZE of {cell:g} m gives over {MOST_CELLS:,} cells.")
+        transform = (low[0] * step[0], step[0], 0.0, high[1] * step[1], 0.0, -step[1])
+        return Frame((int(height), int(width)), tuple(map(float, transform)), self.surface.crs)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _rounded(length: float) -> float:
+    """Down to 1, 2 or 5 times a power of ten."""
+    power = 10 ** np.floor(np.log10(length))
+    return float(power * max(step for step in (1, 2, 5) if step * power <= length * 1.001))

@@ -1,0 +1,105 @@
+"""What the lines say about depth, as estimates at places on the ground."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Table, length, rows, stack
+from ..errors import InputError
+from ..executor import Executor
+from ..notes import Notes
+from ..numerics.quality import LIMITS
+from ..profile import Profile
+from ..progress import Progress
+from ..tracks.neighbours import Lines
+from ..tracks.tasks import each_result
+from ..werner import Settings
+from ..werner.deconvolution import verdicts
+from ..werner.line import LineReading, own_strand, read_line, strands_beside
+from ..werner.patches import SAMPLES, Neighbourhood
+from ..werner.tasks import without_solutions
+from .spectral import spectral_depths
+
+#: A source whose strike is unknown is, as a rule, this much shallower than it seems.
+OBLIQUE = 0.87
+#: The `group` of the spectrum's estimates. A source's is its lineament, or zero.
+SPECTRUM = -1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`estimates` have `u`, `v`, the `sensor`'s elevation, `depth`, the `error` of its log, `group`,
+    and whether their line was read `alone`. `lines` are the indices of those that could be used."""
+
+    estimates: Table
+    lines: list[int]
+
+
+def of_spectrum(profile: Profile, beside: Sequence[Profile], settings: Settings) -> Table:
+    others = strands_beside(profile, beside, settings)
+    found = [dict.fromkeys(("distance", "depth", "error", "alone"), np.zeros(0))]
+    for segment in profile.segments():
+        if len(segment) > 2 * SAMPLES and np.ptp(segment.value) > 0:
+            found.append(spectral_depths(Neighbourhood(own_strand(segment, settings), others)))
+    table = stack(found)
+    return {**table, "group": np.full(length(table), SPECTRUM)}
+
+
+def _of_line(
+    profile: Profile,
+    beside: Sequence[Profile],
+    *,
+    settings: Settings,
+    notes: Notes,
+    progress: Progress,
+) -> tuple[LineReading, Table]:
+    reading = read_line(profile, beside, settings=settings, notes=notes, progress=progress)
+    return without_solutions(reading), of_spectrum(profile, beside, settings)
+
+
+def gather(
+    lines: Lines, settings: Settings, pool: Executor | None, notes: Notes, progress: Progress
+) -> Evidence:
+    found = dict(each_result(lines, partial(_of_line, settings=settings), notes, progress, pool))
+    tables = []
+    for index, sources in zip(found, verdicts([reading for reading, _ in found.values()])):
+        profile, error = lines[index], sources["depth_err"] / sources["depth"]
+        own = {
+            "distance": sources["x"],
+            "depth": sources["depth"] * np.where(sources["alone"], OBLIQUE, 1),
+            "error": error,
+            "alone": sources["alone"],
+            "group": sources["lineament"],
+        }
+        table = stack([found[index][1], rows(own, error <= LIMITS[-1])])
+        x = table.pop("distance")
+        table["u"], table["v"] = profile.on_track(x)
+        tables.append({**table, "sensor": np.interp(x, profile.distance, profile.sensor)})
+    table = stack(tables)
+    depth = table["depth"]
+    table = rows(
+        table, (depth >= (settings.min_depth or 0)) & (depth <= (settings.max_depth or np.inf))
+    )
+    if length(table) < 3:
+        raise InputError(
+            "The field shows no depth: it is noise or a smooth regional, or the lines are too "
+            "short. They must be some ten times as long as the rock is deep."
+        )
+    return Evidence(table, list(found))
+
+
+def spectrum_of_survey(profiles: Iterable[Profile], check: Callable[[], None]) -> Table:
+    """The spectrum's estimates alone, with `u` and `v`. They are quick to make."""
+    tables = []
+    with closing(Lines(profiles)) as lines:
+        for index, profile in enumerate(lines):
+            check()
+            table = of_spectrum(profile, lines.neighbours(index), Settings())
+            tables.append({**table, **dict(zip("uv", profile.on_track(table["distance"])))})
+    return stack(tables)

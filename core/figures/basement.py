@@ -1,0 +1,116 @@
+"""The report on depth to basement: its maps, sections of its longest lines, and the wells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Table, rows
+from ..basement import DepthMap
+from ..basement.evidence import SPECTRUM
+from ..notes import Notes
+from ..profile import Profile
+from .canvas import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    draw_along,
+    draw_map,
+    draw_surfaces,
+    legend_above,
+    panels,
+    png,
+    section_png,
+    side_by_side,
+)
+from .report import Report
+
+
+def write_report(
+    path: Path,
+    found: DepthMap,
+    sections: Sequence[tuple[Profile, Table]],
+    notes: Notes,
+    *,
+    mapped: bool,
+) -> None:
+    report = Report("Depth to basement")
+    report.text(
+        "The surface is the top of the magnetic rock, which lies below the geological basement "
+        "where that is not magnetic. Errors are one sigma."
+    )
+    if mapped:
+        report.figure(maps(found), "Depth below the sensor, and its error")
+    if (wells := found.wells) is not None:
+        report.section("Control points")
+        report.text(
+            "Each is compared with the surface before the tie, and with the surface that is tied "
+            "to all the others (leave-one-out)."
+        )
+        report.columns(
+            {
+                "Depth below the sensor (m)": wells["depth"],
+                "Before the tie (m)": wells["untied"],
+                "Left out (m)": wells["left_out"],
+                "Leave-one-out misfit (m)": wells["left_out"] - wells["depth"],
+            }
+        )
+    for profile, table in sections:
+        report.section(f"Line {profile.name}")
+        report.figure(_section(found, profile, table), "The anomaly above the surface")
+    report.write(path, notes)
+
+
+def maps(found: DepthMap) -> bytes:
+    frame = found.frame(found.unit * max(np.sqrt(found.tracks.shape[1]) / 400, 0.4))
+    table = found.at(*frame.on_ground(*np.indices(frame.shape)))
+    figure, (left, right) = side_by_side(np.clip(4.5 * frame.shape[0] / frame.shape[1], 3, 6.5))
+    low, high = np.nanpercentile(table["depth"], [1, 99])
+    draw_map(
+        left,
+        table["depth"],
+        frame,
+        "Depth below the sensor (m)",
+        cmap="viridis_r",
+        vmin=low,
+        vmax=high,
+    )
+    share = 100 * table["depth_err"] / table["depth"]
+    draw_map(right, share, frame, "Error (%); dots are sources", cmap="Oranges", vmin=0, vmax=30)
+    near = frame.to_map(*frame.middle)[0]
+    sources = rows(found.estimates, found.estimates["group"] != SPECTRUM)
+    right.plot(*found.surface.to_map(sources["u"], sources["v"], near), ".", color=INK, ms=1.5)
+    if found.wells is not None:
+        left.plot(
+            *found.surface.to_map(found.wells["u"], found.wells["v"], near),
+            "^",
+            color="white",
+            mec=INK,
+        )
+    return png(figure, 256)
+
+
+def _section(found: DepthMap, profile: Profile, table: Table) -> bytes:
+    figure, (above, below) = panels(1.5, 2.6)
+    draw_along(above, profile, profile.value)
+    above.set_ylabel("Anomaly (nT)")
+    draw_surfaces(below, profile)
+    x, z, error = table["distance"] / 1000, table["elevation"], table["depth_err"]
+    below.fill_between(x, z - error, z + error, color=GREY, alpha=0.4, linewidth=0)
+    below.plot(x, z, color=INK, label="basement")
+    if np.isfinite(table["cover"]).any() and profile.water_depth is None:
+        below.plot(x, z + table["cover"], color="#7a5c3e", label="ground")
+    near = found.estimates
+    along, offset = profile.placed().project(near["u"], near["v"])
+    close = np.abs(offset - np.nan_to_num(profile.at("offset", along))) < 0.2 * found.unit
+    for label, colour, kind in (("spectrum", BLUE, True), ("sources", RED, False)):
+        own = close & ((near["group"] == SPECTRUM) == kind)
+        below.plot(
+            along[own] / 1000, (near["sensor"] - near["depth"])[own], ".", color=colour, label=label
+        )
+    below.set_xlim(profile.distance[[0, -1]] / 1000)
+    legend_above(above, below)
+    return section_png(figure, profile)

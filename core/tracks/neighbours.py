@@ -1,0 +1,90 @@
+"""Profiles that know which others run beside them."""
+
+from __future__ import annotations
+
+import pickle  # nosec B403
+import tempfile
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..profile import Profile
+
+#: Lines that differ in direction by more degrees cross each other instead.
+PARALLEL = 25.0
+#: On each side the nearest line is given, and these further ones, for the deep sources.
+RANKS = (0, 1, 3, 7)
+#: So many places along a line are asked for their neighbours.
+STATIONS = 12
+
+
+class Lines:
+    """A survey's profiles in a temporary file, to be read in any order and any number of times."""
+
+    def __init__(self, profiles: Iterable[Profile]) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._starts, self._ends, self.count = [], [], 0
+        for profile in profiles:
+            self._starts.append(self._file.tell())
+            pickle.dump(profile, self._file, pickle.HIGHEST_PROTOCOL)
+            self._ends.append(_ends(profile))
+            self.count += len(profile)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __getitem__(self, index: int) -> Profile:
+        self._file.seek(self._starts[index])
+        return pickle.load(self._file)  # nosec B301
+
+    def __iter__(self) -> Iterator[Profile]:
+        return map(self.__getitem__, range(len(self)))
+
+    @cached_property
+    def _chords(self) -> Array:
+        return np.array(self._ends)
+
+    def neighbours(self, index: int) -> list[Profile]:
+        """The lines that run beside some part of this one."""
+        first, last, up = self._chords[index]
+        length = np.linalg.norm(last - first)
+        if not length > 0:
+            return []
+        ahead = (last - first) / length
+        ends = self._chords[:, :2] - first
+        along, aside = ends @ ahead, ends @ np.cross(ahead, up)
+        run, drift = along[:, 1] - along[:, 0], aside[:, 1] - aside[:, 0]
+        parallel = np.abs(drift) < np.tan(np.radians(PARALLEL)) * np.abs(run)
+        parallel &= self._chords[:, 2] @ up > 0.9
+        parallel[index] = False
+        others, chosen = np.flatnonzero(parallel), set()
+        for station in length * (np.arange(STATIONS) + 0.5) / STATIONS:
+            share = (station - along[others, 0]) / run[others]
+            offset = aside[others, 0] + share * drift[others]
+            for side in (offset < 0, offset >= 0):
+                beside = side & (share > 0) & (share < 1) & (np.abs(offset) < length)
+                nearest = others[beside][np.argsort(np.abs(offset[beside]))]
+                chosen.update(nearest[[rank for rank in RANKS if rank < len(nearest)]].tolist())
+        return [self[other] for other in sorted(chosen)]
+
+
+def _ends(profile: Profile) -> Array:
+    """In space, with the direction up between them; NaN for a profile that is not on the map."""
+    if profile.baseline is None:
+        return np.full((3, 3), np.nan)
+    surface = profile.baseline.surface
+    ends = surface.cartesian(*profile.on_track(profile.distance[[0, -1]]))
+    up = np.array([0.0, 0.0, 1.0]) if surface.planar else ends.sum(axis=0)
+    return np.vstack([ends, up / np.linalg.norm(up)])
+
+
+def seen_from(own: Profile, other: Profile) -> tuple[Array, Array]:
+    """The distance and offset of another profile's samples on the baseline of this one."""
+    some = np.unique(np.linspace(0, len(other) - 1, len(other) // 12 + 2).round().astype(int))
+    along, offset = own.placed().project(*other.on_track(other.distance[some]))
+    return tuple(np.interp(other.distance, other.distance[some], a) for a in (along, offset))

@@ -1,0 +1,92 @@
+"""Fitting one body to each patch, against the field of the rock round it.
+
+That field is random, with a harmonic covariance from about the body's depth. Its size, its
+depth and the noise are found with the body, by restricted maximum likelihood. Shapes are compared
+by their marginal likelihood, in Laplace's approximation (Kass & Raftery 1995).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .patches import Patches
+from .rock import Rock
+from .shapes import LOG_DEPTH, SLANT, Long, Shape
+
+#: Of the rock's spectrum. Bodies with sharp edges have this one at short wavelengths (Porod 1951).
+SLOPE = 3
+#: The rock's depth over the body's that are tried.
+DEEPER = (0.8, 1.0, 1.3, 1.7, 2.3, 3.2)
+
+
+@dataclass(frozen=True)
+class Body:
+    """For each patch. `cost` is minus twice the log of the marginal likelihood."""
+
+    shape: Shape
+    strength: Array
+    place: Array
+    covariance: Array  # of the place
+    cost: Array
+    misfit: Array  # RMS, as a share of the body's own anomaly
+    variance: Array
+
+
+class Problem(Rock):
+    def __init__(self, patches: Patches, gradient: int) -> None:
+        super().__init__(patches, SLOPE - 2 * gradient, deeper=DEEPER)
+        self._patches, self._gradient = patches, gradient
+        #: The variance of each component without any rock.
+        self.quiet = self.floor[:, None] + 0 * self.data
+
+    def fit(
+        self, shape: Shape, start: Array, variance: Array, steps: int, *, held: bool = False
+    ) -> Body:
+        """By Gauss-Newton steps from the places in `start`. The first three numbers of a place are
+        drawn weakly towards their start, and the others towards zero. The slant of a long body may
+        be `held`."""
+        count, data = shape.strengths, self.data
+        spread = np.hstack([np.outer(2 * self.size, np.ones(count)), 0 * start + shape.SPREAD])
+        if held and isinstance(shape, Long):
+            spread[:, count + SLANT] = 1e-4
+        expected = np.hstack(
+            [np.zeros((len(data), count)), start * (np.arange(start.shape[1]) < 3)]
+        )
+        guess = np.hstack([expected[:, :count], start])
+        for step in range(steps + 1):
+            fields = shape.fields(self._patches, guess[:, count:], guess[:, :count], self._gradient)
+            design = fields @ self.basis * spread[:, :, None]
+            modelled = np.einsum(
+                "sk,skn->sn", guess[:, :count] / spread[:, :count], design[:, :count]
+            )
+            residual, strayed = data - modelled, (guess - expected) / spread
+            weighted = design / variance[:, None]
+            normal = weighted @ design.transpose(0, 2, 1) + np.eye(design.shape[1])
+            inverse = np.linalg.inv(normal)
+            if step == steps:
+                break
+            change = (inverse @ (weighted @ residual[:, :, None] - strayed[:, :, None]))[:, :, 0]
+            moved = np.abs(change * spread)[:, count : count + 3].max(axis=1, keepdims=True)
+            change /= np.maximum(moved / 0.35, 1)
+            guess = guess + change * spread
+            depth = guess[:, count + LOG_DEPTH]
+            depth[:] = np.clip(depth, np.log(0.2 - np.minimum(self._patches.z.min(axis=1), 0)), 1.5)
+            if step:
+                left = residual - np.einsum("sk,skn->sn", change, design)
+                variance = self.likeliest(left**2 + np.sum(inverse @ design * design, axis=1))
+        cost = np.sum(np.log(variance) + residual**2 / variance, axis=1) + np.sum(
+            strayed**2, axis=1
+        )
+        covariance = (inverse * spread[:, :, None] * spread[:, None])[:, count:, count:]
+        return Body(
+            shape,
+            guess[:, :count],
+            guess[:, count:],
+            covariance,
+            cost + np.linalg.slogdet(normal)[1],
+            np.sqrt(np.sum(residual**2, axis=1) / (np.sum(modelled**2, axis=1) + 1e-300)),
+            variance,
+        )

@@ -1,0 +1,118 @@
+"""From every line's readings to one depth, error and shape for each source."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+from scipy.spatial import cKDTree
+
+from ..arrays import Array, Table, length, rows
+from . import lineaments
+from .readings import chances, evidence
+from .shapes import LONG
+
+#: The evidence that a source needs, alone and on a lineament.
+ALONE, JOINED = 8.0, 0.0
+#: What no fit shows, as errors of the log depth: no body is ideal; one that does not continue may
+#: be of any kind; and compact ones differ in how far down they reach.
+IDEAL, UNJOINED, COMPACT = 0.032, 0.17, 0.2
+#: If it is no body at all, but the rock's own field, its log depth is this uncertain. The odds
+#: of that fall by a factor of e with each so much evidence.
+NO_BODY, DOUBT = 0.6, 5.0
+#: A main anomaly is made by something near its own depth, whatever that is.
+MAIN_ROCK = 0.15
+#: A line crosses a body some 30° off the normal, as a rule, and sees it this much too deep.
+UNKNOWN_STRIKE = 0.16
+#: Where the data do not span an anomaly, the error is no less.
+UNSPANNED = 0.16
+
+
+def decide(readings: Table) -> Table:
+    """One row a source, with the `index` of its line, which the readings must have.
+
+    The sources of a lineament share its number, from 1, and have their `rank` along it.
+    """
+    table = {name: column.copy() for name, column in readings.items()}
+    number, rank = np.zeros((2, length(table)), int)
+    for i, chain in enumerate(_chains(table), 1):
+        number[chain], rank[chain] = i, np.arange(len(chain))
+        _pool(table, chain)
+    weight, found = chances(table["cost"]), evidence(table["cost"])
+    best, final = (np.arange(len(found)), weight.argmax(axis=1)), table["final"]
+    log_depth = np.sum(weight * table["log_depth"], axis=1)
+    each = table["log_depth_err"] ** 2 + (table["log_depth"] - log_depth[:, None]) ** 2
+    unseen = IDEAL**2 + np.sum(
+        weight * np.where(LONG, UNJOINED * (number == 0)[:, None], COMPACT) ** 2, axis=1
+    )
+    unseen += np.where(table["main"], MAIN_ROCK, NO_BODY) ** 2 * special.expit(-found / DOUBT)
+    variance = np.sum(weight * each, axis=1) + ~final * unseen
+    sources = {
+        **{
+            n: table[n][best]
+            for n in ("x", "y", "place", "slant", "width", "coefficient", "misfit", "x_err")
+        },
+        **{n: table[n] for n in ("index", "n_solutions", "oriented")},
+        "shape": best[1],
+        "significance": np.sqrt(np.maximum(-readings["cost"][best], 0)),
+        "lineament": number,
+        "rank": rank,
+        "alone": ~table["oriented"],
+    }
+    sources["oriented"] = table["oriented"] & LONG[best[1]]
+    kept = final | table["main"] | (found > np.where(number > 0, JOINED, ALONE))
+    if "classical" in table:  # the group's own result, judged by the body that fits there
+        own = np.log(table["classical"] / np.hypot(1, sources["slant"] * sources["oriented"]))
+        variance, log_depth, kept = variance + (own - log_depth) ** 2, own, np.ones_like(kept)
+        sources.update({name: table[f"own_{name}"] for name in ("x", "coefficient", "misfit")})
+        sources.update(shape=table["order"], significance=np.nan * own)
+    sources["depth"] = np.exp(log_depth)
+    error = np.hypot(np.expm1(np.minimum(np.sqrt(variance), 3)), _of_strike(table, sources, kept))
+    sources["depth_err"] = sources["depth"] * np.maximum(error, UNSPANNED * ~table["spanned"])
+    return rows(sources, kept & ~_repeats(sources, kept, found))
+
+
+def _chains(table: Table) -> list[Array]:
+    long = chances(table["cost"]) @ LONG > 0.1
+    some = np.flatnonzero(long & table["oriented"] & (table["apart"] > 0))
+    part = rows(table, some)
+    reach = part["apart"] / np.linalg.norm(np.cross(part["ahead"], part["strike"]), axis=1)
+    depth = np.exp(part["log_depth"][np.arange(len(some)), np.isfinite(part["cost"][:, 1]) * 1])
+    chains = lineaments.link(part["on_line"], part["strike"], depth, reach, part["index"])
+    return [some[chain] for chain in chains if len(chain) >= lineaments.LEAST_LINES]
+
+
+def _pool(table: Table, chain: Array) -> None:
+    chain = chain[~table["final"][chain]]
+    if len(chain) > 1:
+        steps = np.linalg.norm(np.diff(table["on_line"][chain], axis=0), axis=1)
+        depth = np.exp(np.median(table["log_depth"][chain][np.isfinite(table["cost"][chain])]))
+        for name, column in lineaments.pooled(
+            rows(table, chain), np.append(0, steps.cumsum()) / depth
+        ).items():
+            table[name][chain] = column
+
+
+def _of_strike(table: Table, sources: Table, kept: Array) -> Array:
+    """The share of the depth that an unknown strike adds to the error. A tie line meets the
+    strikes that are known nearby at a worse angle than a lone line is likely to."""
+    error = UNKNOWN_STRIKE * ~table["oriented"]
+    lone, known = np.flatnonzero(error), np.flatnonzero(sources["oriented"] & kept)
+    if len(lone) and len(known):
+        apart, near = cKDTree(table["on_line"][known]).query(table["on_line"][lone], [1, 2, 3, 4])
+        strikes = table["strike"][known[np.minimum(near, len(known) - 1)]]
+        cosine = np.linalg.norm(np.cross(strikes, table["ahead"][lone, None]), axis=2)
+        weight = np.exp(-apart / sources["depth"][lone, None] / 2)
+        mean = np.sum(weight * (1 - cosine) ** 2, axis=1) / (weight.sum(axis=1) + 0.05)
+        error[lone] = np.maximum(error[lone], np.sqrt(mean))
+    return error
+
+
+def _repeats(sources: Table, kept: Array, found: Array) -> Array:
+    """A compact body is seen from several lines, and is kept where its evidence is greatest."""
+    repeated = np.zeros(len(kept), bool)
+    some = np.flatnonzero(kept & ~LONG[sources["shape"]])
+    if len(some) > 1:
+        places, depth = sources["place"][some], sources["depth"][some]
+        for i, near in zip(some, cKDTree(places).query_ball_point(places, 0.6 * depth)):
+            repeated[i] = found[i] < found[some[near]].max()
+    return repeated

@@ -1,0 +1,69 @@
+"""What `depthtobasement` reads besides its tracks: the ground, and wells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.basement import Wells
+from ...core.errors import InputError
+from ...core.grid import sample
+from ...core.grids.screening import screen
+from ..run import Run
+from .ground import Map
+from .layers import Features, reproject
+from .rasters import open_raster
+
+#: What a control point's number may be, by the usual name of its field.
+DATUMS = {
+    "depth": "depths below the sensor",
+    "cover": "depths below the ground",
+    "elevation": "elevations of the basement",
+}
+
+
+class Terrain:
+    """The `GROUND` raster."""
+
+    def __init__(self, run: Run, map_: Map) -> None:
+        raster, self._crs, _ = open_raster(run, "GROUND")
+        self._raster = screen(raster, run.notes, lambda done: run.check(), fills=False)
+        self._run, self._map = run, map_
+
+    def at(self, u: Array, v: Array) -> Array:
+        """Its elevation; NaN where it has none."""
+        x, y = self._map.to_map(u.ravel(), v.ravel())
+        return sample(self._raster, *reproject(x, y, self._map.crs, self._crs, self._run)).reshape(
+            u.shape
+        )
+
+
+def read_wells(run: Run, map_: Map, terrain: Terrain | None) -> Wells | None:
+    if not run.given("CONTROL"):
+        return None
+    layer, datum = Features(run, "CONTROL"), run.choice("CONTROL_DATUM", ("", *DATUMS))
+    indices = [
+        layer.field("CONTROL_FIELD", [datum, *DATUMS] if datum else [*DATUMS]),
+        layer.find("depth_err"),
+    ]
+    batches = list(layer.points(indices, map_.crs)) if indices[0] >= 0 else []
+    if not batches:
+        raise InputError(
+            f"{layer.name} has no depths. Choose a CONTROL_FIELD, or check that it has points."
+        )
+    name = layer.fields.at(indices[0]).name().lower()
+    datum = datum or next((word for word in reversed(DATUMS) if word[:4] in name), "depth")
+    run.notes.chose(f"The control points are read as {DATUMS[datum]}.")
+    u, v = map_.surface.from_map(*np.concatenate([places for places, _ in batches]).T[:2])
+    values, error = (
+        np.concatenate([layer.numbers(cells[i], field) for _, cells in batches])
+        for i, field in enumerate(indices)
+    )
+    values = values + run.number("CONTROL_OFFSET")
+    if datum == "depth":
+        return Wells(u, v, depth=values, error=error)
+    if datum == "cover":
+        if terrain is None:
+            raise InputError("Control depths below the ground need the GROUND raster.")
+        values = terrain.at(u, v) - values
+    return Wells(u, v, elevation=values, error=error)

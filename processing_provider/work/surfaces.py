@@ -1,0 +1,118 @@
+"""The job of `depthtobasement`: its lines in, and its surface out as points and rasters."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ...core.arrays import Array, Table, length
+from ...core.basement import DepthMap, survey_of_grid
+from ...core.errors import InputError
+from ...core.grids.screening import screen
+from ...core.numerics.quality import grade
+from ...core.profile import Profile
+from ...core.progress import stage
+from ...core.tracks.resampling import check_spacing
+from ..inputs.ground import Map
+from ..inputs.rasters import open_raster
+from ..inputs.survey import RAW_NOISE, SurveyInput, line_columns
+from ..inputs.wells import Terrain
+from ..outputs import styles
+from ..outputs.sinks import Sink
+from ..run import Run
+
+#: The longest lines are kept for the report.
+MOST_SECTIONS = 4
+_RASTERS = {
+    "SURFACE": ("elevation", "Basement elevation (m)"),
+    "ERROR": ("depth_err", "Error, one sigma (m)"),
+}
+
+
+def tracks_or_grid(run: Run) -> tuple[Map, Iterator[Profile]]:
+    if run.given("INPUT"):
+        tracks = SurveyInput(run, share=0.15, despiked=True, extra=RAW_NOISE)
+        return tracks.map, tracks.profiles(resampled=False)
+    if not run.given("GRID"):
+        raise InputError("Give tracks as INPUT, or a GRID.")
+    raster, crs, _ = open_raster(run, "GRID")
+    frame, raster = raster.frame, screen(raster, run.notes, stage(run.progress, 0, 0.05))
+    height, progress = run.optional("HEIGHT") or 0.0, stage(run.progress, 0.05, 0.15)
+    survey = run.resources.enter_context(
+        survey_of_grid(raster, height, notes=run.notes, progress=progress)
+    )
+    eastward = frame.surface.geographic and frame.to_map(*frame.shape)[0] > 180
+    return Map(crs, frame.surface, eastward), survey.profiles(progress=lambda done: run.check())
+
+
+class SurfaceWriter:
+    def __init__(self, run: Run, found: DepthMap, map_: Map, terrain: Terrain | None) -> None:
+        self._run, self._found, self._map, self._terrain = run, found, map_, terrain
+
+    def points(self, sink: Sink, profiles: Iterable[Profile]) -> list[tuple[Profile, Table]]:
+        """Returns the longest few lines, with their tables."""
+        run, spacing = self._run, self._run.optional("SPACING")
+        longest: list[tuple[int, int, Profile, Table]] = []
+        above = covered = 0
+        for number, profile in enumerate(profiles):
+            run.check()
+            if not run.given("INPUT") and profile.line.startswith("column"):
+                continue
+            if spacing:
+                check_spacing(spacing, float(np.ptp(profile.distance)), profile.spacing)
+            table = self._found.along(profile, spacing)
+            ground = -profile.at("water_depth", table["distance"])
+            if self._terrain:
+                ground = np.fmin(ground, self._terrain.at(table["u"], table["v"]))
+            excess = _excess(table, ground)
+            above += np.sum(excess > 2 * table["depth_err"])
+            covered += np.isfinite(ground).sum()
+            table["elevation"], table["depth"] = (
+                table["elevation"] - excess,
+                table["depth"] + excess,
+            )
+            table["cover"] = np.maximum(ground - table["elevation"], 0)
+            table["quality"] = grade(table["depth_err"] / table["depth"])
+            sink.add_points(
+                *self._map.to_map(table["u"], table["v"]),
+                {**table, **line_columns(profile, length(table))},
+            )
+            longest = heapq.nlargest(
+                MOST_SECTIONS, [*longest, (length(table), number, profile, table)]
+            )
+        if self._terrain and not covered:
+            run.notes.warn("The GROUND raster does not cover the lines, so the cover is empty.")
+        if above > 0.05 * covered:
+            run.notes.warn(
+                f"At {above / covered:.0%} of the points the field puts its sources well above the "
+                "ground or seafloor, and the surface is lowered to it. Check that the sensor's "
+                "elevations have the same datum."
+            )
+        return [(profile, table) for _, _, profile, table in longest]
+
+    def rasters(self) -> None:
+        run, outputs = self._run, self._run.outputs
+        wanted = {name: kind for name, kind in _RASTERS.items() if outputs.wanted(name)}
+        if not wanted:
+            return
+        frame = self._found.frame(run.optional("CELL_SIZE"), 180.0 * self._map.eastward)
+        writers = {
+            column: outputs.raster(name, frame, [title], styles.ramp(), {})
+            for name, (column, title) in wanted.items()
+        }
+        height, width = frame.shape
+        for top in range(0, height, rows := max(2**16 // width, 1)):
+            run.progress(0.95 + 0.04 * top / height)
+            u, v = frame.on_ground(*np.mgrid[top : min(top + rows, height), :width])
+            table = self._found.at(u, v)
+            if self._terrain:
+                table["elevation"] -= _excess(table, self._terrain.at(u, v))
+            for column, writer in writers.items():
+                writer.write(table[column], top)
+
+
+def _excess(table: Table, ground: Array) -> Array:
+    """How far the surface lies above the ground."""
+    return np.fmax(table["elevation"] - ground, 0)
