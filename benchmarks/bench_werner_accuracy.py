@@ -36,7 +36,8 @@ def score(case, refine, seed):
         values += lfilter([0.6], [1, -0.8], np.random.default_rng(seed).normal(size=len(x)))
     stretch = 1 / np.cos(np.radians(30)) if "strike" in case else 1
     profile = Profile(x * stretch, values.round() if "rounded" in case else values)
-    settings = Settings(refine=refine, strike=30 if case.endswith(", given") else None)
+    strike = None if case.endswith("not given") else 30 * ("strike" in case)
+    settings = Settings(refine=refine, strike=strike)
     found = deconvolve(profile, settings, azimuth=90).sources
     found["distance"] /= stretch
     pairs = [

@@ -25,7 +25,8 @@ def current(provider: Any) -> dict[str, list[str]]:
         module = f"core.{path.parent.name if path.stem == '__init__' else path.stem}"
         subject = importlib.import_module(f"lodestone.{module}")
         for name in getattr(subject, "__all__", ()):
-            names.update(_of_callable(f"{module}.{name}", getattr(subject, name)))
+            item = getattr(subject, name)
+            names.update(_of_callable(f"{module}.{name}", item) if callable(item) else {})
     return dict(sorted(names.items()))
 
 

@@ -69,7 +69,7 @@ def recipe(name, example, folder):
         "hendersonmaps": lambda: grid,
         "reducetopole": lambda: {**grid, "DATE": "2020"},
         "edgemap": lambda: grid,
-        "examplesurvey": dict,
+        "examplesurvey": lambda: {"GROUND": 1},
         "projecttrack": lambda: tracks,
         "werner": lambda: tracks,
         "depthtobasement": lambda: tracks,

@@ -53,7 +53,10 @@ def test_zip_meets_the_repository_rules(tmp_path):
 
 def test_demo_runs_from_the_zip_in_a_clean_profile(tmp_path, capsys):
     demo.main(tmp_path)
-    rows = re.findall(r"(\d+\.\d) +(\d+\.\d) ±", capsys.readouterr().out)
+    printed = capsys.readouterr().out
+    rows = re.findall(r"(\d+\.\d) +(\d+\.\d) ±", printed)
+    assert float(re.search(r"Median error ([\d.]+)%", printed)[1]) < 8
+    assert (tmp_path / "basement.png").exists()
     assert len(rows) == 28
     assert all(float(found) == pytest.approx(float(true), rel=0.03) for true, found in rows)
     assert (tmp_path / "report.html").stat().st_size > 10_000

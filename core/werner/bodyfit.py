@@ -7,7 +7,7 @@ by their marginal likelihood, in Laplace's approximation (Kass & Raftery 1995).
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,9 +38,10 @@ class Body:
 class Problem(Rock):
     def __init__(self, patches: Patches, gradient: int) -> None:
         super().__init__(patches, SLOPE - 2 * gradient, deeper=DEEPER)
-        self._patches, self._gradient = patches, gradient
-        #: The variance of each component without any rock.
-        self.quiet = self.floor[:, None] + 0 * self.data
+        # Single precision is ample for a body's field, and twice as quick.
+        single = {name: getattr(patches, name).astype(np.float32) for name in "xyz"}
+        self._patches, self._gradient = replace(patches, **single), gradient
+        self._basis = self.basis.astype(np.float32)
 
     def fit(
         self, shape: Shape, start: Array, variance: Array, steps: int, *, held: bool = False
@@ -57,8 +58,11 @@ class Problem(Rock):
         )
         guess = np.hstack([expected[:, :count], start])
         for step in range(steps + 1):
-            fields = shape.fields(self._patches, guess[:, count:], guess[:, :count], self._gradient)
-            design = fields @ self.basis * spread[:, :, None]
+            single = guess.astype(np.float32)
+            fields = shape.fields(
+                self._patches, single[:, count:], single[:, :count], self._gradient
+            )
+            design = fields @ self._basis * spread[:, :, None]
             modelled = np.einsum(
                 "sk,skn->sn", guess[:, :count] / spread[:, :count], design[:, :count]
             )

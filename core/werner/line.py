@@ -172,7 +172,7 @@ def _even_slants(hood: Neighbourhood, shared: Table) -> tuple[Array, Array] | No
     """The places and slants of these readings, if their lines all repeat each other. The joint fit
     then holds, and is the more exact."""
     best = np.arange(length(shared)), np.where(LONG, shared["cost"], np.inf).argmin(axis=1)
-    x, slant = shared["x"][best], shared["slant"][best]
+    x, slant = shared["x"][best], shared["chord"][best]
     apparent = np.exp(shared["log_depth"][best]) * np.hypot(1, slant)
     alike = [
         some[p.unlikeness() < ALIKE] for some, p in hood.patches(x, apparent, slant) if p.lines > 1

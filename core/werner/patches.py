@@ -36,10 +36,16 @@ class Strand:
     def _sum(self) -> Callable[[Array], Array]:
         return CubicSpline(self.x, self.values - self.values.mean()).antiderivative()
 
-    def means(self, middle: Array, step: Array, count: int) -> Array:
+    @cached_property
+    def _sum_at_samples(self) -> Array:
+        return self._sum(self.x)
+
+    def means(self, middle: Array, step: Array, count: int, *, rough: bool = False) -> Array:
         """Of the values in `count` bins about each middle, (..., count)."""
         edges = middle[..., None] + step[..., None] * (np.arange(count + 1) - count / 2)
-        return np.diff(self._sum(np.clip(edges, self.start, self.end))) / step[..., None]
+        edges = np.clip(edges, self.start, self.end)
+        sums = np.interp(edges, self.x, self._sum_at_samples) if rough else self._sum(edges)
+        return np.diff(sums) / step[..., None]
 
     def window(self, middle: Array, step: Array) -> Array:
         """x, y, z, the value and its noise, (5, sources, SAMPLES); moved to lie in the strand."""
@@ -130,7 +136,7 @@ class Neighbourhood:
         step, taper = self.step(apparent), np.hanning(12)[1:-1]
 
         def bends(strand: Strand, middle: Array, step: Array) -> Array:
-            return np.diff(strand.means(middle, step, len(taper) + 2), 2) * taper
+            return np.diff(strand.means(middle, step, len(taper) + 2, rough=True), 2) * taper
 
         own, score = bends(self.own, x, step), np.zeros((len(x), len(SLANTS)))
         for which, offset in zip(chosen, offsets):

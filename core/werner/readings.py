@@ -1,7 +1,8 @@
 """Every shape's reading of each anomaly on a strand.
 
 A table of readings has a row an anomaly. These columns are (anomalies, shapes): `cost`, against no
-body at all and infinite for a shape that was not tried, `x`, `y`, `log_depth`, `slant`, `width`,
+body at all and infinite for a shape that was not tried, `x`, `y`, `log_depth`, `slant`, its mean
+over the patch as `chord`, `width`,
 the complex `coefficient`, `misfit`, and the errors `x_err` and `log_depth_err`. `apart` is the
 distance to the nearest other line that was used, or zero.
 """
@@ -16,9 +17,20 @@ from ..arrays import Array, Table, rows, stack
 from .bodyfit import Body, Problem
 from .patches import Neighbourhood, Patches, Strand
 from .seeds import distinct
-from .shapes import ALONG, LOG_DEPTH, OFFSET, SHAPES, SLANT, WIDER, Long, Shape
+from .shapes import ALONG, BEND, LOG_DEPTH, OFFSET, SHAPES, SLANT, WIDER, Long, Shape
 
-_COLUMNS = ("cost", "x", "y", "log_depth", "slant", "width", "misfit", "x_err", "log_depth_err")
+_COLUMNS = (
+    "cost",
+    "x",
+    "y",
+    "log_depth",
+    "slant",
+    "chord",
+    "width",
+    "misfit",
+    "x_err",
+    "log_depth_err",
+)
 _LOG_PRIOR = np.log([shape.chance for shape in SHAPES])
 #: The rock round a body is seldom Gaussian, so log likelihoods count for this many times less.
 TEMPERING = 1.5
@@ -76,7 +88,7 @@ def settle(
 ) -> tuple[Array, Array, Array]:
     """Seeds moved to where a sheet or contact fits, with their apparent depths and slants. Those
     that repeat a better one, do not settle or find nothing are left out, unless main."""
-    kept = distinct(x, apparent, 1.8)
+    kept = distinct(x, apparent, 2.2)
     x, apparent = x[kept], apparent[kept]
     slants = hood.slants(x, apparent) if slant is None else np.full(len(x), slant)
     cost, moving, main = np.zeros(len(x)), np.ones(len(x), bool), np.zeros(len(x), bool)
@@ -85,22 +97,16 @@ def settle(
         for some, patches in hood.patches(x[which], apparent[which], slants[which]):
             some, problem = which[some], Problem(patches, gradient)
             held = slant is not None or patches.lines == 1
-            fits = [
-                problem.fit(
-                    SHAPES[o],
-                    _start(SHAPES[o], _middle(slants[some])),
-                    problem.variance,
-                    4,
-                    held=held,
-                )
-                for o in orders
-            ]
+            like, variance, fits = _middle(slants[some]), problem.variance, []
+            for shape, steps in zip((SHAPES[order] for order in orders), (4, 2)):
+                fits.append(problem.fit(shape, _start(shape, like), variance, steps, held=held))
+                like, variance = fits[0].place, fits[0].variance
             costs = np.array([fit.cost for fit in fits])
             best = costs.argmin(axis=0)
             place = np.array([fit.place for fit in fits])[best, np.arange(len(some))]
             as_sheet = place[:, LOG_DEPTH] - np.log([SHAPES[o].depth for o in orders])[best] / 2
             cost[some], moving[some] = costs.min(axis=0) - problem.cost, np.abs(as_sheet) > SETTLED
-            main[some] = is_main(np.hypot(*fits[-1].strength.T), hood.own)
+            main[some] = is_main(np.hypot(*fits[0].strength.T), hood.own)
             x[some] += place[:, ALONG] * patches.depth
             slants[some] = slants[some] if held else np.clip(place[:, SLANT], -3, 3)
             apparent[some] = patches.depth * np.exp(as_sheet) * np.hypot(1, slants[some])
@@ -127,46 +133,45 @@ def read(
 ) -> Table:
     """The readings at these places, in their order."""
     groups = hood.patches(x, apparent, slants)
-    tables = [read_patches(p, slants[some], orders, gradient, held=held) for some, p in groups]
+    tables = [_read_patches(p, slants[some], orders, gradient, held=held) for some, p in groups]
     order = np.argsort(np.concatenate([some for some, _ in groups])) if groups else slice(0)
     table = rows(stack([blank(0), *tables]), order)
     table["x"] += x[:, None]
     return table
 
 
-def read_patches(
+def _read_patches(
     patches: Patches,
     slants: Array,
     orders: Sequence[int],
     gradient: int,
     *,
     held: bool,
-    quiet: bool = False,
 ) -> Table:
-    """With `x` and `y` from the patch's own origin. `quiet` patches hold little but the body."""
+    """With `x` and `y` from the patch's own origin."""
     problem, table = Problem(patches, gradient), blank(len(slants))
     held |= patches.lines == 1
     sheet = problem.fit(
         SHAPES[1],
         _start(SHAPES[1], _middle(slants)),
-        problem.quiet if quiet else problem.variance,
+        problem.variance,
         4,
         held=held,
     )
-    variance = problem.quiet if quiet else sheet.variance
     for index, shape in enumerate(SHAPES):
         # One line cannot tell a compact body from a long one, and a gradient is only a profile's.
         possible = isinstance(shape, Long) or (patches.lines > 1 and not gradient)
         if possible and min(shape.order, 1) in orders:
             start = _start(shape, sheet.place)
-            body = problem.fit(shape, start, variance, 8 if quiet else 4, held=held)
-            for name, column in _columns(body, sheet, patches.depth, gradient).items():
+            body = problem.fit(shape, start, sheet.variance, 4, held=held)
+            for name, column in _columns(body, sheet, patches, gradient).items():
                 table[name][:, index] = column
     table["cost"] -= problem.cost[:, None]
     return {**table, "apart": patches.apart}
 
 
-def _columns(body: Body, sheet: Body, unit: Array, gradient: int) -> Table:
+def _columns(body: Body, sheet: Body, patches: Patches, gradient: int) -> Table:
+    unit = patches.depth
     place, long = body.place, isinstance(body.shape, Long)
     depth, profile = unit * np.exp(place[:, LOG_DEPTH]), body if long else sheet
     errors = np.sqrt(np.abs(body.covariance.diagonal(axis1=1, axis2=2)))
@@ -176,6 +181,7 @@ def _columns(body: Body, sheet: Body, unit: Array, gradient: int) -> Table:
         "y": 0 * unit if long else place[:, OFFSET] * unit,
         "log_depth": np.log(depth),
         "slant": profile.place[:, SLANT],
+        "chord": profile.place[:, SLANT] + profile.place[:, BEND] * patches.y.mean(axis=1),
         "width": body.shape.width
         * depth
         * (np.exp(np.clip(place[:, WIDER], -1, 1)) if long else 1),

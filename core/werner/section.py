@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,20 +16,16 @@ from ..tracks import resample
 from ..tracks.resampling import check_spacing
 from . import grouping
 from .jointfit import Stretch
-from .patches import Neighbourhood, Strand
-from .poles import Poles, kernels
-from .readings import MAIN, chances, read_patches
+from .poles import Poles
+from .readings import MAIN
 from .scan import Signals, choose_levels, scan
 from .search import NotSimple, Search, search
 from .settings import Settings
-from .shapes import LONG
 
 LEAST_POINTS = 16
-#: A sheet becomes a thick dike when that is so likely.
-THICK = 0.9
 #: In ground that a few sheets and contacts do not explain, one line cannot tell what kind of body
-#: it crosses. That adds this much to the error of the log depth.
-KIND_OF_BODY = 0.2
+#: it crosses. That adds this much to the error, as a share of the depth.
+KIND_OF_BODY = 0.17
 
 
 def usable_segments(profile: Profile, settings: Settings, notes: Notes) -> list[Profile]:
@@ -177,7 +173,7 @@ def _refined(
     vouched |= amplitude > MAIN * stretch.relief
     # The others stand in for spikes, steps of the rounding and fields from beyond the ends.
     return rows(
-        _reappraised(found, top, stretch, settings),
+        _thickened(dict(found)),
         vouched
         & ((error < 0.5) | (found["significance"] > 10))
         & (amplitude > 3 * rounding_step(section.value))
@@ -188,36 +184,17 @@ def _refined(
     )
 
 
-def _reappraised(found: Table, top: Array, stretch: Stretch, settings: Settings) -> Table:
-    """With the errors that the other shapes add, and the width of each dike that shows one.
-
-    Each source is read again from what the others leave of the data."""
-    poles = Poles(top, found["order"] + stretch.gradient, found["coefficient"])
-    found = {**found, "width": np.full(len(top), np.nan)}
-    x, z = stretch.path
-    rest = Strand(x, 0 * x, z, stretch.values - poles.field(stretch.sensors), stretch.noise)
-    for _, patches in Neighbourhood(rest).patches(top.real, found["depth"], 0 * top.real):
-        depth = found["depth"]
-        reach = (patches.x + 1j * (patches.z + 1)) * depth[:, None]
-        own = (poles.coefficient[:, None] * kernels(reach, poles.order)[0]).real
-        patches = replace(patches, values=patches.values + own)
-        read = read_patches(
-            patches, 0 * depth, settings.orders, stretch.gradient, held=True, quiet=True
-        )
-        # In simple ground the joint fit has settled the choice between sheet and contact.
-        kin = (np.arange(len(LONG)) > 0) == (found["order"][:, None] > 0)
-        weight = chances(np.where(kin | ~found["simple"][:, None], read["cost"], np.inf))
-        best = np.arange(len(top)), weight.argmax(axis=1)
-        thick = (weight[:, 2:].sum(axis=1) > THICK) & (found["order"] > 0) & found["simple"]
-        new = np.where(thick, np.exp(np.sum(weight * read["log_depth"], axis=1)), depth)
-        # Against the patch's own reading of the same shape, which has the same noise in it.
-        same = np.where(thick, np.log(new), read["log_depth"][best[0], found["order"]])
-        doubt = np.sum(weight * (read["log_depth"] - same[:, None]) ** 2, axis=1)
-        doubt += thick * read["log_depth_err"][best] ** 2 + ~found["simple"] * KIND_OF_BODY**2
-        found["depth_err"] = np.sqrt(found["depth_err"] ** 2 + doubt * new**2)
-        found["depth"], found["width"] = new, np.where(thick, read["width"][best], np.nan)
-        found["coefficient"] = np.where(thick, read["coefficient"][best], found["coefficient"])
-    return found
+def _thickened(found: Table) -> Table:
+    """In simple ground, with the width of each dike that shows one. Elsewhere, with more error."""
+    simple = found.pop("simple")
+    width, rise, coefficient = (found.pop(f"thick_{n}") for n in ("width", "rise", "coefficient"))
+    return {
+        **found,
+        "width": np.where(simple, width, np.nan),
+        "depth": found["depth"] - simple * rise,
+        "depth_err": np.hypot(found["depth_err"], ~simple * KIND_OF_BODY * found["depth"]),
+        "coefficient": np.where(simple, coefficient, found["coefficient"]),
+    }
 
 
 def support(place: Array, depth: Array, order: Array, solutions: Table) -> Array:

@@ -13,7 +13,7 @@ from ..arrays import Array
 from .patches import Strand
 
 #: A peak stands this many sigmas above the noise.
-CLEAR = 5.0
+CLEAR = 10.0
 #: Each height is this many times the last, and serves the depths between these multiples of it.
 LADDER, SERVES = 1.6, (1.2, 6.0)
 
@@ -30,7 +30,7 @@ def peaks(strand: Strand, gradient: int) -> tuple[Array, Array]:
         2 * np.pi * fft.rfftfreq(size, step),
     )
     places, depths, height = [x[:0]], [x[:0]], 1.5 * step
-    while height < count * step / 12:
+    while height < count * step / 25:
         response = k ** (2 - gradient) * np.exp(-k * height)
         second, third = np.abs(2 * fft.ifft(spectrum * [response, response * k], size)[:, :count])
         noise = strand.noise * np.sqrt(4 * np.sum(response**2) / size)
@@ -49,13 +49,13 @@ def peaks(strand: Strand, gradient: int) -> tuple[Array, Array]:
 def distinct(x: Array, depth: Array, ratio: float) -> Array:
     """The indices of those that no earlier one repeats: at its place, and within `ratio` of its
     depth."""
-    kept = np.ones(len(x), bool)
-    for i in range(len(x)):
-        if kept[i]:
-            larger, smaller = (
-                np.maximum(depth[i + 1 :], depth[i]),
-                np.minimum(depth[i + 1 :], depth[i]),
-            )
-            apart = np.abs(x[i + 1 :] - x[i]) > 0.5 * np.sqrt(larger * smaller)
-            kept[i + 1 :] &= apart | (larger > ratio * smaller)
+    kept, order = np.ones(len(x), bool), np.argsort(x)
+    spans = np.searchsorted(x[order], x[:, None] + np.outer(depth, [-0.5, 0.5]) * np.sqrt(ratio))
+    for i, (first, last) in enumerate(spans.tolist()):
+        if kept[i] and last - first > 1:
+            near = order[first:last]
+            close = np.abs(x[near] - x[i]) <= 0.5 * np.sqrt(depth[near] * depth[i])
+            kept[
+                near[close & (near > i) & (np.abs(np.log(depth[near] / depth[i])) <= np.log(ratio))]
+            ] = False
     return np.flatnonzero(kept)

@@ -18,8 +18,8 @@ from .patches import Patches
 #: line's normal to its strike, its bend, the slope of its top, the change and the curvature of
 #: its strength along the strike, and the log of its width over its shape's.
 #: For a compact body the third is its offset from the line.
-ALONG, LOG_DEPTH, SLANT = 0, 1, 2
-OFFSET, WIDER = SLANT, 7
+ALONG, LOG_DEPTH, SLANT, BEND, WIDER = 0, 1, 2, 3, 7
+OFFSET = SLANT
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,8 @@ class Compact:
 
     def fields(self, patch: Patches, place: Array, strength: Array, gradient: int) -> Array:
         basis = self._basis(patch, place)
-        moved = (self._basis(patch, place + 1e-4 * step) - basis for step in np.eye(3))
-        slopes = [1e4 * np.einsum("sk,skn->sn", strength, change) for change in moved]
+        moved = (self._basis(patch, place + step) - basis for step in np.eye(3, dtype="f4") / 500)
+        slopes = [500 * np.einsum("sk,skn->sn", strength, change) for change in moved]
         return np.concatenate([basis, np.stack(slopes, axis=1)], axis=1)
 
     def _basis(self, patch: Patches, place: Array) -> Array:

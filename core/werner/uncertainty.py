@@ -8,6 +8,7 @@ from scipy import fft, special
 from ..arrays import Array, Table
 from .jointfit import Fit
 from .moves import Moves, significance
+from .thickness import thicknesses
 
 
 def residual_spectrum(fit: Fit) -> Array:
@@ -37,7 +38,8 @@ def appraise(
 
     Where the other model fits nearly as well, the depth error reaches towards that one's depth,
     in proportion to its probability. `rivals` are whole other fits, as their chi-square and tops;
-    they show how far a doubt about one source moves its neighbours.
+    they show how far a doubt about one source moves its neighbours. It also covers the widths that
+    a sheet may have, which come as the columns of `thicknesses`.
     """
     bins = fit.bins
     depth, unexplained = bins.stretch.depth(fit.top), fit.unexplained
@@ -57,7 +59,10 @@ def appraise(
         chance = special.expit((fit.cost - cost) / correlation / 2)
         doubt = np.maximum(doubt, chance * (top - fit.top).imag ** 2)
     misfit = [_local_misfit(bins.sensors.real, unexplained, *at) for at in zip(fit.top.real, depth)]
+    thick = thicknesses(fit, correlation)
+    doubt += thick.pop("doubt")
     return {
+        **{f"thick_{name}": column for name, column in thick.items()},
         "position_err": position_err * depth,
         "depth_err": np.sqrt((depth_err * depth) ** 2 + doubt),
         "significance": np.sqrt(significance(fit) / correlation),

@@ -75,6 +75,11 @@ def destination(values: Values, name: str) -> Destination:
     return _file(values, name, given)
 
 
+def do_not_load(context: Any, path: Path) -> None:
+    loading = context.layersToLoadOnCompletion()
+    context.setLayersToLoadOnCompletion({s: d for s, d in loading.items() if Path(s) != path})
+
+
 def _retargeted(given: Any, text: str) -> Any:
     """Another destination, that loads into the project if the one `given` does."""
     if not isinstance(given, QgsProcessingOutputLayerDefinition):
@@ -110,10 +115,7 @@ def _file(values: Values, name: str, given: Any) -> Destination:
     suffix = suffix.lower() if suffix.lower() in (".shp", ".tab") else suffix  # as GDAL writes them
     if suffix != path.suffix:
         named = str(path.with_suffix("")).rstrip(".") + suffix
-        loading = values.context.layersToLoadOnCompletion()
-        values.context.setLayersToLoadOnCompletion(
-            {source: details for source, details in loading.items() if Path(source) != path}
-        )
+        do_not_load(values.context, path)
         return _file(values, name, _retargeted(given, named))
     if kind == "sink" and path.suffix[1:].lower() not in LAYER_FORMATS:
         raise InputError(

@@ -22,7 +22,7 @@ from .. import compat
 from ..mainthread import MainThread
 from ..parameters.values import Values
 from . import clashes
-from .destinations import Destination, destination
+from .destinations import Destination, destination, do_not_load
 from .sinks import CsvWithoutPrjSink, GeoPackageSink, Schema, Sink, make_fields
 from .staging import StagedFile
 from .styles import Style, on_loading
@@ -205,6 +205,7 @@ class Outputs:
             if self._files[name].path.suffix.lower() in (".gpkg", ".tif"):
                 self._main.open_first(str(self._files[name].path))  # for a model's next step
         self._check()
+        self._forget_unwritten()
         written, failures = [name for name in self._files if name in self.results], []
         # Tables go last, since one may belong in a GeoPackage that another output replaces.
         for name in sorted(written, key=lambda name: bool(self._planned[name].table)):
@@ -220,6 +221,11 @@ class Outputs:
         for name, style in self._styles.items():
             if self._context.willLoadLayerOnCompletion(self.results[name]):
                 on_loading(self._context.layerToLoadOnCompletionDetails(self.results[name]), style)
+
+    def _forget_unwritten(self) -> None:
+        """QGIS would try to load them."""
+        for name in self._files.keys() - self.results.keys():
+            do_not_load(self._context, self._files[name].destination)
 
     def _copy(self, name: str) -> None:
         layer = QgsVectorLayer(str(self._files[name].path), name, "ogr")

@@ -19,8 +19,10 @@ TRUTH = schema("line distance model depth elevation dip kappa_t susceptibility")
 class ExampleSurvey(Algorithm):
     """Makes a small airborne survey over sources whose depths are known.
 
-    Use it to try the other algorithms and see how close they come. Seven west-east lines, flown
-    on 1 January 2020, cross three dikes and a contact that strike north and are magnetised by
+    Use it to try the other algorithms and see how close they come. The lines run west to east,
+    and were flown on 1 January 2020. On two-dimensional ground, seven cross three dikes and a
+    contact that strike north. On three-dimensional ground, 31 cross bent dikes, plugs and an
+    intrusion in uneven country rock, all under the floor of a basin. Everything is magnetised by
     the Earth's field alone.
     """
 
@@ -30,17 +32,25 @@ class ExampleSurvey(Algorithm):
     def declare(self) -> Iterable[Any]:
         return [
             p.number("NOISE", "Noise, one sigma (nT)", default=0.5, least=0),
+            p.choice("GROUND", "Ground", ["Two-dimensional", "Three-dimensional"]),
             *p.advanced(p.number("SEED", "Random seed", default=0, least=0, whole=True)),
             p.layer_output("OUTPUT", "Example tracks", compat.POINTS, listed(TRACKS)),
             p.raster_output("GRID", "Example grid", "The anomaly without noise."),
             p.layer_output("TRUTH", "True sources", compat.POINTS, listed(TRUTH)),
+            p.raster_output(
+                "BASEMENT",
+                "True basement elevation",
+                "Of three-dimensional ground.",
+                by_default=False,
+            ),
         ]
 
     def perform(self, run: Run) -> None:
         from ....core import example
         from ...outputs import styles
 
-        survey = example.example_survey(run.number("NOISE"), int(run.number("SEED")))
+        make = run.choice("GROUND", (example.example_survey, example.example_basin))
+        survey = make(run.number("NOISE"), int(run.number("SEED")))
         run.notes.chose(f"Main field: {example.FIELD} (IGRF on {example.DATE}).")
         crs = run.main_thread.crs(example.CRS)
         tracks = run.outputs.main_layer(TRACKS, "Point", crs, styles.points_by("anomaly"))
@@ -48,8 +58,14 @@ class ExampleSurvey(Algorithm):
         style = styles.points_by("depth", size=3.5, reverse=True, outlined=True)
         if truth := run.outputs.layer("TRUTH", TRUTH, "Point", crs, style):
             truth.add_points(survey.truth["x"], survey.truth["y"], survey.truth)
-        if run.outputs.wanted("GRID"):
-            frame = replace(survey.grid.frame, crs=compat.wkt(crs))
-            run.outputs.raster("GRID", frame, ["Anomaly (nT)"], styles.ramp(), {}).write(
-                survey.grid.values
-            )
+        for name, title, grid in (
+            ("GRID", "Anomaly (nT)", survey.grid),
+            ("BASEMENT", "Basement elevation (m)", survey.basement),
+        ):
+            if run.outputs.wanted(name) and grid is None:
+                run.notes.warn(
+                    "Two-dimensional ground has no basement, so BASEMENT is not written."
+                )
+            elif run.outputs.wanted(name) and grid:
+                frame = replace(grid.frame, crs=compat.wkt(crs))
+                run.outputs.raster(name, frame, [title], styles.ramp(), {}).write(grid.values)

@@ -1,0 +1,58 @@
+"""Where and how the example surveys are flown. Places are metres east and north of `ORIGIN`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Table
+from ..geomagnetism import MainField
+from ..grid import Frame, Grid
+
+CRS = "EPSG:32754"
+#: The south-west corner, on the zone's central meridian, where map metres are 0.9996 true ones.
+ORIGIN, SCALE = (494_000.0, 7_570_000.0), 0.9996
+DATE = "2020-01-01"
+#: IGRF there on that date.
+FIELD = MainField(-52.6, 6.3, 51_370.0)
+SAMPLE_SPACING, CELL, SENSOR = 10.0, 25.0, 400.0
+
+
+@dataclass(frozen=True)
+class ExampleSurvey:
+    """`tracks` and `truth` have `x` and `y` in `CRS`; `truth` has a row a source on each line.
+
+    `basement` is the elevation of the surface at which all sources end, if they do.
+    """
+
+    tracks: Table
+    grid: Grid
+    truth: Table
+    basement: Grid | None = None
+
+
+def on_map(east: Array, north: Array) -> Table:
+    return {"x": ORIGIN[0] + SCALE * east, "y": ORIGIN[1] + SCALE * north}
+
+
+def line_names(count: int) -> Array:
+    return np.array([f"L{10 * (i + 1)}" for i in range(count)])
+
+
+def flown(east: Array, north: Array, anomaly: Array, noise: float, seed: int) -> Table:
+    """Tracks from the anomaly at (north, east), with Gaussian `noise`."""
+    return {
+        **on_map(np.tile(east, len(north)), np.repeat(north, len(east))),
+        "line": np.repeat(line_names(len(north)), len(east)),
+        "anomaly": anomaly.ravel() + noise * np.random.default_rng(seed).normal(size=anomaly.size),
+        "elevation": np.full(anomaly.size, SENSOR),
+        "time": np.datetime64(DATE, "ms") + np.arange(anomaly.size) * np.timedelta64(150, "ms"),
+    }
+
+
+def gridded(values: Array) -> Grid:
+    """From rows that run north from the origin, a `CELL` apart."""
+    cell, (height, width) = CELL * SCALE, values.shape
+    transform = (ORIGIN[0] - cell / 2, cell, 0.0, ORIGIN[1] + (height - 0.5) * cell, 0.0, -cell)
+    return Grid(values[::-1], Frame((height, width), transform, CRS))
