@@ -20,7 +20,7 @@ from lodestone.core.werner import Settings
 from scoring import profiles_of, sources_of
 
 #: Seeds that played no part in choosing the methods' constants.
-FIRST_SEED = 7000
+FIRST_SEED = 9000
 EACH = int(sys.argv[1]) if len(sys.argv) > 1 else 3
 #: The kinds whose lines are 200 m apart or closer, for which the counts are targets.
 CLOSE = [name for name, recipe in KINDS.items() if recipe.spacing <= 200]
@@ -55,6 +55,7 @@ def survey(kind, seed):
 def figures(table, grades=None):
     """Count, and in per cent: the median error, within 20%, within two sigma."""
     table = rows(table, np.isin(table["quality"], list(grades))) if grades else table
+    table = rows(table, np.isfinite(table["true"]))
     miss = np.abs(table["depth"] - table["true"])
     if not len(miss):
         return 0, np.nan, np.nan, np.nan
@@ -98,7 +99,7 @@ if __name__ == "__main__":
         return stack([found[name] for kind, found in results if kind in kinds and name in found])
 
     print(
-        "| Ground | A: a survey, error | A and B: a survey, error, in 2 sigma | Surface: error, in 20%, in 2 sigma |"
+        "Ground | A: count, error | A and B: count, error, 2 sigma | Surface: error, 20%, 2 sigma"
     )
     for kind in KINDS:
         a, both = (figures(pooled("sources", [kind]), grades) for grades in ("A", "AB"))

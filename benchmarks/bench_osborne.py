@@ -53,9 +53,7 @@ def halves(folder, run, layer):
     (here, elevation, depth, error), (there, other, _, other_error) = surfaces
     near = cKDTree(in_metres(*there)).query(in_metres(*here))[1]
     apart = np.abs(elevation - other[near])
-    print(
-        f"  within two sigma of each other: {np.mean(apart < 2 * np.hypot(error, other_error[near])):.0%}"
-    )
+    print(f"  within two sigma: {np.mean(apart < 2 * np.hypot(error, other_error[near])):.0%}")
     return 100 * np.median(apart / depth)
 
 

@@ -59,9 +59,8 @@ def basement(qgis: QgisProcess, folder: Path) -> None:
     for rows in zip(found[20::40, 20::40], true[20::40, 20::40]):
         print(*(f"{a:3.0f} ({b:3.0f})" for a, b in zip(*rows)))
     miss = np.abs(found - true)
-    print(
-        f"Median error {np.median(miss / true):.1%}; {np.mean(miss < 2 * sigma):.0%} within two sigma."
-    )
+    within = np.mean(miss < 2 * sigma)
+    print(f"Median error {np.median(miss / true):.1%}; {within:.0%} within two sigma.")
 
 
 def _on_cells_of(model: Path, path: Path) -> np.ndarray:

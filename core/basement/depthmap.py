@@ -24,7 +24,7 @@ from .lattice import REACH, Lattice
 from .wells import MOST_WELLS, Tie, Wells
 
 #: Relief that is too short for any estimate to show, as an error of the log depth.
-UNSEEN = 0.05
+UNSEEN = 0.055
 MOST_CELLS = 10**8
 
 
@@ -86,7 +86,7 @@ class DepthMap:
         notes.chose(
             f"The surface rests on {sources:,} sources and {length(found) - sources:,} depths from "
             f"the spectrum. Their median is {self.unit:,.0f} m below the sensor. The surface "
-            f"changes over about {self.model.reach * self.unit:,.0f} m, and shows little that is narrower."
+            f"changes over about {self.model.reach * self.unit:,.0f} m."
         )
 
     def _sampled(self, profile: Profile) -> Array:
@@ -144,7 +144,7 @@ class DepthMap:
         self.control_misfit = _rms(left_out - depth)
         notes.chose(
             f"The {len(depth):,} control points are missed by {_rms(np.exp(mean) - depth):,.1f} m "
-            f"(RMS) before the tie, and by {self.control_misfit:,.1f} m when each is left out of it."
+            f"(RMS) before the tie, and by {self.control_misfit:,.1f} m when each is left out."
         )
         if abs(np.median(miss)) > 0.1 + 2 * np.sqrt(np.median(variance)):
             notes.warn(
@@ -169,8 +169,8 @@ class DepthMap:
         return {name: column.reshape(np.shape(u)) for name, column in table.items()}
 
     def along(self, profile: Profile, spacing: float | None = None) -> Table:
-        """As `at`, at each `distance` a `spacing` apart (m; by default about half the median depth),
-        with their `u` and `v`. Here `depth` is below that line's own sensor."""
+        """As `at`, at each `distance` a `spacing` apart (m; by default about half the median
+        depth), with their `u` and `v`. Here `depth` is below that line's own sensor."""
         x = self._stations(profile, spacing or _rounded(self.unit / 2))
         u, v = profile.on_track(x)
         table = {"distance": x, "u": u, "v": v, **self.at(u, v)}

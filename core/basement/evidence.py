@@ -34,8 +34,8 @@ SPECTRUM = -1
 
 @dataclass(frozen=True)
 class Evidence:
-    """`estimates` have `u`, `v`, the `sensor`'s elevation, `depth`, the `error` of its log, `group`,
-    and whether their line was read `alone`. `lines` are the indices of those that could be used."""
+    """`estimates` have `u`, `v`, the `sensor`'s elevation, `depth`, the `error` of its log,
+    `group`, and whether their line was read `alone`. `lines` are the indices of the usable ones."""
 
     estimates: Table
     lines: list[int]
@@ -77,7 +77,9 @@ def gather(
             "alone": sources["alone"],
             "group": sources["lineament"],
         }
-        table = stack([found[index][1], rows(own, error <= LIMITS[-1])])
+        # A fair source that its neighbouring lines do not continue is mostly too deep.
+        loose = (sources["lineament"] == 0) & ~sources["alone"]
+        table = stack([found[index][1], rows(own, error <= np.where(loose, *LIMITS[1:]))])
         x = table.pop("distance")
         table["u"], table["v"] = profile.on_track(x)
         tables.append({**table, "sensor": np.interp(x, profile.distance, profile.sensor)})

@@ -20,15 +20,20 @@ from .evidence import SPECTRUM
 
 #: Estimates of one group are averaged in cells of this size.
 CELL = 2.0
-#: Errors of the spectrum's log depths, with neighbouring lines and without: the part that nearby
-#: stations share, and the part that a whole survey does.
-TEXTURE, BIAS = np.array([0.15, 0.2]), np.array([0.09, 0.14])
-#: How far the first reaches; the size and reach of what varies between districts; what is left.
-TEXTURE_REACH, DISTRICT, OWN = 3.0, (0.06, 15.0), 0.08
+#: The part of the error of the spectrum's log depths that nearby stations share: at least so much,
+#: and so many times what the likelihood says, since the rock is not Gaussian. And how far.
+TEXTURE, UNDERSTATED, TEXTURE_REACH = 0.12, 2.2, 3.0
+#: The part that a whole survey shares, with neighbouring lines and without.
+BIAS = np.array([0.09, 0.14])
+#: The size and reach of the part that varies between districts, and what is left.
+DISTRICT, OWN = (0.1, 8.0), 0.08
 #: The share of a source's variance that its lineament has in common, and how far.
-SHARED, SHARED_REACH = 0.75, 10.0
-#: An estimate's error is raised until it lies within so many sigmas, in so many rounds.
-STRAY, ROUNDS = 2.5, 3
+SHARED, SHARED_REACH = 0.55, 10.0
+#: The error of a good source is under this, and no source is believed further at first.
+GOOD = 0.15
+#: An estimate's error is raised until it lies within so many sigmas, in so many rounds. The
+#: spectrum gets less room below the surface, where it is drawn by deep bodies and barren ground.
+STRAY, STRAY_BELOW, ROUNDS = 2.5, 0.7, 3
 #: The surface's reaches and sizes that are tried.
 REACHES, SIZES = (3.0, 5.0, 8.0, 13.0, 21.0), (0.1, 0.2, 0.35, 0.55)
 
@@ -48,7 +53,7 @@ def in_cells(points: Table) -> Table:
     own = np.where(group == 0, np.arange(len(group)), -1)
     keys = np.column_stack([np.floor(place.real), np.floor(place.imag), group, own])
     _, first, cell = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    cell, weight = cell.ravel(), 1 / (points["error"] ** 2 + OWN**2)
+    cell, weight = cell.ravel(), 1 / (points["error"] ** 2 + (OWN / 2) ** 2)
 
     def mean(values: Array) -> Array:
         return np.bincount(cell, weight * values) / np.bincount(cell, weight)
@@ -111,14 +116,12 @@ class Model:
             spectral, matern(apart, TEXTURE_REACH), SHARED * np.exp(-apart / SHARED_REACH)
         )
         correlation = np.where(np.eye(len(group), dtype=bool), 1, together * shared)
-        texture = TEXTURE[tile["alone"]]
         broad = np.outer(spectral, spectral) * (
             self.bias_err**2 + DISTRICT[0] ** 2 * matern(apart, DISTRICT[1])
         )
-        broad += np.diag(spectral * (OWN**2 + tile["error"] ** 2 / 2))
-        least = np.where(spectral, texture, tile["error"])
-        # No source is believed at first beyond the spectrum, so that a stray one shows itself.
-        sigma = np.maximum(least, texture)
+        broad += np.diag(spectral * OWN**2)
+        least = np.where(spectral, np.maximum(TEXTURE, UNDERSTATED * tile["error"]), tile["error"])
+        sigma = np.maximum(least, GOOD)
         for _ in range(ROUNDS):
             errors = broad + correlation * np.outer(sigma, sigma)
             factor = linalg.cholesky(surface + errors, lower=True, check_finite=False)
@@ -126,7 +129,10 @@ class Model:
             weights = linalg.solve_triangular(
                 factor, white, lower=True, trans=1, check_finite=False
             )
-            sigma = np.maximum(least, np.abs(values - surface @ weights) / STRAY)
+            miss = values - surface @ weights
+            sigma = np.maximum(
+                least, np.abs(miss) / np.where(spectral & (miss > 0), STRAY_BELOW, STRAY)
+            )
         return factor, white, errors
 
 
@@ -138,7 +144,7 @@ def _surface(apart: Array, size: float, reach: float) -> Array:
 def _bias(points: Table) -> tuple[float, float]:
     """How much deeper the spectrum reads than the good sources beside it, and how sure that is."""
     spectral = rows(points, points["group"] == SPECTRUM)
-    sources = rows(points, (points["group"] > 0) & (points["error"] < TEXTURE[0]))
+    sources = rows(points, (points["group"] > 0) & (points["error"] < GOOD))
     prior = float(np.mean(BIAS[spectral["alone"]])) if length(spectral) else BIAS[1]
     if not length(spectral) or not length(sources):
         return 0.0, prior
@@ -146,7 +152,7 @@ def _bias(points: Table) -> tuple[float, float]:
     close = apart < CELL
     if not close.any():
         return 0.0, prior
-    variance = TEXTURE[0] ** 2 / len(np.unique(sources["group"][close])) + DISTRICT[0] ** 2 / 2
+    variance = GOOD**2 / len(np.unique(sources["group"][close])) + DISTRICT[0] ** 2 / 2
     trust = prior**2 / (prior**2 + variance)
     difference = np.median((spectral["value"][near] - sources["value"])[close])
     return float(trust * difference), float(np.sqrt(trust * variance))

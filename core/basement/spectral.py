@@ -24,7 +24,7 @@ SLOPE = 2
 APART = 3.0
 #: The logs of the depths that are tried, over that for which a patch was cut: first, and then.
 _TRIED = np.array([-0.9, -0.3, 0.3, 0.9]), np.linspace(-0.6, 0.6, 5)
-#: Likelihoods are summed over a Gaussian of this many stations: on a lone line, and with neighbours.
+#: Likelihoods are summed over a Gaussian of this many stations: on a lone line, and on others.
 POOLED = (1.8, 1.2)
 
 

@@ -13,7 +13,7 @@ from ..arrays import Array
 
 def harmonic(apart_squared: Array, heights: Array, slope: float = 1) -> Array:
     """Between points that lie so far apart sideways, and whose heights above the rock add up to
-    `heights`. The slope is 1, 2 or 3; from 2 it holds only for data whose level and tilt are removed."""
+    `heights`. The slope is 1, 2 or 3; from 2 it holds only for data without level and tilt."""
     reach = np.sqrt(apart_squared + heights**2)
     if slope == 1:
         return 1 / reach

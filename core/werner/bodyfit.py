@@ -34,6 +34,9 @@ class Body:
     misfit: Array  # RMS, as a share of the body's own anomaly
     variance: Array
 
+    def __getitem__(self, some: Array) -> Body:
+        return Body(self.shape, *(array[some] for array in [*vars(self).values()][1:]))
+
 
 class Problem(Rock):
     def __init__(self, patches: Patches, gradient: int) -> None:

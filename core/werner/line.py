@@ -17,11 +17,11 @@ from ..tracks.strike import turn_across
 from .patches import SAMPLES, Neighbourhood, Strand
 from .readings import blank, chances, evidence, is_main, read, settle
 from .section import Section, support, usable_segments
-from .seeds import peaks
+from .seeds import distinct, peaks
 from .settings import Settings
 from .shapes import LONG
 
-#: A line is read with its neighbours if they share a body with this much evidence.
+#: Whether lines repeat each other is judged at the bodies with this much evidence.
 SHARED = 12.0
 #: Lines repeat each other where they differ by under so many sigmas of the noise.
 ALIKE = 2.0
@@ -31,8 +31,8 @@ ALIKE = 2.0
 class LineReading:
     """`readings` are those of `readings.read`, with more columns.
 
-    `final` marks the results of the joint fit, and `classical` holds a group's own apparent depth,
-    `order` and `coefficient` where they are to be kept. `oriented` says whether the slant is known,
+    `final` marks the results of the joint fit, `classical` is a group's own apparent depth, where
+    that and its other `own_` columns are to be kept. `oriented` says whether the slant is known,
     and `spanned` whether the data run on for a depth to both sides.
     """
 
@@ -59,7 +59,7 @@ def read_line(
         slant = -float(np.tan(np.radians(turn_across(settings.strike, heading))))
     others = strands_beside(profile, neighbours, settings)
     parts = [
-        _read_segment(
+        _Segment(
             segment,
             others,
             slant,
@@ -70,9 +70,12 @@ def read_line(
     ]
     return LineReading(
         _located(stack([part.readings for part in parts]), profile),
-        stack([part.solutions for part in parts]),
+        stack([part.section.solutions for part in parts]),
         float(np.median([part.noise for part in parts])),
-        (min(part.levels[0] for part in parts), max(part.levels[1] for part in parts)),
+        (
+            min(part.section.levels[0] for part in parts),
+            max(part.section.levels[1] for part in parts),
+        ),
     )
 
 
@@ -109,63 +112,98 @@ def _strands(own: Profile, other: Profile, settings: Settings) -> list[Strand]:
     ]
 
 
-def _read_segment(
-    segment: Profile,
-    others: list[Strand],
-    given: float | None,
-    settings: Settings,
-    progress: Progress,
-) -> LineReading:
-    gradient, stretch = int(settings.measured != "field"), np.hypot(1, given or 0)
-    noise, x = noise_of(segment, settings), segment.distance
-    section = Section(segment, 1 / stretch, noise, settings, stage(progress, 0, 0.2))
-    own = own_strand(segment, settings)
-    hood, groups, held = Neighbourhood(own, others), section.groups, given is not None
-    places, apparent = groups["distance"], groups["depth"] * stretch
+class _Segment:
+    """A stretch without gaps, whose bodies have the slant that is `given`, if one is."""
 
-    def by_patches(places: Array, apparent: Array, slants: Array) -> Table:
-        table = read(hood, places, apparent, slants, settings.orders, gradient, held=held)
-        if gradient:
-            sideways = settings.measured == "horizontal_gradient"
-            table["coefficient"] *= np.hypot(1, table["slant"]) if sideways else 1j
-        table["y"] += np.interp(table["x"], own.x, own.y)
-        return table
-
-    table, joint, later = None, None, stage(progress, 0.2, 1)
-    if not settings.refine:
-        slants = hood.slants(places, apparent) if given is None else given + 0 * places
-        table = by_patches(places, apparent, slants)
-        table.update(
-            classical=apparent, order=groups["order"], own_coefficient=groups["coefficient"]
+    def __init__(
+        self,
+        segment: Profile,
+        others: list[Strand],
+        given: float | None,
+        settings: Settings,
+        progress: Progress,
+    ) -> None:
+        self._given, self._settings, self._progress = given, settings, stage(progress, 0.2, 1)
+        self._gradient, self._stretch = int(settings.measured != "field"), np.hypot(1, given or 0)
+        self.noise = noise_of(segment, settings)
+        self.section = Section(
+            segment, 1 / self._stretch, self.noise, settings, stage(progress, 0, 0.2)
         )
-        table.update(own_x=places, own_misfit=groups["misfit"], n_solutions=groups["n_solutions"])
-    elif others:
-        joint = section.refined(later, only_simple=True) if held else None
-        if joint is None:
-            seeds = map(np.append, peaks(own, gradient), (places, apparent))
-            table = by_patches(*settle(hood, *seeds, settings.orders, gradient, given))
+        self._hood = Neighbourhood(own_strand(segment, settings), others)
+        groups = self.section.groups
+        self._groups = groups["distance"], groups["depth"] * self._stretch
+        self.readings = self._marked(self._fitted() if settings.refine else self._classical())
+
+    def _classical(self) -> Table:
+        """The body that fits at each group, beside the group's own result."""
+        groups, (x, apparent) = self.section.groups, self._groups
+        slants = self._hood.slants(x, apparent) if self._given is None else self._given + 0 * x
+        return {
+            **self._by_patches(x, apparent, slants),
+            **{f"own_{name}": groups[name] for name in ("depth", "order", "coefficient", "misfit")},
+            "own_power": groups["order"] + (self._settings.measured == "vertical_gradient"),
+            "own_x": x,
+            "classical": apparent,
+            "n_solutions": groups["n_solutions"],
+        }
+
+    def _fitted(self) -> Table:
+        """By the joint fit where the ground is two-dimensional and simple, or the line is alone."""
+        hood, given = self._hood, self._given
+        joint = None
+        if hood.others and given is not None:
+            joint = self.section.refined(self._progress, only_simple=True)
+        if hood.others and joint is None:
+            seeds = map(np.append, peaks(hood.own, self._gradient), self._groups)
+            table = self._by_patches(
+                *settle(hood, *seeds, self._settings.orders, self._gradient, given)
+            )
+            table = rows(table, _unrepeated(table))
             shared = rows(table, (evidence(table["cost"]) > SHARED) & (table["apart"] > 0))
-            if not length(shared):
-                table = None
-            elif not held and (even := _even_slants(hood, shared)):
-                joint = section.refined(later, only_simple=True)
+            if given is None and length(shared) and (even := _even_slants(hood, shared)):
+                joint = self.section.refined(self._progress, only_simple=True)
                 if joint is not None:
                     slants = even[1][np.abs(joint["distance"][:, None] - even[0]).argmin(axis=1)]
-                    table, held = _from_joint(_turned(joint, slants, settings), slants, hood), True
-    if table is None:
-        joint = joint or section.refined(later) or {}
-        table = _from_joint(joint, (given or 0) + 0 * joint["distance"], hood)
-    best = np.arange(length(table)), chances(table["cost"]).argmax(axis=1)
-    place, depth = table["x"][best], np.exp(table["log_depth"][best])
-    if "n_solutions" not in table:
-        seen = depth * np.hypot(1, table["slant"][best]) / stretch
-        table["n_solutions"] = support(place, seen, np.minimum(best[1], 1), section.solutions)
-    table.setdefault("final", np.zeros(len(place), bool))
-    table["oriented"] = held | ((table["apart"] > 0) & ~table["final"])
-    size = np.abs(table["coefficient"][best]) / depth ** (np.minimum(best[1], 1) + gradient)
-    table["main"] = is_main(size, own)
-    table["spanned"] = (np.minimum(place - x[0], x[-1] - place) > depth) & (depth > own.spacing)
-    return LineReading(table, section.solutions, noise, section.levels)
+                    table = _from_joint(_turned(joint, slants, self._settings), slants, hood)
+                    return {**table, "oriented": table["final"]}
+            real = (evidence(table["cost"]) > 0) | self._marked(table)["main"]
+            if np.any(real & (table["apart"] > 0)):
+                return table
+        joint = joint or self.section.refined(self._progress) or {}
+        return _from_joint(joint, (given or 0) + 0 * joint["distance"], hood)
+
+    def _by_patches(self, x: Array, apparent: Array, slants: Array) -> Table:
+        own, orders, held = self._hood.own, self._settings.orders, self._given is not None
+        table = read(self._hood, x, apparent, slants, orders, self._gradient, held=held)
+        if self._gradient:
+            sideways = self._settings.measured == "horizontal_gradient"
+            table["coefficient"] *= np.hypot(1, table["slant"]) if sideways else 1j
+        table["y"] += np.interp(table["x"], own.x, own.y)
+        return {**table, "final": np.zeros(len(x), bool)}
+
+    def _marked(self, table: Table) -> Table:
+        own, best = (
+            self._hood.own,
+            (np.arange(length(table)), chances(table["cost"]).argmax(axis=1)),
+        )
+        x, depth, order = table["x"][best], np.exp(table["log_depth"][best]), np.minimum(best[1], 1)
+        seen = depth * np.hypot(1, table["slant"][best]) / self._stretch
+        return {
+            "n_solutions": support(x, seen, order, self.section.solutions),
+            "oriented": (self._given is not None) | ((table["apart"] > 0) & ~table["final"]),
+            "main": is_main(
+                np.abs(table["coefficient"][best]) / depth ** (order + self._gradient), own
+            ),
+            "spanned": (np.minimum(x - own.start, own.end - x) > depth) & (depth > own.spacing),
+            **table,
+        }
+
+
+def _unrepeated(table: Table) -> Array:
+    """The readings that did not end at a better one's body."""
+    order = np.argsort(-evidence(table["cost"]))
+    best = order, chances(table["cost"]).argmax(axis=1)[order]
+    return np.sort(order[distinct(table["x"][best], np.exp(table["log_depth"][best]), 3)])
 
 
 def _even_slants(hood: Neighbourhood, shared: Table) -> tuple[Array, Array] | None:

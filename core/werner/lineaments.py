@@ -32,8 +32,8 @@ WANDER, PLUNGE = 0.03, 0.05
 
 
 def link(place: Array, strike: Array, depth: Array, reach: Array, line: Array) -> list[Array]:
-    """Chains of indices. `place` and the unit `strike` are in space, (n, 3); `reach` is how far each
-    looks along its strike. The closest matches are joined first, and each end only once."""
+    """Chains of indices. `place` and the unit `strike` are in space, (n, 3); `reach` is how far
+    each looks along its strike. The closest matches are joined first, each end only once."""
     if len(place) < 2:
         return []
     near = cKDTree(place).query_ball_point(place, REACH * reach)
@@ -93,7 +93,7 @@ def pooled(readings: Table, along: Array) -> Table:
 
 
 def summarise(sources: Table, surface: Surface) -> tuple[Table, list[tuple[Array, Array]]]:
-    """A row for each lineament, and its path. The `sources` have their ground positions `u`, `v`."""
+    """A row for each lineament, and its path. The `sources` have ground positions `u`, `v`."""
     joined = np.flatnonzero(np.isfinite(sources["lineament"]))
     joined = joined[np.lexsort((sources["rank"][joined], sources["lineament"][joined]))]
     chains = np.split(joined, 1 + np.flatnonzero(np.diff(sources["lineament"][joined])))

@@ -84,6 +84,15 @@ class Patches:
     def lines(self) -> int:
         return self.x.shape[1] // SAMPLES
 
+    def __getitem__(self, some: Array) -> Patches:
+        return Patches(*(array[some] for array in vars(self).values()))
+
+    def echo(self) -> Array:
+        """How much of the own window's anomaly the likest other window repeats."""
+        bends = np.diff(self.values.reshape(-1, self.lines, SAMPLES), 2)
+        products = np.sum(bends * bends[:, :1], axis=2)
+        return np.max(products[:, 1:], axis=1, initial=0) / (products[:, 0] + 1e-300)
+
     def unlikeness(self) -> Array:
         """How much the windows differ from the own line's, after a small shift, in sigmas of the
         noise. It is one over ground that is truly two-dimensional."""

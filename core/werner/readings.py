@@ -4,7 +4,7 @@ A table of readings has a row an anomaly. These columns are (anomalies, shapes):
 body at all and infinite for a shape that was not tried, `x`, `y`, `log_depth`, `slant`, its mean
 over the patch as `chord`, `width`,
 the complex `coefficient`, `misfit`, and the errors `x_err` and `log_depth_err`. `apart` is the
-distance to the nearest other line that was used, or zero.
+distance to the nearest other line, or zero if no other shows the anomaly.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from ..arrays import Array, Table, rows, stack
 from .bodyfit import Body, Problem
 from .patches import Neighbourhood, Patches, Strand
 from .seeds import distinct
-from .shapes import ALONG, BEND, LOG_DEPTH, OFFSET, SHAPES, SLANT, WIDER, Long, Shape
+from .shapes import ALONG, BEND, LOG_DEPTH, LONG, OFFSET, SHAPES, SLANT, WIDER, Long, Shape
 
 _COLUMNS = (
     "cost",
@@ -38,6 +38,8 @@ TEMPERING = 1.5
 SETTLED, MOST_CUTS = 0.35, 3
 #: Anomalies whose poles cost more than this are not read further.
 HOPELESS = 8.0
+#: An anomaly is seen on another line that has this share of it.
+ECHO = 0.2
 #: An anomaly with this share of the range of its line is one of the main ones.
 MAIN = 0.1
 
@@ -158,16 +160,26 @@ def _read_patches(
         4,
         held=held,
     )
+    bodies = {}
     for index, shape in enumerate(SHAPES):
         # One line cannot tell a compact body from a long one, and a gradient is only a profile's.
         possible = isinstance(shape, Long) or (patches.lines > 1 and not gradient)
         if possible and min(shape.order, 1) in orders:
-            start = _start(shape, sheet.place)
-            body = problem.fit(shape, start, sheet.variance, 4, held=held)
-            for name, column in _columns(body, sheet, patches, gradient).items():
-                table[name][:, index] = column
+            body = problem.fit(shape, _start(shape, sheet.place), sheet.variance, 4, held=held)
+            bodies[index], table["cost"][:, index] = body, body.cost
+    # A compact body starts far from its place, so it is fitted on where one is in the running.
+    some = np.flatnonzero(chances(table["cost"]) @ ~LONG > 0.05)
+    closer = Problem(patches[some], gradient) if len(some) else None
+    for index, body in bodies.items():
+        for name, column in _columns(body, sheet, patches, gradient).items():
+            table[name][:, index] = column
+        if closer and not LONG[index]:
+            body = closer.fit(body.shape, body.place[some], body.variance[some], 8)
+            better = body.cost < table["cost"][some, index]
+            for name, column in _columns(body, sheet[some], patches[some], gradient).items():
+                table[name][some[better], index] = column[better]
     table["cost"] -= problem.cost[:, None]
-    return {**table, "apart": patches.apart}
+    return {**table, "apart": patches.apart * (patches.echo() > ECHO)}
 
 
 def _columns(body: Body, sheet: Body, patches: Patches, gradient: int) -> Table:

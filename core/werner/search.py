@@ -22,6 +22,7 @@ from .jointfit import BINS_PER_DEPTH, Bins, Fit, Stretch
 from .moves import Moves, joint_switches, leads, propose, significance
 from .poles import Poles
 from .readings import MAIN
+from .thickness import with_dikes
 from .uncertainty import appraise, formal_depth_errors
 
 
@@ -123,13 +124,18 @@ def _settle(fit: Fit, raw: Background, policy: Policy, sought: Search, progress:
     poles = fit.poles
     moves = propose(fit, fit.top[:0], orders, merge=False)
     sets = joint_switches(fit, moves, TRIALS) if policy is SIMPLE_GROUND else []
-    return {
+    found = {
         "top": poles.top,
         "order": poles.order,
         "coefficient": poles.coefficient,
         "simple": np.full(len(poles), policy is SIMPLE_GROUND),
         **appraise(fit, moves, policy.price_of_contact, [_rival(fit, moves, s) for s in sets]),
     }
+    return (
+        with_dikes(fit, found)
+        if policy is SIMPLE_GROUND and max(orders) > stretch.gradient
+        else found
+    )
 
 
 def _is_simple(fit: Fit, rounds: int) -> bool:

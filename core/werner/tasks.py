@@ -72,8 +72,9 @@ class SurveySummary:
         notes.chose(f"They form {lineaments:,} lineament(s).")
         if self._alone:
             notes.chose(
-                f"No neighbouring line gives the strike of {self._alone:,} of them. Their depths are "
-                "as measured along the line, and of quality C at best. Give the STRIKE if you know it."
+                f"No neighbouring line gives the strike of {self._alone:,} of them. Their depths "
+                "are as measured along the line, and of quality C at best. Give the STRIKE if you "
+                "know it."
             )
         if not self._grades:
             notes.warn(

@@ -25,6 +25,8 @@ MAIN_ROCK = 0.15
 UNKNOWN_STRIKE = 0.16
 #: Where the data do not span an anomaly, the error is no less.
 UNSPANNED = 0.16
+#: A compact body stands for those within so many depths, with this much evidence and without.
+SHADOW, CERTAIN = (2.0, 0.6), 80.0
 
 
 def decide(readings: Table) -> Table:
@@ -62,9 +64,11 @@ def decide(readings: Table) -> Table:
     kept = final | table["main"] | (found > np.where(number > 0, JOINED, ALONE))
     if "classical" in table:  # the group's own result, judged by the body that fits there
         own = np.log(table["classical"] / np.hypot(1, sources["slant"] * sources["oriented"]))
-        variance, log_depth, kept = variance + (own - log_depth) ** 2, own, np.ones_like(kept)
+        # The two share their data, and so some of their error.
+        variance, log_depth, kept = 0.6 * variance + (own - log_depth) ** 2, own, np.ones_like(kept)
         sources.update({name: table[f"own_{name}"] for name in ("x", "coefficient", "misfit")})
-        sources.update(shape=table["order"], significance=np.nan * own)
+        sources["coefficient"] *= (np.exp(own) / table["own_depth"]) ** table["own_power"]
+        sources.update(shape=table["own_order"], significance=np.nan * own)
     sources["depth"] = np.exp(log_depth)
     error = np.hypot(np.expm1(np.minimum(np.sqrt(variance), 3)), _of_strike(table, sources, kept))
     sources["depth_err"] = sources["depth"] * np.maximum(error, UNSPANNED * ~table["spanned"])
@@ -108,11 +112,15 @@ def _of_strike(table: Table, sources: Table, kept: Array) -> Array:
 
 
 def _repeats(sources: Table, kept: Array, found: Array) -> Array:
-    """A compact body is seen from several lines, and is kept where its evidence is greatest."""
-    repeated = np.zeros(len(kept), bool)
-    some = np.flatnonzero(kept & ~LONG[sources["shape"]])
-    if len(some) > 1:
-        places, depth = sources["place"][some], sources["depth"][some]
-        for i, near in zip(some, cKDTree(places).query_ball_point(places, 0.6 * depth)):
-            repeated[i] = found[i] < found[some[near]].max()
+    """A compact body is seen from several lines. Its best reading stands for the weaker ones round
+    it that are on no lineament."""
+    repeated, loose = np.zeros(len(kept), bool), np.flatnonzero(kept & (sources["lineament"] == 0))
+    compact = loose[~LONG[sources["shape"][loose]]]
+    if len(compact):
+        nearby = cKDTree(sources["place"][loose]).query_ball_point(
+            sources["place"][compact],
+            np.where(found[compact] > CERTAIN, *SHADOW) * sources["depth"][compact],
+        )
+        for i, near in zip(compact, nearby):
+            repeated[loose[near]] |= found[loose[near]] < found[i]
     return repeated

@@ -35,6 +35,14 @@ def test_lines_give_the_same_when_a_worker_is_killed(cluster, example):
     assert workers[0].wait(5) < 0 and remote["depth"] == pytest.approx(local["depth"], rel=1e-6)
 
 
+def test_basement_gives_the_same(cluster, example):
+    local, remote = (
+        table(run("depthtobasement", INPUT=example["OUTPUT"], SCHEDULER=address)["OUTPUT"])
+        for address in (None, cluster[0])
+    )
+    assert remote["depth"] == pytest.approx(local["depth"], rel=1e-6)
+
+
 def test_tiles_give_the_same_when_a_worker_is_killed(cluster, tmp_path):
     address, workers = cluster
     values = smooth_field(np.random.default_rng(0), (900, 700), 30)

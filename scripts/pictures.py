@@ -1,0 +1,60 @@
+"""Draws the README's picture from the Osborne survey in ../shared/data."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import sandbox
+from package import ROOT
+
+COLUMNS = {
+    "value": "total_field_anomaly_nt",
+    "line": "flight_line",
+    "elevation": "height_orthometric_m",
+}
+
+
+def main() -> None:
+    sandbox.import_checkout()
+    from lodestone.core import executor
+    from lodestone.core.arrays import rows
+    from lodestone.core.basement.depthmap import DepthMap
+    from lodestone.core.basement.evidence import gather
+    from lodestone.core.figures.canvas import draw_map, png
+    from lodestone.core.formats.surveys import Options
+    from lodestone.core.notes import Notes
+    from lodestone.core.progress import silent
+    from lodestone.core.survey import read_survey
+    from lodestone.core.tracks.neighbours import Lines
+    from lodestone.core.werner import Settings
+
+    path = ROOT.parent / "shared/data/lines/osborne-magnetic.csv.xz"
+    lines = Lines(read_survey(path, Options(columns=COLUMNS)).profiles(despiked=True))
+    with executor.processes() as pool:
+        evidence = gather(lines, Settings(), pool, Notes(), silent)
+        found = DepthMap(lines, evidence, None, pool, Notes(), silent)
+    figure = Figure(figsize=(11, 6.3), dpi=90, constrained_layout=True)
+    left, right = figure.subplots(1, 2, sharey=True)
+    u, v, values = np.hstack([[*p.on_track(p.distance[::9]), p.value[::9]] for p in lines])
+    left.scatter(u, v, 3, values.argsort().argsort(), "s", "gray", vmin=-len(u) / 2, linewidths=0)
+    style = {"cmap": "viridis_r", "vmin": 90, "vmax": 400}
+    sources = rows(found.estimates, found.estimates["group"] > 0)
+    size = np.where(sources["error"] <= 0.15, 9, 2)
+    left.scatter(sources["u"], sources["v"], size, sources["depth"], linewidths=0, **style)
+    frame = found.frame()
+    depth = found.at(*frame.on_ground(*np.indices(frame.shape)))["depth"]
+    draw_map(right, depth, frame, "Depth below the sensor (m)", **style)
+    left.set(
+        title="Sources on lineaments, over the anomaly",
+        xlim=right.get_xlim(),
+        aspect=right.get_aspect(),
+    )
+    left.locator_params(nbins=4)
+    right.set_title("Depth to basement")
+    figure.text(0.995, 0.005, "Data: Geoscience Australia, CC BY", ha="right", size=8)
+    (ROOT / "docs/osborne.png").write_bytes(png(figure, 255))
+
+
+if __name__ == "__main__":
+    main()

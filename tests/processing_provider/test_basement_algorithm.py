@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import QgsProcessingException
+
+from oracles import random_relief
+from support import opened, points, read_raster, run, table, write_raster
+
+
+@pytest.fixture(scope="module")
+def basin(plugin, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("basin")
+    names = {"OUTPUT": "tracks.gpkg", "GRID": "grid.tif", "BASEMENT": "true.tif", "TRUTH": "t.gpkg"}
+    made = run("examplesurvey", GROUND=1, **{key: folder / name for key, name in names.items()})
+    south = run("native:extractbyexpression", INPUT=made["OUTPUT"], EXPRESSION="$y < 7572100")
+    return {**made, "south": south["OUTPUT"]}
+
+
+def sampled(path, x, y):
+    left, width, _, top, _, height = gdal.Open(str(path)).GetGeoTransform()
+    return read_raster(path)[((y - top) / height).astype(int), ((x - left) / width).astype(int)]
+
+
+def test_points_rasters_wells_and_cover(basin, tmp_path):
+    x, y = 494_000 + np.array([1500.0, 4500, 7500]), 7_570_000 + np.array([600.0, 1400, 1000])
+    ground = write_raster(
+        tmp_path / "dem.tif",
+        np.full((40, 110), 320.0),
+        (493_000, 100, 0, 7_573_000, 0, -100),
+        32754,
+    )
+    wells = points(x, y, "EPSG:32754", cover=320 - sampled(basin["BASEMENT"], x, y))
+    outputs = {
+        "SURFACE": tmp_path / "s.tif",
+        "ERROR": tmp_path / "e.tif",
+        "REPORT": tmp_path / "r.html",
+    }
+    done = run("depthtobasement", INPUT=basin["south"], GROUND=ground, CONTROL=wells, **outputs)
+    found = table(done["OUTPUT"])
+    true = sampled(basin["BASEMENT"], found["x"], found["y"])
+    assert np.median(np.abs(found["elevation"] - true) / (400 - true)) < 0.06
+    assert found["depth"] == pytest.approx(400 - found["elevation"])
+    assert found["cover"] == pytest.approx(320 - found["elevation"])
+    assert np.ptp(np.diff(found["distance"][found["line"] == "L10"])) < 1e-6
+    assert sampled(done["SURFACE"], found["x"], found["y"]) == pytest.approx(
+        found["elevation"], abs=8
+    )
+    assert sampled(done["SURFACE"], x, y) == pytest.approx(sampled(basin["BASEMENT"], x, y), abs=5)
+    assert sampled(done["ERROR"], x, y).max() < np.median(found["depth_err"])
+    assert 0 < done["CONTROL_MISFIT"] < 40 and not done["log"].warnings
+    assert "Leave-one-out misfit" in outputs["REPORT"].read_text()
+
+
+def test_degrees_and_a_memory_limit_give_the_same(basin):
+    degrees = run("native:reprojectlayer", INPUT=basin["south"], TARGET_CRS="EPSG:4326")["OUTPUT"]
+    plain = table(run("depthtobasement", INPUT=basin["south"])["OUTPUT"])
+    done = run("depthtobasement", INPUT=degrees, MEMORY_LIMIT=100, SURFACE="TEMPORARY_OUTPUT")
+    found = table(done["OUTPUT"])
+    assert found["depth"] == pytest.approx(plain["depth"], rel=0.02)
+    assert sampled(done["SURFACE"], found["x"], found["y"]) == pytest.approx(
+        found["elevation"], abs=8
+    )
+
+
+def test_grid_alone(basin, tmp_path):
+    gdal.Translate(str(tmp_path / "a.tif"), basin["GRID"], srcWin=[0, 160, 361, 81])
+    done = run("depthtobasement", GRID=tmp_path / "a.tif", HEIGHT=400)
+    found = table(done["OUTPUT"])
+    true = sampled(basin["BASEMENT"], found["x"], found["y"])
+    assert np.median(np.abs(found["elevation"] - true) / (400 - true)) < 0.1
+    assert opened(done["OUTPUT"]).crs().authid() == "EPSG:32754" and np.isnan(found["cover"]).all()
+
+
+def test_what_is_missing_is_named(basin):
+    with pytest.raises(QgsProcessingException, match="tracks as INPUT, or a GRID"):
+        run("depthtobasement")
+    with pytest.raises(QgsProcessingException, match="Give the grid's HEIGHT"):
+        run("depthtobasement", GRID=basin["GRID"], GROUND=basin["BASEMENT"])
+    wells = points(496_000.0, [7_571_000.0], "EPSG:32754", cover=[100])
+    with pytest.raises(QgsProcessingException, match="need the GROUND raster"):
+        run("depthtobasement", INPUT=basin["south"], CONTROL=wells)
+
+
+def test_lineaments_follow_the_dikes(basin):
+    done = run("werner", INPUT=basin["south"], LINEAMENTS="TEMPORARY_OUTPUT")
+    sources, lines, truth = map(table, (done["OUTPUT"], done["LINEAMENTS"], basin["TRUTH"]))
+    good = np.flatnonzero(lines["quality"] < "C")
+    assert len(good) >= 4 and np.median(lines["true_dip"][good]) > 85
+    for i in good:
+        near = np.hypot(truth["x"] - lines["x"][i], truth["y"] - lines["y"][i])
+        assert near.min() < 150 and lines["depth"][i] == pytest.approx(
+            truth["depth"][near.argmin()], rel=0.12
+        )
+        assert np.sum(sources["lineament"] == lines["lineament"][i]) == lines["n_sources"][i]
+
+
+def test_relief_warns_over_changes_of_rock_and_not_over_relief(basin, tmp_path):
+    rock = {"DATE": "2020", "ITERATIONS": 15}
+    gdal.Translate(str(tmp_path / "a.tif"), basin["GRID"], xRes=75, yRes=75)
+    log = run("basementrelief", INPUT=tmp_path / "a.tif", MEAN_DEPTH=250, MAGNETIZATION=20, **rock)[
+        "log"
+    ]
+    assert any("depthtobasement" in text for text in log.warnings)
+    depths = write_raster(
+        tmp_path / "d.tif", random_relief(1, 128, share=0.4), (5e5, 250, 0, 7.6e6, 0, -250), 32754
+    )
+    field = run("reliefanomaly", INPUT=depths, MAGNETIZATION=2, **rock)["OUTPUT"]
+    log = run("basementrelief", INPUT=field, MEAN_DEPTH=1000, MAGNETIZATION=2, **rock)["log"]
+    assert not any("depthtobasement" in text for text in log.warnings)
+
+
+def test_ross_sea(data):
+    line = np.genfromtxt(data / "lines/ross_sea_403.1.csv", delimiter=",", names=True)
+    tracks = points(
+        line["x"], line["y"], "EPSG:3031", anomaly=line["anomaly"], elevation=line["elevation"]
+    )
+    found = table(run("depthtobasement", INPUT=tracks)["OUTPUT"])
+    near = np.hypot(found["x"][:, None] - line["x"], found["y"][:, None] - line["y"]).argmin(axis=1)
+    miss = np.abs(found["elevation"] - line["seismic_basement"][near])
+    assert np.nanmedian(miss / (1000 - line["seismic_basement"][near])) <= 0.2
+    assert np.mean((miss < 2 * found["depth_err"])[np.isfinite(miss)]) >= 0.8
+    relief = run(
+        "basementreliefprofile", INPUT=tracks, DATE="2013", MEAN_DEPTH=5000, MAGNETIZATION=3
+    )
+    assert any("depthtobasement" in text for text in relief["log"].warnings)
