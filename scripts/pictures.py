@@ -37,7 +37,8 @@ def main() -> None:
     figure = Figure(figsize=(11, 6.3), dpi=90, constrained_layout=True)
     left, right = figure.subplots(1, 2, sharey=True)
     u, v, values = np.hstack([[*p.on_track(p.distance[::9]), p.value[::9]] for p in lines])
-    left.scatter(u, v, 3, values.argsort().argsort(), "s", "gray", vmin=-len(u) / 2, linewidths=0)
+    rank = values.argsort().argsort() / len(values)
+    left.scatter(u, v, 8, rank, "s", "gray", vmin=-0.4, vmax=1.2, linewidths=0)
     style = {"cmap": "viridis_r", "vmin": 90, "vmax": 400}
     sources = rows(found.estimates, found.estimates["group"] > 0)
     size = np.where(sources["error"] <= 0.15, 9, 2)
@@ -52,8 +53,8 @@ def main() -> None:
     )
     left.locator_params(nbins=4)
     right.set_title("Depth to basement")
-    figure.text(0.995, 0.005, "Data: Geoscience Australia, CC BY", ha="right", size=8)
-    (ROOT / "docs/osborne.png").write_bytes(png(figure, 255))
+    figure.text(0.995, 0.975, "Data: Geoscience Australia, CC BY", ha="right", size=8)
+    (ROOT / "docs/osborne.png").write_bytes(png(figure, 256))
 
 
 if __name__ == "__main__":

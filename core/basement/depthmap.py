@@ -19,12 +19,14 @@ from ..progress import Progress, silent, stage
 from ..tracks.neighbours import Lines
 from ..werner import Settings
 from .evidence import SPECTRUM, Evidence, gather
-from .kriging import Model, in_cells, tree
+from .kriging import GOOD, Model, in_cells
 from .lattice import REACH, Lattice
 from .wells import MOST_WELLS, Tie, Wells
 
 #: Relief that is too short for any estimate to show, as an error of the log depth.
 UNSEEN = 0.055
+#: The width of the broad surface, in median depths.
+BROAD = 9.0
 MOST_CELLS = 10**8
 
 
@@ -66,10 +68,7 @@ class DepthMap:
         flown = self._place(*self.tracks[:2])
         self._lattice = lattice = Lattice(flown)
         # Depths are measured from a smooth surface, so that lines at different heights agree.
-        apart, near = tree(flown).query(tree(lattice.nodes).data, [*range(1, 17)])
-        weight = 1 / (1 + apart**2) ** 2
-        heights = self.tracks[2][np.minimum(near, len(flown) - 1)]
-        sensor = np.sum(weight * heights, axis=1) / weight.sum(axis=1)
+        sensor = lattice.smoothed(flown, self.tracks[2], np.ones(len(flown)), 1.5)
         place = self._place(found["u"], found["v"])
         below = lattice.interpolate(sensor[None], place)[0] - found["sensor"] + found["depth"]
         usable = below > 0.1 * found["depth"]
@@ -105,6 +104,13 @@ class DepthMap:
         return self.surface.local(np.ravel(u), np.ravel(v), self._origin) / self.unit
 
     def _krige(self, points: Table, pool: Executor | None, progress: Progress) -> Array:
+        # Tiles start from one broad surface, so that they agree where they meet.
+        weights = 1 / (points["error"] ** 2 + GOOD**2)
+        broad = self._lattice.smoothed(points["place"], points["value"], weights, BROAD)
+        points = {
+            **points,
+            "value": points["value"] - self._lattice.interpolate(broad[None], points["place"])[0],
+        }
         tiles, nodes = list(self._lattice.tiles(points)), self._lattice.nodes
         fullest = sorted((tile for tile, _, _ in tiles), key=length, reverse=True)
         self.model = Model.of(
@@ -120,7 +126,7 @@ class DepthMap:
         for done, ((_, own, weight), both) in enumerate(zip(tiles, results), 1):
             sums[:, own] += weight * np.array([*both, np.ones(len(own))])
             progress(done / len(tiles))
-        return sums[:2] / sums[2] + [[0], [UNSEEN**2]]
+        return sums[:2] / sums[2] + [broad, UNSEEN**2 + 0 * broad]
 
     def _tie_to(self, wells: Wells, notes: Notes) -> Table:
         u, v, depth, elevation, error = np.broadcast_arrays(*vars(wells).values())

@@ -35,7 +35,7 @@ GOOD = 0.15
 #: spectrum gets less room below the surface, where it is drawn by deep bodies and barren ground.
 STRAY, STRAY_BELOW, ROUNDS = 2.5, 0.7, 3
 #: The surface's reaches and sizes that are tried.
-REACHES, SIZES = (3.0, 5.0, 8.0, 13.0, 21.0), (0.1, 0.2, 0.35, 0.55)
+REACHES, SIZES = (3.0, 5.0, 8.0, 13.0, 21.0), (0.12, 0.18, 0.27, 0.4)
 
 
 def matern(apart: Array, reach: float) -> Array:
@@ -68,9 +68,8 @@ def in_cells(points: Table) -> Table:
 
 @dataclass(frozen=True)
 class Model:
-    """The surface's mean, size and reach, and the bias of the spectrum with its standard error."""
+    """The surface's size and reach about zero, and the spectrum's bias with its error."""
 
-    mean: float
     bias: float
     bias_err: float
     size: float = SIZES[-1]
@@ -79,7 +78,7 @@ class Model:
     @staticmethod
     def of(points: Table, tiles: list[Table]) -> Model:
         """By maximum likelihood on a few tiles."""
-        rough = Model(float(np.median(points["value"])), *_bias(points))
+        rough = Model(*_bias(points))
         costs = np.zeros((len(SIZES), len(REACHES)))
         for tile in tiles:
             values, apart = rough._values(tile), np.abs(tile["place"][:, None] - tile["place"])
@@ -93,7 +92,7 @@ class Model:
             float(np.exp(np.average(np.log(tried), weights=weight.sum(axis=axis))))
             for tried, axis in ((SIZES, 1), (REACHES, 0))
         )
-        return Model(rough.mean, rough.bias, rough.bias_err, size, reach)
+        return Model(rough.bias, rough.bias_err, size, reach)
 
     def predict(self, task: tuple[Table, Array]) -> tuple[Array, Array]:
         """The mean and variance at some places, from a tile's estimates."""
@@ -102,10 +101,10 @@ class Model:
         cross = _surface(np.abs(tile["place"][:, None] - places), self.size, self.reach)
         cross = linalg.solve_triangular(factor, cross, lower=True, check_finite=False)
         prior = _surface(np.zeros(1), self.size, self.reach)
-        return self.mean + white @ cross, np.maximum(prior - np.sum(cross**2, axis=0), 0)
+        return white @ cross, np.maximum(prior - np.sum(cross**2, axis=0), 0)
 
     def _values(self, tile: Table) -> Array:
-        return tile["value"] - self.mean - self.bias * (tile["group"] == SPECTRUM)
+        return tile["value"] - self.bias * (tile["group"] == SPECTRUM)
 
     def _solved(self, tile: Table, apart: Array) -> tuple[Array, Array, Array]:
         """The factor of the estimates' covariance, the whitened values, and the errors' part."""
@@ -137,8 +136,7 @@ class Model:
 
 
 def _surface(apart: Array, size: float, reach: float) -> Array:
-    """With a level of its own in each tile."""
-    return size**2 * matern(apart, reach) + 0.3**2
+    return size**2 * matern(apart, reach)
 
 
 def _bias(points: Table) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from .kriging import tree
 #: Nodes lie a unit apart, up to this far from a line.
 REACH = 6
 #: A tile's side; how far beyond it the tile is blended with the next, and uses estimates.
-TILE, BLEND, HALO = 24, 4, 9
+TILE, BLEND, HALO = 24, 7, 11
 _ROW = 2**31
 
 
@@ -49,6 +49,17 @@ class Lattice:
             if len(near) < 20:
                 near = np.atleast_1d(estimates.query(centre, min(20, estimates.n))[1])
             yield rows(points, np.array(near)), own[weight > 0], weight[weight > 0]
+
+    def smoothed(self, places: Array, values: Array, weights: Array, width: float) -> Array:
+        """At each node, their mean under a Gaussian of this `width`. Far off, of the nearest."""
+        blocks, block = np.unique(np.round(places / width * 1.5), return_inverse=True)
+        total, sums = np.bincount(block, weights), np.bincount(block, weights * values)
+        centres, means = tree(blocks * width / 1.5), []
+        for nodes in np.array_split(self.nodes, 1 + len(self.nodes) // 10_000):
+            apart, near = centres.query(tree(nodes).data, [*range(1, min(64, len(blocks)) + 1)])
+            share = np.exp(-0.5 * (apart**2 - apart[:, :1] ** 2) / width**2)
+            means.append(np.sum(share * sums[near], axis=1) / np.sum(share * total[near], axis=1))
+        return np.concatenate(means)
 
     def interpolate(self, values: Array, places: Array) -> Array:
         """(fields, nodes) to (fields, places); NaN away from the nodes."""

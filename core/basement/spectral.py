@@ -20,6 +20,8 @@ from ..werner.rock import Rock
 
 #: Of the rock's spectrum: between the 1 of thin dikes and the 3 of broad blocks.
 SLOPE = 2
+#: A patch whose field is under so many times its noise gives no depth.
+CLEAR = 2.5
 #: Depths between stations.
 APART = 3.0
 #: The logs of the depths that are tried, over that for which a patch was cut: first, and then.
@@ -51,11 +53,14 @@ def spectral_depths(hood: Neighbourhood) -> Table:
     x, depth = np.array([own.start]), np.array([first_depth(own)])
     for tried in _TRIED if depth[0] > 0 else ():
         x, depth = _stations(own, x, np.clip(depth, own.spacing, deepest))
-        log_depth, error, alone = _likeliest(hood, x, depth, tried)
-        table = {"distance": x, "depth": np.exp(log_depth), "error": error, "alone": alone}
+        log_depth, error, alone, clear = _likeliest(hood, x, depth, tried)
+        table = rows(
+            {"distance": x, "depth": np.exp(log_depth), "error": error, "alone": alone}, clear
+        )
+        log_depth = np.where(clear, log_depth, np.log(depth) + 0.5)  # a longer window may see more
         known = 1 / (error**2 + 0.04)
         depth = np.exp(_smooth(known * log_depth, 1) / _smooth(known, 1))
-    return rows(table, (table["error"] < 0.6) & (table["depth"] < 1.5 * deepest))
+    return rows(table, (table["error"] < 0.4) & (table["depth"] < 1.5 * deepest))
 
 
 def _smooth(values: Array, width: float) -> Array:
@@ -72,17 +77,17 @@ def _stations(own: Strand, x: Array, depth: Array) -> tuple[Array, Array]:
 
 
 def _likeliest(hood: Neighbourhood, x: Array, depth: Array, tried: Array) -> tuple[Array, ...]:
-    """The mean and the standard deviation of the log depth at each station, and whether its
-    line is alone there."""
+    """The mean and the standard deviation of the log depth at each station, whether its
+    line is alone there, and whether there is more than noise."""
     ladder = np.arange(np.log(depth.min()) - 1.5, np.log(depth.max()) + 1.5, 0.02)
-    cost, (lines, size) = np.zeros((len(x), len(ladder))), np.ones((2, len(x)))
+    cost, (lines, size, signal) = np.zeros((len(x), len(ladder))), np.ones((3, len(x)))
     for some, patches in hood.patches(x, depth, 0 * x):
         rocks = [Rock(patches, SLOPE, np.exp(one)) for one in tried]
         costs, size[some] = np.array([rock.cost for rock in rocks]), rocks[0].size
         fine = np.linspace(tried[0], tried[-1], 60)
         curves = CubicSpline(tried, costs - costs.min(axis=0))(fine).T
         cost[some] = [np.interp(ladder - np.log(d), fine, c) for d, c in zip(depth[some], curves)]
-        lines[some] = patches.lines
+        lines[some], signal[some] = patches.lines, rocks[0].data.std(axis=1) / patches.noise
     width = POOLED[bool(np.median(lines) > 1)]
     # A quiet window mostly sees sources beyond it, which seem deep, so it has less say.
     say = np.sqrt(size)
@@ -92,4 +97,9 @@ def _likeliest(hood: Neighbourhood, x: Array, depth: Array, tried: Array) -> tup
     weight = np.exp(-(cost - cost.min(axis=1, keepdims=True)) / 2)
     weight /= weight.sum(axis=1, keepdims=True)
     mean = weight @ ladder
-    return mean, np.sqrt(np.sum(weight * (ladder - mean[:, None]) ** 2, axis=1)), lines == 1
+    return (
+        mean,
+        np.sqrt(np.sum(weight * (ladder - mean[:, None]) ** 2, axis=1)),
+        lines == 1,
+        signal > CLEAR,
+    )

@@ -57,7 +57,8 @@ class Screened:
 
     def examine(self, values: Array) -> Evidence:
         """Of a strip, for `judge`."""
-        suspects, rest, rim, extremes = {}, values, np.zeros(0), _extremes(values)
+        suspects: dict[float, int] = {}
+        rest, rim, extremes = values, np.zeros(0), _extremes(values)
         for _ in range(3):
             zero = [0.0] * bool(self._fills and extremes[0] <= 0 <= extremes[1])
             before = len(suspects)

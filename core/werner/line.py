@@ -90,7 +90,7 @@ def _strand(segment: Profile, x: Array, y: Array, settings: Settings) -> Strand:
     if settings.measured == "horizontal_gradient":
         values = values * (-sense if segment.backwards else sense)
     noise = max(noise_of(segment, settings), 1e-6 * float(np.ptp(values)), 1e-12)
-    return Strand(*(a[::sense] for a in (x, y, segment.sensor, values)), noise)
+    return Strand(x[::sense], y[::sense], segment.sensor[::sense], values[::sense], noise)
 
 
 def own_strand(segment: Profile, settings: Settings) -> Strand:
@@ -105,10 +105,9 @@ def strands_beside(own: Profile, neighbours: Sequence[Profile], settings: Settin
 def _strands(own: Profile, other: Profile, settings: Settings) -> list[Strand]:
     x, y = (np.split(a, other.gaps) for a in seen_from(own, other))
     return [
-        _strand(segment, *place, settings)
-        for segment, *place in zip(other.segments(), x, y)
-        if len(segment) > SAMPLES + 4
-        and abs(np.sum(np.sign(np.diff(place[0])))) == len(segment) - 1
+        _strand(segment, along, aside, settings)
+        for segment, along, aside in zip(other.segments(), x, y)
+        if len(segment) > SAMPLES + 4 and abs(np.sum(np.sign(np.diff(along)))) == len(segment) - 1
     ]
 
 
@@ -154,9 +153,9 @@ class _Segment:
         if hood.others and given is not None:
             joint = self.section.refined(self._progress, only_simple=True)
         if hood.others and joint is None:
-            seeds = map(np.append, peaks(hood.own, self._gradient), self._groups)
+            x, apparent = map(np.append, peaks(hood.own, self._gradient), self._groups)
             table = self._by_patches(
-                *settle(hood, *seeds, self._settings.orders, self._gradient, given)
+                *settle(hood, x, apparent, self._settings.orders, self._gradient, given)
             )
             table = rows(table, _unrepeated(table))
             shared = rows(table, (evidence(table["cost"]) > SHARED) & (table["apart"] > 0))

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
+from ..numerics.noise import rounding_step
 
 #: Samples in a window, and in one apparent depth.
 SAMPLES, PER_DEPTH = 14, 3.5
@@ -31,6 +32,10 @@ class Strand:
         self.start, self.end = float(x[0]), float(x[-1])
         self.spacing, self.noise = float(np.median(np.diff(x))), noise
         self.x, self.y, self.z, self.values = x, y, z, values
+
+    @cached_property
+    def _rounding(self) -> float:
+        return rounding_step(self.values)
 
     @cached_property
     def _sum(self) -> Callable[[Array], Array]:
@@ -55,7 +60,9 @@ class Strand:
         means = self.means(middle, step, SAMPLES + 4)
         # From a bin's mean to the value at its middle.
         values = means[:, 2:-2] - np.diff(means, 2)[:, 1:-1] / 24 + np.diff(means, 4) * 3 / 640
-        noise = 1.1 * self.noise * np.sqrt(np.minimum(self.spacing / step, 1))[:, None] + 0 * x
+        noise = 1.1 * self.noise * np.sqrt(np.minimum(self.spacing / step, 1))
+        # On a gentle slope, rounding makes steps that no averaging removes.
+        noise = np.maximum(noise, self._rounding / 5)[:, None] + 0 * x
         y, z = (np.interp(x, self.x, channel) for channel in (self.y, self.z))
         return np.array([x, y, z, values, noise])
 
@@ -174,8 +181,9 @@ class Neighbourhood:
         counts, groups = 1 + np.sum(chosen >= 0, axis=0), []
         for count in np.unique(counts):
             some = np.flatnonzero(counts == count)
-            *data, noise = windows[:, some, :count].reshape(5, len(some), -1)
+            along, aside, up, values, noise = windows[:, some, :count].reshape(5, len(some), -1)
+            noise = np.sqrt(np.mean(noise**2, axis=1))
             groups.append(
-                (some, Patches(*data, np.sqrt(np.mean(noise**2, axis=1)), depth[some], apart[some]))
+                (some, Patches(along, aside, up, values, noise, depth[some], apart[some]))
             )
         return groups

@@ -192,7 +192,8 @@ class Werner(Algorithm):
 
             report = WernerReport()
         lines, pool = all_lines(run, survey.profiles(resampled=False))
-        describe, readings = Describer(settings, field, run.notes), {}
+        describe = Describer(settings, field, run.notes)
+        readings: dict[int, Any] = {}
         task = partial(line_task, settings=settings, solutions=bool(solutions or report))
         progress = stage(run.progress, 0.2, 0.8 if report else 0.95)
         for index, reading in each_result(lines, task, run.notes, progress, pool):
