@@ -1,10 +1,19 @@
-"""Werner's defaults on Osborne, and on ten copies of it under different line names."""
+"""Werner's defaults on Osborne, and on ten copies of it side by side."""
 
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 
 from harness import OSBORNE_FIELDS, osborne_layer, verdict, workspace
+
+
+def moved(point, degrees):
+    return (
+        point[:-16]
+        + struct.pack("<d", struct.unpack("<d", point[-16:-8])[0] + degrees)
+        + point[-8:]
+    )
 
 
 def tenfold(layer, path):
@@ -16,11 +25,12 @@ def tenfold(layer, path):
         ).fetchall():
             file.execute(f'DROP TRIGGER "{name}"')
         (count,) = file.execute("SELECT max(fid) FROM osborne").fetchone()
-        others = "geom, total_field_anomaly_nt, height_orthometric_m, longitude, latitude"
+        file.create_function("moved", 2, moved)
+        others = "total_field_anomaly_nt, height_orthometric_m, longitude, latitude"
         for copy in range(1, 10):
             file.execute(
-                f"INSERT INTO osborne (flight_line, {others}) "
-                f"SELECT flight_line + {copy} * 100000, {others} FROM osborne WHERE fid <= {count}"
+                f"INSERT INTO osborne (flight_line, geom, {others}) SELECT flight_line + {copy} * "
+                f"100000, moved(geom, {0.4 * copy}), {others} FROM osborne WHERE fid <= {count}"
             )
         file.execute("UPDATE gpkg_ogr_contents SET feature_count = 10 * feature_count")
     return path

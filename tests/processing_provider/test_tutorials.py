@@ -42,6 +42,7 @@ def test_airborne(follow, tmp_path):
     assert len(bodies["rms"]) == 4 and bodies["rms"][0] < 1
     assert 400 - bodies["top"] == pytest.approx([120, 200, 250, 350], rel=0.3)
     assert bodies["susceptibility"][2] == pytest.approx(0.012, rel=0.05)
+    assert np.sum(table(tmp_path / "lineaments.gpkg")["length"] > 3000) == 5
     forward = table(tmp_path / "calculated.gpkg")
     regional = bodies["base_level"][0] + bodies["trend"][0] * (forward["distance"] - 6000)
     assert np.std(forward["residual"] - regional) < 1
@@ -66,10 +67,16 @@ def test_grids(follow, tmp_path):
     assert len(table(tmp_path / "domains.gpkg")["domain"])
 
 
-def test_core_example(capsys):
-    (code,) = blocks("architecture", "python")
-    exec(code, {})
-    assert code.endswith(f"# {capsys.readouterr().out}")
+def test_core_examples(capsys, example, tmp_path, monkeypatch):
+    profile, survey = blocks("architecture", "python")
+    exec(profile, names := {})
+    assert profile.endswith(f"# {capsys.readouterr().out}")
+    tracks = table(example["OUTPUT"])
+    rows = np.column_stack([tracks["x"], tracks["y"], tracks["anomaly"]])
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("survey.csv", rows, "%.3f", ",", header="# EPSG:32754\nx,y,anomaly", comments="")
+    exec(survey, names)
+    assert 120 < np.nanmedian(names["depth"]) < 350
 
 
 def test_links_lead_somewhere():
