@@ -21,12 +21,13 @@ from ..werner import Settings
 from .evidence import SPECTRUM, Evidence, gather
 from .kriging import GOOD, Model, in_cells
 from .lattice import REACH, Lattice
-from .wells import MOST_WELLS, Tie, Wells
+from .wells import MOST_WELLS, Tie, Wells, blunders
 
 #: Relief that is too short for any estimate to show, as an error of the log depth.
 UNSEEN = 0.055
-#: The width of the broad surface, in median depths.
-BROAD = 9.0
+#: The width of the broad surface, in median depths. A narrower one would take up the relief from
+#: which the errors are judged.
+BROAD = 25.0
 MOST_CELLS = 10**8
 
 
@@ -141,6 +142,15 @@ class DepthMap:
         notes.drop(np.sum(inside & ~used), "control points without a depth below the sensor")
         if not used.any():
             raise InputError("No control point lies near the lines and below the sensor.")
+        stray = np.flatnonzero(used)[blunders(np.log(depth[used]) - mean[used], variance[used])]
+        used[stray] = False
+        for i in stray:
+            x, y = self.surface.to_map(u[i], v[i], self._origin[0])
+            notes.warn(
+                f"The control point at {float(x):.7g}, {float(y):.7g} is not used. It gives "
+                f"{depth[i]:,.0f} m below the sensor where the field gives {np.exp(mean[i]):,.0f}, "
+                "and the other points do not bear it out. Check its value."
+            )
         u, v, place, depth, error, mean, variance = (
             a[used] for a in (u, v, place, depth, error, mean, variance)
         )

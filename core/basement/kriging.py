@@ -136,7 +136,8 @@ class Model:
 
 
 def _surface(apart: Array, size: float, reach: float) -> Array:
-    return size**2 * matern(apart, reach)
+    """The broad surface comes from the same estimates, so its level is left in doubt."""
+    return size**2 * matern(apart, reach) + 0.3**2
 
 
 def _bias(points: Table) -> tuple[float, float]:

@@ -17,6 +17,8 @@ LEVELS, DOUBTS = (0.05, 0.15, 0.5), (1.0, 1.6, 2.5, 4.0)
 #: No well gives the log depth of the surface about it better than this.
 LEAST_ERROR = 0.005
 MOST_WELLS = 3000
+#: A well is a blunder if it departs from the rest by this many sigma, and by this factor in depth.
+BLUNDER_SIGMAS, BLUNDER_FACTOR = 5.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,17 @@ class Wells:
     depth: Array | float = np.nan
     elevation: Array | float = np.nan
     error: Array | float = 0.0
+
+
+def blunders(miss: Array, variance: Array) -> Array:
+    """Which wells agree neither with the field nor with what the others miss it by."""
+    if len(miss) < 3:
+        return np.zeros(len(miss), bool)
+    apart = np.abs(miss - np.median(miss))
+    sigma = np.maximum(np.sqrt(variance), 1.48 * np.median(apart))
+    return np.minimum(apart, np.abs(miss)) > np.maximum(
+        BLUNDER_SIGMAS * sigma, np.log(BLUNDER_FACTOR)
+    )
 
 
 class Tie:

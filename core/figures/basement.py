@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Table, rows
+from ..arrays import Array, Table, rows
 from ..basement import DepthMap
 from ..basement.evidence import SPECTRUM
 from ..notes import Notes
@@ -32,26 +32,32 @@ from .report import Report
 def write_report(
     path: Path,
     found: DepthMap,
+    at: Callable[[Array, Array], Table],
     sections: Sequence[tuple[Profile, Table]],
     notes: Notes,
     *,
     mapped: bool,
 ) -> None:
+    """`at` reads the surface as it is saved."""
     report = Report("Depth to basement")
     report.text(
         "The surface is the top of the magnetic rock, which lies below the geological basement "
         "where that is not magnetic. Errors are one sigma."
     )
     if mapped:
-        report.figure(maps(found), "Depth below the sensor, and its error")
+        report.figure(
+            _maps(found, at), "Depth below the sensor, and its error. Triangles are wells."
+        )
     if (wells := found.wells) is not None:
         report.section("Control points")
         report.text(
             "Each is compared with the surface before the tie, and with the surface that is tied "
             "to all the others (leave-one-out)."
         )
+        x, y = found.surface.to_map(wells["u"], wells["v"], float(wells["u"][0]))
         report.columns(
             {
+                "Place": np.array([f"{a:.7g}, {b:.7g}" for a, b in zip(x, y)]),
                 "Depth below the sensor (m)": wells["depth"],
                 "Before the tie (m)": wells["untied"],
                 "Left out (m)": wells["left_out"],
@@ -64,9 +70,9 @@ def write_report(
     report.write(path, notes)
 
 
-def maps(found: DepthMap) -> bytes:
+def _maps(found: DepthMap, at: Callable[[Array, Array], Table]) -> bytes:
     frame = found.frame(found.unit * max(np.sqrt(found.tracks.shape[1]) / 400, 0.4))
-    table = found.at(*frame.on_ground(*np.indices(frame.shape)))
+    table = at(*frame.on_ground(*np.indices(frame.shape)))
     figure, (left, right) = side_by_side(np.clip(4.5 * frame.shape[0] / frame.shape[1], 3, 6.5))
     low, high = np.nanpercentile(table["depth"], [1, 99])
     draw_map(

@@ -65,5 +65,8 @@ def read_wells(run: Run, map_: Map, terrain: Terrain | None) -> Wells | None:
     if datum == "cover":
         if terrain is None:
             raise InputError("Control depths below the ground need the GROUND raster.")
-        values = terrain.at(u, v) - values
+        ground = terrain.at(u, v)
+        if off := np.isnan(ground).sum():
+            run.notes.warn(f"The GROUND raster does not cover {off:,} of the control points.")
+        values = ground - values
     return Wells(u, v, elevation=values, error=error)

@@ -55,7 +55,7 @@ class SurfaceWriter:
         """Returns the longest few lines, with their tables."""
         run, spacing = self._run, self._run.optional("SPACING")
         longest: list[tuple[int, int, Profile, Table]] = []
-        above = covered = 0
+        above = buried = covered = count = 0
         for number, profile in enumerate(profiles):
             run.check()
             if not run.given("INPUT") and profile.line.startswith("column"):
@@ -66,13 +66,13 @@ class SurfaceWriter:
             ground = -profile.at("water_depth", table["distance"])
             if self._terrain:
                 ground = np.fmin(ground, self._terrain.at(table["u"], table["v"]))
-            excess = _excess(table, ground)
-            above += np.sum(excess > 2 * table["depth_err"])
             covered += np.isfinite(ground).sum()
-            table["elevation"], table["depth"] = (
-                table["elevation"] - excess,
-                table["depth"] + excess,
-            )
+            count += len(ground)
+            overhead = ground > table["elevation"] + table["depth"] + table["depth_err"]
+            buried += overhead.sum()
+            ground[overhead] = np.nan
+            above += np.sum(table["elevation"] - ground > 2 * table["depth_err"])
+            table = _kept_below(table, ground)
             table["cover"] = np.maximum(ground - table["elevation"], 0)
             table["quality"] = grade(table["depth_err"] / table["depth"])
             sink.add_points(
@@ -82,8 +82,16 @@ class SurfaceWriter:
             longest = heapq.nlargest(
                 MOST_SECTIONS, [*longest, (length(table), number, profile, table)]
             )
-        if self._terrain and not covered:
-            run.notes.warn("The GROUND raster does not cover the lines, so the cover is empty.")
+        if self._terrain and covered < 0.99 * count:
+            run.notes.warn(
+                f"The GROUND raster does not cover {1 - covered / count:.0%} of the points, so "
+                "their cover is empty."
+            )
+        if buried > 0.01 * covered:
+            run.notes.warn(
+                f"At {buried / covered:.0%} of the points the ground lies above the sensor, so "
+                "their cover is empty. Check that both are in metres, from the same datum."
+            )
         if above > 0.05 * covered:
             run.notes.warn(
                 f"At {above / covered:.0%} of the points the field puts its sources well above the "
@@ -91,6 +99,11 @@ class SurfaceWriter:
                 "elevations have the same datum."
             )
         return [(profile, table) for _, _, profile, table in longest]
+
+    def at(self, u: Array, v: Array) -> Table:
+        """As `DepthMap.at`, but below the ground."""
+        table = self._found.at(u, v)
+        return _kept_below(table, self._terrain.at(u, v)) if self._terrain else table
 
     def rasters(self) -> None:
         run, outputs = self._run, self._run.outputs
@@ -106,13 +119,17 @@ class SurfaceWriter:
         for top in range(0, height, rows := max(2**16 // width, 1)):
             run.progress(0.95 + 0.04 * top / height)
             u, v = frame.on_ground(*np.mgrid[top : min(top + rows, height), :width])
-            table = self._found.at(u, v)
-            if self._terrain:
-                table["elevation"] -= _excess(table, self._terrain.at(u, v))
+            table = self.at(u, v)
             for column, writer in writers.items():
                 writer.write(table[column], top)
 
 
-def _excess(table: Table, ground: Array) -> Array:
-    """How far the surface lies above the ground."""
-    return np.fmax(table["elevation"] - ground, 0)
+def _kept_below(table: Table, ground: Array) -> Table:
+    """Where the field and the ground disagree either may be wrong, so the error grows as much."""
+    excess = np.fmax(table["elevation"] - ground, 0)
+    return {
+        **table,
+        "elevation": table["elevation"] - excess,
+        "depth": table["depth"] + excess,
+        "depth_err": np.hypot(table["depth_err"], excess),
+    }

@@ -71,6 +71,22 @@ def test_grid_alone(basin, tmp_path):
     assert opened(done["OUTPUT"]).crs().authid() == "EPSG:32754" and np.isnan(found["cover"]).all()
 
 
+def test_ground_that_is_too_high_too_low_or_missing(basin, tmp_path):
+    levels = np.tile(np.repeat([984.0, 0.0], 40), (40, 1))
+    ground = write_raster(
+        tmp_path / "dem.tif", levels, (493_000, 100, 0, 7_573_000, 0, -100), 32754
+    )
+    done = run("depthtobasement", INPUT=basin["south"], GROUND=ground, ERROR=tmp_path / "e.tif")
+    found, said = table(done["OUTPUT"]), " ".join(done["log"].warnings)
+    assert "above the sensor" in said and "does not cover" in said and "lowered" in said
+    low = (found["x"] > 497_200) & (found["x"] < 500_800)
+    assert np.isnan(found["cover"][(found["x"] < 496_800) | (found["x"] > 501_200)]).all()
+    x, y = found["x"][low], found["y"][low]
+    miss = np.abs(found["elevation"][low] - sampled(basin["BASEMENT"], x, y))
+    assert np.mean(miss < 2 * found["depth_err"][low]) > 0.95
+    assert sampled(done["ERROR"], x, y) == pytest.approx(found["depth_err"][low], abs=8)
+
+
 def test_what_is_missing_is_named(basin):
     with pytest.raises(QgsProcessingException, match="tracks as INPUT, or a GRID"):
         run("depthtobasement")

@@ -136,4 +136,6 @@ class DepthToBasement(Algorithm):
         if path := run.outputs.file("REPORT"):
             from ....core.figures.basement import write_report
 
-            write_report(path, found, sections, run.notes, mapped=len(evidence.lines) > 2)
+            write_report(
+                path, found, writer.at, sections, run.notes, mapped=len(evidence.lines) > 2
+            )
