@@ -14,10 +14,12 @@ from qgis.core import (
     QgsProcessingOutputDefinition,
     QgsProperty,
 )
+from qgis.PyQt.QtCore import QCoreApplication, QThread
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import Cancelled, InputError
 from ..core.system.packages import missing
+from ..core.system.preload import preload
 from .parameters import tr
 
 if TYPE_CHECKING:
@@ -108,6 +110,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        if QThread.currentThread() != QCoreApplication.instance().thread():
+            preload()
         try:
             from .run import Run
 

@@ -72,7 +72,7 @@ def decide(readings: Table) -> Table:
     sources["depth"] = np.exp(log_depth)
     error = np.hypot(np.expm1(np.minimum(np.sqrt(variance), 3)), _of_strike(table, sources, kept))
     sources["depth_err"] = sources["depth"] * np.maximum(error, UNSPANNED * ~table["spanned"])
-    return rows(sources, kept & ~_repeats(sources, kept, found))
+    return rows(sources, kept & ~_repeats(table, sources, kept, found))
 
 
 def _chains(table: Table) -> list[Array]:
@@ -111,9 +111,9 @@ def _of_strike(table: Table, sources: Table, kept: Array) -> Array:
     return error
 
 
-def _repeats(sources: Table, kept: Array, found: Array) -> Array:
+def _repeats(table: Table, sources: Table, kept: Array, found: Array) -> Array:
     """A compact body is seen from several lines. Its best reading stands for the weaker ones round
-    it that are on no lineament."""
+    it that are on no lineament, but not for a main anomaly on a line that passes nearer to it."""
     repeated, loose = np.zeros(len(kept), bool), np.flatnonzero(kept & (sources["lineament"] == 0))
     compact = loose[~LONG[sources["shape"][loose]]]
     if len(compact):
@@ -122,5 +122,10 @@ def _repeats(sources: Table, kept: Array, found: Array) -> Array:
             np.where(found[compact] > CERTAIN, *SHADOW) * sources["depth"][compact],
         )
         for i, near in zip(compact, nearby):
-            repeated[loose[near]] |= found[loose[near]] < found[i]
+            others = loose[near]
+            apart = np.linalg.norm(
+                table["on_line"][np.append(i, others)] - sources["place"][i], axis=1
+            )
+            nearer = (apart[1:] < apart[0]) & (table["index"][others] != table["index"][i])
+            repeated[others] |= (found[others] < found[i]) & ~(table["main"][others] & nearer)
     return repeated

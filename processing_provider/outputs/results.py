@@ -23,7 +23,7 @@ from ..mainthread import MainThread
 from ..parameters.values import Values
 from . import clashes
 from .destinations import Destination, destination, do_not_load
-from .sinks import CsvWithoutPrjSink, GeoPackageSink, Schema, Sink, make_fields
+from .sinks import CsvWithoutPrjSink, GeoPackageSink, Schema, Sink, make_fields, plain_kml
 from .staging import StagedFile
 from .styles import Style, on_loading
 
@@ -94,7 +94,8 @@ class Outputs:
         elif geometry == "Point" and self._files[name].path.suffix.lower() == ".gpkg":
             sink = GeoPackageSink(self._stage(name), schema, crs, self._context, self._check)
         else:
-            sink = self._in_file(name, schema, geometry, crs)
+            with plain_kml():
+                sink = self._in_file(name, schema, geometry, crs)
         self._sinks.append(sink)
         return sink
 

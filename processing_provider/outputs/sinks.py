@@ -163,18 +163,27 @@ def _count_rows(path: Path) -> int:
 
 
 @contextmanager
-def _watching_gdal(path: Path | None) -> Iterator[None]:
-    """Some drivers, the shapefile's among them, log a failed write and report success."""
-    errors: list[tuple[int, int, str]] = []
-    gdal.PushErrorHandler(lambda *error: errors.append(error))
+def plain_kml() -> Iterator[None]:
+    """Old GDAL reads these options as it writes features, and new GDAL as it makes the layer."""
     for option in _KML_OPTIONS:
         gdal.SetThreadLocalConfigOption(option, "no such field")
     try:
         yield
     finally:
-        gdal.PopErrorHandler()
         for option in _KML_OPTIONS:
             gdal.SetThreadLocalConfigOption(option, None)
+
+
+@contextmanager
+def _watching_gdal(path: Path | None) -> Iterator[None]:
+    """Some drivers, the shapefile's among them, log a failed write and report success."""
+    errors: list[tuple[int, int, str]] = []
+    gdal.PushErrorHandler(lambda *error: errors.append(error))
+    try:
+        with plain_kml():
+            yield
+    finally:
+        gdal.PopErrorHandler()
     failure = next((text for level, _, text in errors if level >= gdal.CE_Failure), None)
     if path is not None and failure is not None:
         raise OSError(f"Cannot write {path.name}: {failure.rstrip('.')}")

@@ -1,5 +1,6 @@
 """Runs inside the QGIS desktop, started with --code. It follows plan.json and writes seen.json."""
 
+import faulthandler
 import json
 import os
 import traceback
@@ -69,6 +70,7 @@ def look():
 
 def follow(seen):
     for label, action, *arguments in json.loads((FOLDER / "plan.json").read_text()):
+        os.write(2, f"{label}\n".encode())  # for the log of a crash
         seen[label] = yield from globals()[action](*arguments)
 
 
@@ -86,6 +88,7 @@ def advance(steps, seen):
 
 
 def start():
+    faulthandler.enable(2)
     seen = {}
     QTimer.singleShot(500, lambda: advance(follow(seen), seen))
 
