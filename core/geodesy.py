@@ -174,7 +174,12 @@ def _describe(text: str) -> Surface:
 
 def wrap(degrees: Any) -> Any:
     """Angles brought into -180° to 180°."""
-    return (degrees + 180.0) % 360.0 - 180.0
+    return modulo(degrees + 180.0, 360.0) - 180.0
+
+
+def modulo(degrees: Any, period: float) -> Any:
+    with np.errstate(invalid="ignore"):  # numpy 1.20 warns of NaN
+        return degrees % period
 
 
 def name_and_area(crs: str) -> tuple[str, tuple[float, ...] | None]:

@@ -36,7 +36,10 @@ def split(line: str, delimiter: str | None) -> list[str]:
         return line.split(delimiter)
     if delimiter is None:
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # a stray quote; the one cell marks the record as damaged
+        return [line]
 
 
 def count_numbers(cells: list[str]) -> int:

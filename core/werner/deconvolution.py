@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Table, length, rows, stack
+from ..geodesy import modulo
 from ..geomagnetism import FieldModel, MainField
 from ..notes import Notes
 from ..numerics.quality import grade
@@ -148,10 +149,12 @@ class Describer:
             "quality": grade(table["depth_err"] / table["depth"]),
             "shape": _SHAPE_NAMES[found["shape"]],
             "width": width,
-            "strike": np.where(oriented, (across + 90) % 180, np.nan),
+            "strike": np.where(oriented, modulo(across + 90, 180), np.nan),
             "apparent_depth": table["depth"] * np.hypot(1, slant),
             "true_dip": np.minimum(dip, 180 - dip),
-            "dip_direction": np.where(np.isnan(dip), np.nan, (across + 180 * (dip > 90)) % 360),
+            "dip_direction": np.where(
+                np.isnan(dip), np.nan, modulo(across + 180 * (dip > 90), 360)
+            ),
             "lineament": np.where(found["lineament"] > 0, found["lineament"], np.nan),
         }
 

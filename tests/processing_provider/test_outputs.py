@@ -87,9 +87,9 @@ def test_input_by_other_routes(folder):
     text = f"{(folder / 'raw.csv').as_uri()}?xField=lon&yField=lat&crs=EPSG:4326"
     refused("would overwrite", INPUT=QgsVectorLayer(text, "", "delimitedtext"), OUTPUT="raw.csv")
     gdal.BuildVRT("grid.vrt", ["grid.tif"]).FlushCache()
-    refused("would overwrite", "continuegrid", INPUT="grid.vrt", OUTPUT="grid.tif")
+    refused("would overwrite", "continuegrid", INPUT=folder / "grid.vrt", OUTPUT="grid.tif")
     gdal.BuildVRT("outer.vrt", ["grid.vrt"]).FlushCache()
-    refused("would overwrite", "continuegrid", INPUT="outer.vrt", OUTPUT="grid.tif")
+    refused("would overwrite", "continuegrid", INPUT=folder / "outer.vrt", OUTPUT="grid.tif")
     refused("would overwrite", OUTPUT="nowhere/../line.gpkg")
     for part in ("shp", "shx", "dbf"):
         shutil.copy(f"line.{part}", f"OLD.{part.upper()}")
