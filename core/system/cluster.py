@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from typing import Any, Callable
 
@@ -50,14 +51,13 @@ class Cluster:
                     raise _unfit(f"The Dask worker at {worker}", answer)
         return sum(threads.values())
 
-    def submit(self, function: Any, item: Any) -> Any:
+    def submit(self, function: Any, item: Any) -> _Task:
         key = f"lodestone-{os.urandom(8).hex()}"
-        return self._client.submit(*_Call(function, item).packed(), pure=False, key=key)
+        return _Task(self._client.submit(*_Call(function, item).packed(), pure=False, key=key))
 
-    def wait(self, future: Any, seconds: float) -> bool:
-        with suppress(self._dask.TimeoutError):
-            # `distributed.wait` needs a default client.
-            failure = future.exception(timeout=seconds)
+    def wait(self, task: _Task, seconds: float) -> bool:
+        if wait([task.outcome], seconds).done:
+            failure = task.outcome.exception()
             if isinstance(failure, (ImportError, _OtherVersion)):
                 raise _unfit(f"A Dask worker of {self._address}", failure)
             return True
@@ -99,17 +99,7 @@ class Cluster:
             raise self._lost() from error
 
     def _ask(self, question: Callable[[], Any], seconds: float) -> Any:
-        """In a thread, since Dask's calls have no time limit and cannot be cancelled."""
-        answer: Future[Any] = Future()
-
-        def ask() -> None:
-            try:
-                answer.set_result(question())
-            except BaseException as error:
-                answer.set_exception(error)
-
-        threading.Thread(target=ask, daemon=True).start()
-        deadline = time.monotonic() + seconds
+        answer, deadline = _in_thread(question), time.monotonic() + seconds
         while not wait([answer], 0.1).done:
             self._check()
             if time.monotonic() > deadline:
@@ -121,6 +111,34 @@ class Cluster:
             f"The Dask scheduler at {self._address} has stopped, or can no longer be reached. "
             "Start it again, and then its workers."
         )
+
+
+def _in_thread(question: Callable[[], Any]) -> Future[Any]:
+    """Dask's calls have no time limit and cannot be cancelled."""
+    answer: Future[Any] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(question())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    return answer
+
+
+@dataclass
+class _Task:
+    """Even a finished task's result must be fetched, from a cluster that may have stopped."""
+
+    remote: Any
+
+    @cached_property
+    def outcome(self) -> Future[Any]:
+        return _in_thread(self.remote.result)
+
+    def result(self) -> Any:
+        return self.outcome.result()
 
 
 def _unfit(worker: str, error: Exception) -> InputError:
