@@ -25,6 +25,8 @@ from .wells import MOST_WELLS, Tie, Wells, blunders
 
 #: Relief that is too short for any estimate to show, as an error of the log depth.
 UNSEEN = 0.055
+#: A lone line also sees the rock to its sides, whose depth may differ by this much.
+ASIDE = 0.1
 #: The width of the broad surface, in median depths. A narrower one would take up the relief from
 #: which the errors are judged.
 BROAD = 25.0
@@ -127,7 +129,8 @@ class DepthMap:
         for done, ((_, own, weight), both) in enumerate(zip(tiles, results), 1):
             sums[:, own] += weight * np.array([*both, np.ones(len(own))])
             progress(done / len(tiles))
-        return sums[:2] / sums[2] + [broad, UNSEEN**2 + 0 * broad]
+        unseen = UNSEEN**2 + ASIDE**2 * (np.mean(points["alone"]) > 0.5)
+        return sums[:2] / sums[2] + [broad, unseen + 0 * broad]
 
     def _tie_to(self, wells: Wells, notes: Notes) -> Table:
         u, v, depth, elevation, error = np.broadcast_arrays(*vars(wells).values())

@@ -113,7 +113,7 @@ def _of_strike(table: Table, sources: Table, kept: Array) -> Array:
 
 def _repeats(table: Table, sources: Table, kept: Array, found: Array) -> Array:
     """A compact body is seen from several lines. Its best reading stands for the weaker ones round
-    it that are on no lineament, but not for a main anomaly on a line that passes nearer to it."""
+    it that are on no lineament, unless a nearer line gives a main anomaly another depth."""
     repeated, loose = np.zeros(len(kept), bool), np.flatnonzero(kept & (sources["lineament"] == 0))
     compact = loose[~LONG[sources["shape"][loose]]]
     if len(compact):
@@ -127,5 +127,7 @@ def _repeats(table: Table, sources: Table, kept: Array, found: Array) -> Array:
                 table["on_line"][np.append(i, others)] - sources["place"][i], axis=1
             )
             nearer = (apart[1:] < apart[0]) & (table["index"][others] != table["index"][i])
-            repeated[others] |= (found[others] < found[i]) & ~(table["main"][others] & nearer)
+            differs = np.abs(np.log(sources["depth"][others] / sources["depth"][i])) > COMPACT
+            spared = table["main"][others] & nearer & differs
+            repeated[others] |= (found[others] < found[i]) & ~spared
     return repeated
