@@ -123,7 +123,8 @@ class Describer:
     def solutions(self, profile: Profile, reading: LineReading) -> Table:
         turn = turn_across(self.settings.strike, self._setting(profile, profile.middle)[1])
         table = self._within_limits(reading.solutions)
-        return self._described(profile, table, turn, self.settings.thickness)
+        field, heading = self._setting(profile, table["distance"])
+        return self._described(profile, table, field, heading + turn)
 
     def sources(self, profile: Profile, found: Table) -> Table:
         found = self._within_limits({**found, "distance": found["x"]})
@@ -138,7 +139,7 @@ class Describer:
         table = {name: found[name] for name in kept.split()}
         table["order"] = np.minimum(found["shape"], 1)
         width = np.where(wide, found["width"], np.nan)
-        table = self._described(profile, table, turn, self.settings.thickness, width)
+        table = self._described(profile, table, field, across, width)
         for name in ("dip", "kappa_t", "susceptibility", "magnetization"):
             table[name] = np.where(long, table[name], np.nan)
         dip = table["dip"]
@@ -175,17 +176,18 @@ class Describer:
         self,
         profile: Profile,
         table: Table,
-        turn: Any,
-        thickness: float | None,
+        field: MainField,
+        across: Any,
         width: Array | float = np.nan,
     ) -> Table:
         order, coefficient, x = table.pop("order"), table.pop("coefficient"), table["distance"]
         elevation = np.interp(x, profile.distance, profile.sensor) - table["depth"]
-        field, heading = self._setting(profile, x)
         return {
             "model": MODEL_NAMES[order],
             **table,
             "elevation": elevation,
             "below_seafloor": -profile.at("water_depth", x) - elevation,
-            **physical_properties(coefficient, order, field, heading + turn, thickness, width),
+            **physical_properties(
+                coefficient, order, field, across, self.settings.thickness, width
+            ),
         }
