@@ -14,6 +14,9 @@ from .geodesy import Surface, wrap
 
 __all__ = ["Frame", "Grid"]
 
+#: In a grid that is laid over points.
+MOST_CELLS = 10**8
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -22,6 +25,29 @@ class Frame:
     shape: tuple[int, int]
     transform: tuple[float, ...]
     crs: str = ""
+
+    @staticmethod
+    def covering(
+        surface: Surface, u: Array, v: Array, cell: float, margin: float, near: float = 0.0
+    ) -> Frame:
+        """North up, over ground positions and a `margin` round them (m), with cells about `cell`
+        metres across. Its middle's longitude lies within 180° of `near`."""
+        origin = surface.centre(u, v)
+        centre = near + wrap(origin[0] - near)
+        steps = surface.travel(*origin, np.array([0, 90, 0]), np.array([0, 1, 1]))
+        x, y = surface.to_map(steps[0], steps[1], centre)
+        per_metre = np.hypot(x[1:] - x[0], y[1:] - y[0])
+        step = cell * per_metre
+        if not surface.geographic:  # a round number of map units
+            step[:] = cell if abs(per_metre[0] - 1) < 0.01 else float(f"{step[0]:.3g}")
+        x, y = surface.to_map(u, v, centre)
+        low = np.floor([x.min(), y.min()] / step - margin / cell)
+        high = np.ceil([x.max(), y.max()] / step + margin / cell)
+        width, height = map(int, high - low)
+        if width * height > MOST_CELLS:
+            raise InputError(f"A CELL_SIZE of {cell:g} m gives over {MOST_CELLS:,} cells.")
+        transform = (low[0] * step[0], step[0], 0.0, high[1] * step[1], 0.0, -step[1])
+        return Frame((height, width), tuple(map(float, transform)), surface.crs)
 
     @cached_property
     def surface(self) -> Surface:

@@ -71,6 +71,8 @@ def recipe(name, example, folder):
         "edgemap": lambda: grid,
         "examplesurvey": lambda: {"GROUND": 1},
         "projecttrack": lambda: tracks,
+        "levellines": lambda: tracks,
+        "gridlines": lambda: tracks,
         "werner": lambda: tracks,
         "depthtobasement": lambda: tracks,
     }[name]()

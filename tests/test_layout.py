@@ -16,7 +16,8 @@ LAYERS = [
     "core.formats",
     "core.geomagnetism core.tracks",
     "core.survey",
-    "core.basement core.domains core.grids core.polygons core.relief core.seafloor core.werner",
+    "core.gridding core.levelling core.basement core.domains core.grids "
+    "core.polygons core.relief core.seafloor core.werner",
     "core.example core.figures",
     "provider.compat provider.mainthread",
     "provider.parameters provider.outputs",

@@ -11,9 +11,9 @@ import numpy as np
 from ..arrays import Array, Table, length, rows
 from ..errors import InputError
 from ..executor import Executor
-from ..geodesy import wrap
 from ..grid import Frame
 from ..notes import Notes
+from ..numerics.places import round_down
 from ..profile import Profile
 from ..progress import Progress, silent, stage
 from ..tracks.neighbours import Lines
@@ -30,7 +30,6 @@ ASIDE = 0.1
 #: The width of the broad surface, in median depths. A narrower one would take up the relief from
 #: which the errors are judged.
 BROAD = 25.0
-MOST_CELLS = 10**8
 
 
 def depth_to_basement(
@@ -190,7 +189,7 @@ class DepthMap:
     def along(self, profile: Profile, spacing: float | None = None) -> Table:
         """As `at`, at each `distance` a `spacing` apart (m; by default about half the median
         depth), with their `u` and `v`. Here `depth` is below that line's own sensor."""
-        x = self._stations(profile, spacing or _rounded(self.unit / 2))
+        x = self._stations(profile, spacing or round_down(self.unit / 2))
         u, v = profile.on_track(x)
         table = {"distance": x, "u": u, "v": v, **self.at(u, v)}
         return {
@@ -201,35 +200,12 @@ class DepthMap:
     def frame(self, cell: float | None = None, near: float = 0.0) -> Frame:
         """A north-up grid over the lines, in their CRS, with cells about `cell` metres across.
         Its middle's longitude lies within 180° of `near`."""
-        centre = near + wrap(self._origin[0] - near)
-        steps = self.surface.travel(*self._origin, np.array([0, 90, 0]), np.array([0, 1, 1]))
-        x, y = self.surface.to_map(steps[0], steps[1], centre)
-        per_metre = np.hypot(x[1:] - x[0], y[1:] - y[0])
-        x, y = self.surface.to_map(self.tracks[0], self.tracks[1], centre)
-        span = np.array([np.ptp(x), np.ptp(y)]) / per_metre
-        cell = cell or _rounded(max(self.unit / 2, np.sqrt(np.prod(span + self.unit) / 4e6)))
-        step = (
-            cell * per_metre
-            if self.surface.geographic
-            else np.full(2, float(f"{cell * per_metre[0]:.2g}"))
-        )
-        margin = min(REACH / 2 * self.unit * per_metre / step) + 1
-        low, high = (
-            np.floor([x.min(), y.min()] / step - margin),
-            np.ceil([x.max(), y.max()] / step + margin),
-        )
-        width, height = (high - low).astype(int)
-        if int(width) * int(height) > MOST_CELLS:
-            raise InputError(f"A CELL_SIZE of {cell:g} m gives over {MOST_CELLS:,} cells.")
-        transform = (low[0] * step[0], step[0], 0.0, high[1] * step[1], 0.0, -step[1])
-        return Frame((int(height), int(width)), tuple(map(float, transform)), self.surface.crs)
+        flown = self._place(*self.tracks[:2]) * self.unit
+        area = (np.ptp(flown.real) + self.unit) * (np.ptp(flown.imag) + self.unit)
+        cell = cell or round_down(max(self.unit / 2, np.sqrt(area / 4e6)))
+        margin = REACH / 2 * self.unit + cell
+        return Frame.covering(self.surface, self.tracks[0], self.tracks[1], cell, margin, near)
 
 
 def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
-
-
-def _rounded(length: float) -> float:
-    """Down to 1, 2 or 5 times a power of ten."""
-    power = 10 ** np.floor(np.log10(length))
-    return float(power * max(step for step in (1, 2, 5) if step * power <= length * 1.001))

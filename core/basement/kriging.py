@@ -13,9 +13,9 @@ from itertools import product
 
 import numpy as np
 from scipy import linalg
-from scipy.spatial import cKDTree
 
 from ..arrays import Array, Table, length, rows
+from ..numerics.places import tree
 from .evidence import SPECTRUM
 
 #: Estimates of one group are averaged in cells of this size.
@@ -41,10 +41,6 @@ REACHES, SIZES = (3.0, 5.0, 8.0, 13.0, 21.0), (0.12, 0.18, 0.27, 0.4)
 def matern(apart: Array, reach: float) -> Array:
     scaled = np.sqrt(3) * apart / reach
     return (1 + scaled) * np.exp(-scaled)
-
-
-def tree(place: Array) -> cKDTree:
-    return cKDTree(np.column_stack([place.real, place.imag]))
 
 
 def in_cells(points: Table) -> Table:

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array, Table, rows
-from .kriging import tree
+from ..numerics.places import tree
 
 #: Nodes lie a unit apart, up to this far from a line.
 REACH = 6

@@ -10,6 +10,7 @@ from ..geomagnetism import unit_vector
 from ..geomagnetism.mainfield import MU0
 from ..grids.kernels import Wavenumbers
 from ..numerics.surfaces import flat_levels
+from .flight import as_flown
 from .site import (
     CELL,
     FIELD,
@@ -37,23 +38,31 @@ PLUGS = ((3300, 4700, 120, 0.08), (4900, 900, 180, 0.05), (7400, 1700, 600, 0.01
 COUNTRY = 0.002
 
 
-def example_basin(noise: float = 0.5, seed: int = 0) -> ExampleSurvey:
+def example_basin(noise: float = 0.5, seed: int = 0, *, raw: bool = False) -> ExampleSurvey:
     """West-east lines 200 m apart, with Gaussian `noise` in nT. Every body is upright, and ends at
-    a surface 150 to 380 m below the sensor."""
+    a surface 150 to 380 m below the sensor. A `raw` survey has ties too, and needs levelling."""
     north, east = np.meshgrid(
         *(np.arange(-APRON, size + APRON, CELL) for size in (NORTH, EAST)), indexing="ij"
     )
     field = _anomaly(_susceptibility(east, north, np.random.default_rng(seed)), _depth(east, north))
     along, lines = np.arange(0, EAST + 1, SAMPLE_SPACING), np.arange(0, NORTH + 1, LINE_SPACING)
-    cells = (np.array(np.meshgrid(lines, along, indexing="ij")) + APRON) / CELL
+
+    def anomaly(east: Array, north: Array) -> Array:
+        return ndimage.map_coordinates(field, (np.array([north, east]) + APRON) / CELL)
+
+    if raw:
+        tracks, base = as_flown(anomaly, along, lines, noise, seed)
+    else:
+        tracks, base = flown(along, lines, anomaly(*np.meshgrid(along, lines)), noise, seed), None
     inside = tuple(
         slice(int(APRON / CELL), int((APRON + size) / CELL) + 1) for size in (NORTH, EAST)
     )
     return ExampleSurvey(
-        flown(along, lines, ndimage.map_coordinates(field, cells), noise, seed),
+        tracks,
         gridded(field[inside]),
         stack([_crossings(dike, lines) for dike in DIKES]),
         gridded(SENSOR - _depth(east, north)[inside]),
+        base,
     )
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array, Table
+from ..formats.dates import decimal_year, parse_moment
+from ..geodesy import Surface
 from ..geomagnetism import MainField
 from ..grid import Frame, Grid
 
@@ -24,12 +27,25 @@ class ExampleSurvey:
     """`tracks` and `truth` have `x` and `y` in `CRS`; `truth` has a row a source on each line.
 
     `basement` is the elevation of the surface at which all sources end, if they do.
+    `base_station` has the `time` and `total_field` of a raw survey's.
     """
 
     tracks: Table
     grid: Grid
     truth: Table
     basement: Grid | None = None
+    base_station: Table | None = None
+
+    def write(self, path: Path) -> None:
+        """The tracks as a delivered file: delimited text, with the total field."""
+        tracks = self.tracks
+        place = Surface.of(CRS).from_map(tracks["x"], tracks["y"])
+        year = decimal_year(parse_moment(DATE))
+        total = tracks["anomaly"] + MainField.from_igrf(*place, SENSOR, year).intensity
+        columns = (tracks["line"], tracks["time"], tracks["x"], tracks["y"], tracks["elevation"])
+        records = [f"# {CRS}", "line,timestamp,easting,northing,elevation,tmi"]
+        records += ["{},{},{:.2f},{:.2f},{:.1f},{:.3f}".format(*r) for r in zip(*columns, total)]
+        path.write_text("\n".join([*records, ""]), encoding="utf-8")
 
 
 def on_map(east: Array, north: Array) -> Table:

@@ -10,7 +10,16 @@ import numpy as np
 from ..arrays import Array
 
 #: For layers, where the name must match whole.
-USUAL_VALUE_NAMES = ("filtered", "anomaly", "value", "calculated", "total_field", "tmi", "mag")
+USUAL_VALUE_NAMES = (
+    "levelled",
+    "filtered",
+    "anomaly",
+    "value",
+    "calculated",
+    "total_field",
+    "tmi",
+    "mag",
+)
 _DATUM = r"(gps|wgs|gda|nad|agd|etrs)\d*_?"
 #: For files: patterns for each role, the surest first. They see names as `plain` leaves them.
 PATTERNS = {

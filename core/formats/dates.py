@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -123,3 +123,29 @@ def stamps(seconds: Array) -> Array:
     """Moments as numpy dates, to the millisecond."""
     milliseconds = np.rint(np.nan_to_num(seconds) * 1000).astype("int64").astype("M8[ms]")
     return np.where(np.isnan(seconds), np.datetime64("NaT", "ms"), milliseconds)
+
+
+def _from_hhmmss(numbers: Array) -> Array:
+    hours, minutes = np.floor(numbers / 10_000), np.floor(numbers / 100)
+    return numbers - 40 * minutes - 2400 * hours
+
+
+#: How a time may be written as a number, and its seconds.
+NUMERIC_TIMES: dict[str, Callable[[Array], Array]] = {
+    "seconds": lambda numbers: numbers,
+    "milliseconds since 1970": lambda numbers: numbers / 1000,
+    "hours": lambda numbers: 3600 * numbers,
+    "HHMMSS": _from_hhmmss,
+}
+
+
+def how_times_are_written(numbers: Array) -> str:
+    """A key of `NUMERIC_TIMES`. HHMMSS never has 60 or more in its minutes or seconds."""
+    known = np.unique(numbers[np.isfinite(numbers)])
+    if known[-1] > 1e11:
+        return "milliseconds since 1970"
+    if known[-1] <= 48 and np.median(np.diff(known, append=known[-1])) < 0.05:
+        return "hours"
+    sexagesimal = np.all((known % 100 < 60) & (known % 10_000 < 6000) & (known < 240_000))
+    telling = len(np.unique(known % 100 // 1)) > 4 or len(np.unique(known // 100)) > 60
+    return "HHMMSS" if sexagesimal and telling and np.ptp(known) > 100 else "seconds"

@@ -19,3 +19,21 @@ def harmonic(apart_squared: Array, heights: Array, slope: float = 1) -> Array:
         return 1 / reach
     logarithm = np.log(heights + reach)
     return -logarithm if slope == 2 else heights * logarithm - reach
+
+
+def elongated(apart_squared: Array, across: Array, heights: Array, length: float) -> Array:
+    """As `harmonic` with slope 1, for rock that has a grain. `across` is the part of the points'
+    separation that lies across the strike.
+
+    Moving a source by an imaginary distance leaves its field harmonic, and gathers its spectrum
+    about one direction. The field then keeps its shape along the strike for about
+    the root of `length` times `heights`.
+    """
+    real = apart_squared + heights * (heights + 2 * length)
+    size = (2 * length * across) ** 2
+    size += real * real
+    np.sqrt(size, out=size)
+    real += size
+    np.sqrt(real, out=real)
+    real /= size
+    return real * np.sqrt(length)

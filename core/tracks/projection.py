@@ -126,7 +126,7 @@ def _project_leg(
     if len(distance) < 2 or abs(advance) < 0.01 * own.length:
         notes.drop(len(distance), "points that do not advance along their baseline")
         return None
-    gaps = np.flatnonzero(_is_gap(distance, max_gap) | (np.abs(np.diff(stretch)) > 0.5)) + 1
+    gaps = np.flatnonzero(is_gap(distance, max_gap) | (np.abs(np.diff(stretch)) > 0.5)) + 1
     channels: dict[str, Any] = {name: _patched(distance, a) for name, a in points.items()}
     return Profile(
         distance, gaps=gaps, baseline=baseline, backwards=bool(advance < 0), **channels, **names
@@ -170,7 +170,7 @@ def _merge_repeats(points: Table, notes: Notes) -> Table:
     return merged
 
 
-def _is_gap(distance: Array, max_gap: float | None) -> Array:
+def is_gap(distance: Array, max_gap: float | None) -> Array:
     steps = np.diff(distance)
     if max_gap:
         return steps > max_gap

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -24,6 +25,7 @@ from ...core.formats import dates
 from ...core.formats.coordinates import check_coordinates
 from ...core.formats.numbers import parse_numbers
 from ...core.formats.spreadsheets import unmarked
+from ...core.formats.surveys import unique_names
 from ...core.geodesy import Surface
 from ...core.tracks import Baseline
 from .. import compat
@@ -86,6 +88,13 @@ class Features:
         if field.isNumeric():
             return "f" if field.type() == compat.FIELD_TYPES["f"] else "i"
         return "M" if field.type() == compat.FIELD_TYPES["M"] else "U"
+
+    def carried(self, added: Collection[str]) -> tuple[list[int], dict[str, str]]:
+        """The fields that go on to an output with some `added`: their indices, and their schema.
+        One that has the name of a new field gets a number after it."""
+        kept = [i for i, name in enumerate(self.fields.names()) if name.lower() != "fid"]
+        names = unique_names([self.fields.at(i).name() for i in kept], set(added))
+        return kept, {name: self.kind_of(i) for name, i in zip(names, kept)}
 
     def column(self, cells: Sequence[Any], index: int) -> Array:
         """Attribute values as the array that a sink takes for that field."""
@@ -178,8 +187,9 @@ class Features:
         return surface
 
 
-def moments(cells: Sequence[Any]) -> Array:
-    """Dates and times, also as text, in seconds since 1970. A time without a zone is UTC."""
+def moments(cells: Sequence[Any], *, undated: bool = False) -> Array:
+    """Dates and times, also as text, in seconds since 1970. A time without a zone is UTC.
+    If times may be `undated`, they are on the first day."""
     day_first = dates.day_comes_first(cell for cell in cells if isinstance(cell, str))
     parsed: dict[Any, float] = {}
 
@@ -195,7 +205,10 @@ def moments(cells: Sequence[Any]) -> Array:
                 return convert(cell.date()) + convert(cell.time())
             return float(cell.toMSecsSinceEpoch() / 1000)
         if cell not in parsed:
-            parsed[cell] = dates.parse_moment(str(cell), day_first)
+            alone = undated and re.fullmatch(
+                r"\s*\d\d?:[\d:.,]+\s*([AP]M|Z)?\s*", str(cell), re.IGNORECASE
+            )
+            parsed[cell] = dates.parse_moment("1970-01-01 " * bool(alone) + str(cell), day_first)
         return parsed[cell]
 
     return np.array(list(map(convert, cells)), float)

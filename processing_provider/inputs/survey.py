@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from qgis.core import QgsWkbTypes
@@ -23,6 +23,7 @@ from ..outputs.sinks import Sink
 from ..run import Run
 from .ground import Map
 from .layers import Features, label, line_parts, moments, reproject
+from .originals import Originals
 from .rasters import open_raster
 
 #: The `extra` through which filtered profiles keep the noise that they had.
@@ -35,6 +36,7 @@ class SurveyInput:
     `dated` also reads a time field. Without `needs_values`, tracks may be bare positions.
     `despiked` profiles are for interpreting. `values` are the usual names of the value field.
     `extra` is a field parameter, with its usual names, to carry as the channel of that name.
+    Points that are to be written out again go to what `keep` makes of the layer, too.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class SurveyInput:
         despiked: bool = False,
         values: Sequence[str] = USUAL_VALUE_NAMES,
         extra: tuple[str, Sequence[str]] = ("", ()),
+        keep: Callable[[Features], Originals] | None = None,
     ) -> None:
         self._run, self.share, self._despiked = run, share, despiked
         self._layer = layer = Features(run, "INPUT")
@@ -67,11 +70,12 @@ class SurveyInput:
             raise InputError(f"{layer.name} must hold points or lines.")
         if layer.source.featureCount() == 0:
             raise InputError(f"{layer.name} is empty, or none of its features is selected.")
+        marine = run.algorithm.parameterDefinition("WATER_DEPTH_FIELD") is not None
         guess = layer.holds("Point") and not self._grid
         fields = {
             "value": layer.field("VALUE_FIELD", values if guess else ()),
             "elevation": layer.field("ELEVATION_FIELD", ["elevation"]),
-            "water_depth": layer.field("WATER_DEPTH_FIELD", ["water_depth"]),
+            "water_depth": layer.field("WATER_DEPTH_FIELD", ["water_depth"] * marine),
             "extra": layer.field(*extra),
             "order": layer.field("ORDER_FIELD"),
             "year": layer.time_field() if dated else -1,
@@ -90,6 +94,14 @@ class SurveyInput:
                 )
             names = ", ".join(layer.fields.names()) or "no fields"
             raise InputError(f"Choose a VALUE_FIELD: {layer.name} has {names}.")
+        self._originals = keep(layer) if keep else None
+        self._indices = [self._line_field, *self._fields.values()]
+        self._indices += self._originals.indices if self._originals else []
+        #: Which of the line and the elevation are known, but not from a field.
+        self.fieldless = ["line"] * (self._line_field < 0)
+        self.fieldless += ["elevation"] * (
+            "elevation" not in self._fields and QgsWkbTypes.hasZ(layer.kind)
+        )
         if layer.holds("Point"):
             self._read_points()
         else:
@@ -110,40 +122,39 @@ class SurveyInput:
             points[name] = np.broadcast_to(self._column(name, column, index), len(x))
         return points
 
+    def _add(self, names: Any, points: Table, cells: Sequence[Sequence[Any]]) -> None:
+        if self._originals:
+            points = {**points, **self._originals.add(points, cells[len(self._fields) :])}
+        self.data.add(names, **points)
+
     def _column(self, name: str, cells: Sequence[Any], index: int) -> Array:
         if name == "year":
             return dates.decimal_year(moments(cells))
-        if name == "order" and self._layer.fields.at(index).isDateOrTime():
-            return moments(cells)
-        if name == "order" and any(isinstance(cell, str) and ":" in cell for cell in cells[:20]):
-            days, times = zip(
-                *(dates.split_clock(c) if isinstance(c, str) else ("", np.nan) for c in cells)
-            )
-            return moments([day or "1970-01-01" for day in days]) + times
+        clocked = any(isinstance(cell, str) and ":" in cell for cell in cells[:20])
+        if name == "order" and (clocked or self._layer.fields.at(index).isDateOrTime()):
+            return moments(cells, undated=True)
         return self._layer.numbers(cells, index)
 
     def _report(self, read: int) -> None:
         self._run.progress(self.share * min(read / max(self._layer.source.featureCount(), 1), 1))
 
     def _read_points(self) -> None:
-        for places, (lines, *cells) in self._layer.points(
-            [self._line_field, *self._fields.values()]
-        ):
+        for places, (lines, *cells) in self._layer.points(self._indices):
             if set(map(type, lines)) <= {int, str, float, type(None)}:
                 labels = {cell: label(cell) for cell in set(lines)}
                 names = [labels[cell] for cell in lines]
             else:
                 names = list(map(label, lines))
-            self.data.add(names, **self._points(places, cells))
+            self._add(names, self._points(places, cells), cells)
             self._report(self.data.count)
 
     def _read_lines(self) -> None:
         ends: dict[str, Array] = {}
-        features = self._layer.read([self._line_field, *self._fields.values()])
+        features = self._layer.read(self._indices)
         for number, feature in enumerate(features, 1):
             name = label(feature[self._line_field]) if self._line_field >= 0 else None
             name = name or str(number)
-            cells = [[feature[index]] for index in self._fields.values()]
+            cells = [[feature[index] if index >= 0 else None] for index in self._indices[1:]]
             parts = line_parts(feature.geometry())
             self._run.notes.drop(not parts, "lines without a geometry")
             for part in parts:
@@ -153,7 +164,7 @@ class SurveyInput:
                 follows_gap = np.zeros(len(points["x"]))
                 follows_gap[0] = name in ends and not np.array_equal(ends[name], part[0, :2])
                 ends[name] = part[-1, :2]
-                self.data.add(name, **points, follows_gap=follows_gap)
+                self._add(name, {**points, "follows_gap": follows_gap}, cells)
             self._report(number)
 
     def _densified(self, points: Table) -> Table:

@@ -22,6 +22,16 @@ FIELDS = {
     "igrf": ("f", "IGRF intensity (nT)"),
     "inclination": ("f", "Main field inclination (°)"),
     "declination": ("f", "Main field declination (°)"),
+    # Levelling
+    "levelled": ("f", "Levelled field (nT)"),
+    "correction": ("f", "Correction that was added (nT)"),
+    "tie": ("i", "On a tie (1) or a line (0)"),
+    "other_line": ("U", "Line that it crosses"),
+    "mistie": ("f", "Mis-tie before: line less other line (nT)"),
+    "mistie_after": ("f", "Mis-tie after (nT)"),
+    "mistie_err": ("f", "Error allowed for the mis-tie, one sigma (nT)"),
+    "gradient": ("f", "Horizontal gradient (nT/m)"),
+    "height_difference": ("f", "Height of the line above the other (m)"),
     # Sources
     "model": ("U", "Model"),
     "depth": ("f", "Depth below the sensor (m)"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 from qgis import core
@@ -20,9 +21,11 @@ from .kinds import (
 )
 
 
-def profile_input(*, required: bool = True, value: str = "Measured field (nT)") -> list[Any]:
-    """What `inputs.survey.SurveyInput` reads."""
-    return [
+def profile_input(
+    *, required: bool = True, value: str = "Measured field (nT)", without: Collection[str] = ()
+) -> list[Any]:
+    """What `inputs.survey.SurveyInput` reads, `without` the parameters that would do nothing."""
+    parameters = [
         features(
             "INPUT",
             "Tracks",
@@ -33,7 +36,7 @@ def profile_input(*, required: bool = True, value: str = "Measured field (nT)") 
         field(
             "VALUE_FIELD",
             value,
-            "By default a field with a usual name, such as anomaly.",
+            "By default a field with a usual name, such as levelled or anomaly.",
         ),
         field(
             "LINE_FIELD",
@@ -77,6 +80,7 @@ def profile_input(*, required: bool = True, value: str = "Measured field (nT)") 
             ),
         ),
     ]
+    return [parameter for parameter in parameters if parameter.name() not in without]
 
 
 def date(help: str = "") -> Any:

@@ -123,9 +123,9 @@ def raster_output(name: str, label: str, help: str = "", *, by_default: bool = T
     return explained(parameter, help)
 
 
-def file_output(name: str, label: str, formats: str) -> Any:
+def file_output(name: str, label: str, formats: str, *, by_default: bool = True) -> Any:
     return core.QgsProcessingParameterFileDestination(
-        name, tr(label), formats, None, name != "OUTPUT"
+        name, tr(label), formats, None, name != "OUTPUT", by_default
     )
 
 

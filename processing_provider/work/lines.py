@@ -8,6 +8,7 @@ from itertools import chain, islice
 from typing import Any, Callable
 
 from ...core import executor
+from ...core.grids.engine import Engine, default_memory_limit
 from ...core.profile import Profile
 from ...core.progress import stage
 from ...core.tracks.neighbours import Lines
@@ -15,7 +16,8 @@ from ...core.tracks.tasks import work_through
 from ..inputs.survey import SurveyInput
 from ..run import Run
 
-PARALLEL_FROM = 20_000
+#: Points, for work on lines and on tiles.
+PARALLEL_FROM, TILED_FROM = 20_000, 2000
 #: What a worker process takes of `MEMORY_LIMIT`, with room for the results.
 WORKER_MEBIBYTES = 250
 
@@ -47,3 +49,10 @@ def all_lines(run: Run, profiles: Iterable[Profile]) -> tuple[Lines, executor.Ex
     """For tasks that take a line with its neighbours: the lines, and the workers."""
     lines = run.resources.enter_context(closing(Lines(profiles)))
     return lines, workers(run, worthwhile=len(lines) > 1 and lines.count >= PARALLEL_FROM)
+
+
+def survey_engine(run: Run, survey: SurveyInput, end: float) -> Engine:
+    """For work on the whole survey at once, which takes the progress on to `end`."""
+    pool = workers(run, worthwhile=survey.data.count >= TILED_FROM)
+    limit = run.optional("MEMORY_LIMIT") or default_memory_limit()
+    return Engine(pool, limit, progress=stage(run.progress, survey.share, end))

@@ -33,7 +33,9 @@ class ReferenceField(Algorithm):
         return [
             p.features("INPUT", "Points", [compat.POINTS], required=True),
             p.field(
-                "VALUE_FIELD", "Total field (nT)", "By default a field called total_field or tmi."
+                "VALUE_FIELD",
+                "Total field (nT)",
+                "By default a field called total_field or tmi, or a levelled total field.",
             ),
             p.date("For all points."),
             p.field(
@@ -62,8 +64,8 @@ class ReferenceField(Algorithm):
         import numpy as np
 
         from ....core.errors import InputError
+        from ....core.formats.columns import is_total_field
         from ....core.formats.dates import decimal_year
-        from ....core.formats.surveys import unique_names
         from ....core.geomagnetism.reduction import BaseLevel, reduce_readings
         from ...inputs.layers import Features, moments
         from ...outputs import styles
@@ -72,17 +74,22 @@ class ReferenceField(Algorithm):
         date = layer.field("DATE_FIELD") if run.given("DATE_FIELD") or year else layer.time_field()
         if not layer.crs.isValid() or not layer.holds("Point") or layer.source.featureCount() == 0:
             raise InputError(f"{layer.name} must hold points, and have a CRS.")
+        # A levelled total field is the one to use, and must not hide the anomaly downstream.
+        index = layer.find("levelled")
+        some = layer.source.uniqueValues(index, 20) if index >= 0 else ()
+        levelled = ["levelled"] * is_total_field(layer.numbers(list(some), index))
+        total = layer.field("VALUE_FIELD", [*levelled, "total_field", "tmi"])
         if date < 0 and year is None:
-            raise InputError(f"{layer.name} has no time field. Give a DATE or a DATE_FIELD.")
-        total = layer.field("VALUE_FIELD", ["total_field", "tmi"])
+            if total >= 0 or layer.find("anomaly") < 0:
+                raise InputError(f"{layer.name} has no time field. Give a DATE or a DATE_FIELD.")
+            run.notes.warn(f"{layer.name} has anomalies and no date, so it is passed on unchanged.")
         height = layer.field("ELEVATION_FIELD", ["elevation"])
         diurnal = layer.field("DIURNAL_FIELD")
         base = BaseLevel()
         for _, (cells,) in layer.points([diurnal]) if diurnal >= 0 else ():
             base.add(layer.numbers(cells, diurnal))
-        kept = [i for i, name in enumerate(layer.fields.names()) if name.lower() != "fid"]
-        names = unique_names([layer.fields.at(i).name() for i in kept], set(ADDED))
-        fields = {**{name: layer.kind_of(i) for name, i in zip(names, kept)}, **ADDED}
+        kept, carried = layer.carried({*ADDED, *levelled})
+        fields = {**carried, **ADDED}
         sink = run.outputs.main_layer(
             fields, "Point", layer.crs, styles.points_by("anomaly", "igrf")
         )
@@ -100,7 +107,7 @@ class ReferenceField(Algorithm):
             )
             added["anomaly"] = np.where(np.isnan(reading), earlier, added["anomaly"])
             sink.add_points(
-                x, y, {**dict(zip(names, map(layer.column, columns[4:], kept))), **added}
+                x, y, {**dict(zip(carried, map(layer.column, columns[4:], kept))), **added}
             )
             run.progress(sink.count / max(layer.source.featureCount(), sink.count))
         if base.level:

@@ -1,0 +1,115 @@
+"""A survey's tracks on one plane, and how far apart they run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+from scipy import spatial
+
+from ..arrays import Array, Table, length
+from ..errors import InputError
+from ..notes import Notes
+from ..numerics.places import cells, pairs
+from ..progress import Progress, silent
+from ..survey import Survey
+from ..system.spool import Spool
+from ..tracks.projection import usable_points
+
+#: The plane's scale is 10% out at this distance from its centre (m).
+FARTHEST = 5e6
+#: The spacing is judged from at most so many of the survey's points, and from so many at a time.
+_SAMPLE, _WINDOW = 1_000_000, 50_000
+_COLUMNS = ("u", "v", "value", "elevation", "year", "extra", "stretch")
+
+
+class Layout:
+    """The usable points of each track, in a temporary file. A `place` is north + i east, in metres
+    on an azimuthal equidistant map about the survey's centre."""
+
+    def __init__(
+        self, survey: Survey, dummy: float | None, notes: Notes, progress: Progress = silent
+    ) -> None:
+        self.surface, self.name, self._spool = survey.surface, survey.name, Spool()
+        self.names: list[str | None] = []
+        self.has_heights, stride, sample = False, 1 + survey.count // _SAMPLE, []
+        for track in survey.tracks():
+            progress(survey.done)
+            points = usable_points(track, dummy, notes)
+            if count := length(points):
+                columns = [points.get(name, np.full(count, np.nan)) for name in _COLUMNS]
+                self._spool.add([len(self.names)] * count, np.column_stack(columns))
+                self.names.append(track.line)
+                self.has_heights |= bool(np.isfinite(columns[3]).any())
+                sample.append(np.array([points["u"][::stride], points["v"][::stride]]))
+        self.count = self._spool.count
+        if not self.count:
+            raise InputError(f"{self.name} has no usable point. {' '.join(notes.drops())}".strip())
+        u, v = np.hstack(sample)
+        self._origin = self.surface.centre(u, v)
+        self._sample = self.place(u, v)
+        if not self.surface.planar and np.abs(self._sample).max() > FARTHEST:
+            raise InputError(
+                f"{self.name} has points over {FARTHEST / 1000:,.0f} km from its centre. Remove "
+                "any that are misplaced, or work on one region at a time."
+            )
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def place(self, u: Array, v: Array) -> Array:
+        return self.surface.local(u, v, self._origin)
+
+    def ground(self, place: Array) -> tuple[Array, Array]:
+        """The reverse of `place`."""
+        return self.surface.travel(*self._origin, np.angle(place, deg=True), np.abs(place))[:2]
+
+    def __iter__(self) -> Iterator[Table]:
+        """Each track's `place`, `value`, `elevation`, `year`, `extra` and `stretch`, as logged."""
+        for _, rows in self._spool:
+            points = dict(zip(_COLUMNS, rows.T))
+            yield {"place": self.place(points.pop("u"), points.pop("v")), **points}
+
+    @cached_property
+    def spacing(self) -> float | None:
+        """Of the lines (m), or about 1.5 times that of stations; None if they cover no area."""
+        places = self._sample
+        if len(self.names) == 1 and _is_one_line(places):
+            return None
+        some = (np.arange(3) + 0.5) / 3 if len(places) > _WINDOW else np.zeros(1)
+        found = [_widest_gap(places, places[int(share * len(places))]) for share in some]
+        found = [gap for gap in found if gap > 0]
+        return float(np.median(found)) if found else None
+
+
+def _is_one_line(places: Array) -> bool:
+    route = places[np.linspace(0, len(places) - 1, 400).astype(int)]
+    corners = route[::21]
+    chord = corners[-1] - corners[0]
+    if abs(chord) < 0.8 * np.abs(np.diff(corners)).sum():
+        return False
+    return bool(np.abs(np.diff(route)).sum() < 3 * abs(chord))
+
+
+def _widest_gap(places: Array, centre: complex) -> float:
+    """The usual diameter of the empty circles between the places near `centre`; 0 for none."""
+    apart = np.abs(places - centre)
+    near = np.argpartition(apart, min(_WINDOW, len(apart) - 1))[:_WINDOW]
+    places = places[near] - centre
+    with suppress(RuntimeError, ValueError):  # too few places, or all in a row
+        places = places[cells(places, np.percentile(apart[near], 90) / 200 + 1e-9)[0]]
+        a, b, c = places[spatial.Delaunay(pairs(places)).simplices].T
+        area = np.abs(((b - a) * np.conj(c - a)).imag) / 2
+        diameter = np.abs((b - a) * (c - b) * (a - c)) / (2 * area + 1e-30)
+        order = np.argsort(diameter)
+        diameter, covered = diameter[order], np.cumsum(area[order])
+        # By area, so that jitter along a line does not count; but not that of the bays outside.
+        gap = diameter[int(0.75 * len(diameter))]
+        for _ in range(3):
+            inside = covered[np.searchsorted(diameter, 3 * gap) - 1]
+            gap = diameter[np.searchsorted(covered, inside / 2)]
+        width = np.sqrt(12 * np.linalg.eigvalsh(np.cov(pairs(places).T))[0])
+        return float(gap) if width > 0.5 * gap else 0.0
+    return 0.0

@@ -1,0 +1,70 @@
+"""A gridded field a few rows at a time, so that the grid need not fit in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Table, stack
+from ..errors import InputError
+from ..grid import Frame
+from ..grids.engine import MEBIBYTE
+from ..notes import Notes
+from ..progress import Progress, stage
+from .field import GriddedField
+
+#: Of memory, for each cell of a strip; and the most cells in one, for which cancelling waits.
+BYTES_PER_CELL, MOST_CELLS = 600, 2**18
+#: The overview has at most about so many cells along a side.
+OVERVIEW = 1000
+
+
+class Strips:
+    """`memory_limit` is in MiB. The `errors` are worked out only if they are wanted."""
+
+    def __init__(
+        self, field: GriddedField, frame: Frame, memory_limit: float, *, errors: bool
+    ) -> None:
+        self._field, self._frame, self._errors = field, frame, errors
+        cells = min(memory_limit * MEBIBYTE / 4 / BYTES_PER_CELL, MOST_CELLS)
+        self._rows, self._step = (
+            max(int(cells / frame.shape[1]), 1),
+            -(-max(frame.shape) // OVERVIEW),
+        )
+        self._kept: list[Table] = []
+
+    def each(self, notes: Notes, progress: Progress) -> Iterator[tuple[int, Table]]:
+        """The first row of each strip, and its tables as `GriddedField.at` gives them."""
+        (height, width), covered, buried, highest = self._frame.shape, 0, 0, -np.inf
+        for top in range(0, height, self._rows):
+            bottom = min(top + self._rows, height)
+            u, v = self._frame.on_ground(*np.mgrid[top:bottom, :width])
+            own = stage(progress, top / height, bottom / height)
+            table = self._field.at(u, v, errors=self._errors, progress=own)
+            flown = np.isfinite(table["sensor"])
+            covered, buried = covered + flown.sum(), buried + np.isnan(table["value"][flown]).sum()
+            highest = max(highest, table["sensor"][flown].max(initial=-np.inf))
+            some = np.s_[-top % self._step :: self._step, :: self._step]
+            self._kept.append({name: a[some].astype(np.float32) for name, a in table.items()})
+            yield top, table
+        if not covered:
+            raise InputError(
+                "No cell lies near a sample. Give a smaller CELL_SIZE, or a larger MAX_DISTANCE."
+            )
+        if buried:
+            advice = f"The flown surface reaches {highest:,.0f} m: a LEVEL near that is safe."
+            if buried > 0.9 * covered:
+                raise InputError(f"LEVEL lies in the magnetic rock, or too near it. {advice}")
+            notes.warn(
+                f"At {buried / covered:.1%} of the cells LEVEL lies in the magnetic rock or too "
+                f"near it, and they are left empty. {advice}"
+            )
+
+    def overview(self) -> tuple[Table, Frame]:
+        """Of the strips so far, at a size for a figure."""
+        table, step = stack(self._kept), self._step
+        x, a, _, y, _, d = self._frame.transform
+        transform = (x - (step - 1) * a / 2, step * a, 0.0, y - (step - 1) * d / 2, 0.0, step * d)
+        height, width = table["value"].shape
+        return table, Frame((height, width), transform, self._frame.crs)

@@ -1,0 +1,131 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...outputs.fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+ADDED = schema("levelled correction tie")
+CROSSOVERS = schema("line other_line mistie mistie_after mistie_err gradient height_difference")
+
+
+class LevelLines(Algorithm):
+    """Takes the errors of each line out of a survey, so that its lines agree with each other.
+
+    It subtracts a base station's record, and removes lag and heading error if the data show them.
+    It finds the ties and the crossovers, and solves for each line's level, drift and slow wander.
+    Lines that run side by side are also compared with each other, which removes corrugation even
+    without ties. Ships' tracks may cross at random. A survey that is level already is left alone.
+
+    The other algorithms then use the field levelled by default. No levelling can see an error that
+    is smooth over the whole survey, and without ties, none that is smooth over five lines or so.
+    """
+
+    TITLE = "Level lines"
+    TAGS = "levelling, leveling, microlevelling, tie, crossover, diurnal, lag, heading, corrugation"
+
+    def declare(self) -> Iterable[Any]:
+        times = "A date and time, or a time of day. By default a field with a usual name."
+        return [
+            *p.profile_input(without=("WATER_DEPTH_FIELD", "BASELINE", "SPACING")),
+            p.features(
+                "BASE_STATION",
+                "Base station record",
+                [compat.TABLES],
+                "A layer or table of times and readings, in the survey's time zone.",
+            ),
+            p.field(
+                "BASE_FIELD",
+                "Its reading field (nT)",
+                "By default a field with a usual name, or the only other one.",
+                parent="BASE_STATION",
+            ),
+            p.field("BASE_TIME_FIELD", "Its time field", times, parent="BASE_STATION"),
+            p.field("TIME_FIELD", "Time field of the tracks", f"Only for a base station. {times}"),
+            *p.advanced(
+                p.number(
+                    "LAG",
+                    "Lag (m)",
+                    "How far the sensor is behind its logged position. By default from the data.",
+                    least=-1e5,
+                    most=1e5,
+                ),
+                p.switch(
+                    "CORRUGATION",
+                    "Remove corrugation between neighbouring lines",
+                    "Without this, lines are levelled at their crossovers only.",
+                    default=True,
+                ),
+                p.memory_limit(),
+                p.scheduler(),
+            ),
+            p.layer_output(
+                "OUTPUT",
+                "Levelled points",
+                compat.POINTS,
+                f"The input's, then {listed(ADDED).lower()} Also line and elevation, where the "
+                "input had them in no field.",
+            ),
+            p.layer_output("CROSSOVERS", "Crossovers", compat.POINTS, listed(CROSSOVERS)),
+            p.report("levelling"),
+            p.number_output("LAG_REMOVED", "Lag that was removed (m)"),
+            p.number_output("HEADING_ERROR", "Heading error that was removed, to either side (nT)"),
+        ]
+
+    def perform(self, run: Run) -> None:
+        import numpy as np
+
+        from ....core.levelling import level_lines
+        from ...inputs.basestation import read_base
+        from ...inputs.originals import Originals
+        from ...inputs.survey import SurveyInput
+        from ...outputs import styles
+        from ...work.lines import survey_engine
+
+        base, kept = read_base(run), []
+
+        def keep(layer: Any) -> Originals:
+            kept.append(Originals(run, layer, ADDED, timed=base is not None))
+            return kept[0]
+
+        survey = SurveyInput(run, share=0.2, keep=keep)
+        originals, map_ = kept[0], survey.map
+        taken = {name.lower() for name in originals.fields}
+        found_here = schema(" ".join(name for name in survey.fieldless if name not in taken))
+        fields = {**originals.fields, **found_here, **ADDED}
+        sink = run.outputs.main_layer(fields, "Point", map_.crs, styles.points_by("levelled"))
+        style = styles.points_by("mistie_after", size=2, outlined=True)
+        crossings = run.outputs.layer("CROSSOVERS", CROSSOVERS, "Point", map_.crs, style)
+        levelling = level_lines(
+            survey.data,
+            base,
+            lag=run.optional("LAG"),
+            corrugation=run.switch("CORRUGATION"),
+            max_gap=run.optional("MAX_GAP"),
+            dummy=run.optional("DUMMY"),
+            engine=survey_engine(run, survey, 0.75),
+        )
+        run.results.update(LAG_REMOVED=levelling.lag, HEADING_ERROR=levelling.heading)
+        row = np.full(originals.count, -1)
+        row[levelling.points["extra"].astype(int)] = np.arange(len(levelling.points["extra"]))
+        for some, x, y, elevation, table in originals:
+            used, own = row[some] >= 0, {"elevation": elevation}
+            for name in (*ADDED, "line"):
+                own[name] = np.where(
+                    used, levelling.points[name][row[some]], None if name == "line" else np.nan
+                )
+            sink.add_points(x, y, {**own, **table})
+            run.progress(0.75 + 0.15 * some.stop / originals.count)
+        if crossings:
+            table = levelling.crossovers
+            crossings.add_points(*map_.to_map(table["u"], table["v"]), table)
+        if path := run.outputs.file("REPORT"):
+            from ....core.figures.levelling import write_report
+
+            write_report(path, levelling, run.notes)
