@@ -2,11 +2,14 @@
 
 import lzma
 import os
+import shutil
+import sqlite3
+import struct
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -95,6 +98,35 @@ def osborne_layer(folder):
     return layer, measure(
         ["ogr2ogr", layer, osborne_text(folder), "-a_srs", "EPSG:4326", *options.split()]
     )
+
+
+def moved(point, degrees):
+    return (
+        point[:-16]
+        + struct.pack("<d", struct.unpack("<d", point[-16:-8])[0] + degrees)
+        + point[-8:]
+    )
+
+
+def tenfold(layer, path):
+    """Ten copies of Osborne side by side."""
+    shutil.copy(layer, path)
+    with closing(sqlite3.connect(path)) as file, file:
+        # The index's triggers call functions that only GDAL has.
+        for (name,) in file.execute(
+            "SELECT name FROM sqlite_master WHERE type = 'trigger'"
+        ).fetchall():
+            file.execute(f'DROP TRIGGER "{name}"')
+        (count,) = file.execute("SELECT max(fid) FROM osborne").fetchone()
+        file.create_function("moved", 2, moved)
+        others = "total_field_anomaly_nt, height_orthometric_m, longitude, latitude"
+        for copy in range(1, 10):
+            file.execute(
+                f"INSERT INTO osborne (flight_line, geom, {others}) SELECT flight_line + {copy} * "
+                f"100000, moved(geom, {0.4 * copy}), {others} FROM osborne WHERE fid <= {count}"
+            )
+        file.execute("UPDATE gpkg_ogr_contents SET feature_count = 10 * feature_count")
+    return path
 
 
 def verdict(name, value, *, at_most=None, at_least=None):

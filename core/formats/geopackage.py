@@ -1,33 +1,42 @@
-"""Filling an empty GeoPackage point layer straight through SQLite, ten times faster than feature
-by feature. GDAL makes the layer beforehand and its spatial index afterwards."""
+"""A GeoPackage's points straight through SQLite, ten times faster than feature by feature. For
+writing, GDAL makes the empty layer and its empty spatial index beforehand."""
 
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import struct
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any, Callable
 
 import numpy as np
 
 from ..arrays import Array, Table
+from .dates import stamps
+from .rtree import fill_rtree, quoted
 
 #: The GeoPackage header without an envelope, then a point in little-endian WKB.
 _POINT = np.dtype(
     [("magic", "S4"), ("srs", "<i4"), ("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")]
 )
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+#: Which of x, y, z and m a point has, by its type in WKB.
+_AXES = {1: (0, 1), 1001: (0, 1, 2), 2001: (0, 1, 3), 3001: (0, 1, 2, 3)}
+#: How a column is read, by numpy's letter for its kind. Times come as milliseconds since 1970.
+_READ = {
+    "f": "CAST({} AS REAL)",
+    "i": "CAST({} AS INTEGER)",
+    "U": "CAST({} AS TEXT)",
+    "M": "round((julianday({}) - 2440587.5) * 86400000)",
+}
 
 
 @contextmanager
-def _as_os_error() -> Iterator[None]:
+def _as_os_error(verb: str = "write") -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        raise OSError(f"Cannot write the GeoPackage: {error}") from error
+        raise OSError(f"Cannot {verb} the GeoPackage: {error}") from error
 
 
 class PointTable:
@@ -39,7 +48,14 @@ class PointTable:
             self.name, self._geometry, self._srs = database.execute(
                 "SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns"
             ).fetchone()
-        self._bounds = np.array([np.inf, np.inf, -np.inf, -np.inf])
+            # Triggers keep the index and the count, with functions that only GDAL has.
+            self._triggers = database.execute(
+                "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ?",
+                [self.name],
+            ).fetchall()
+            for name, _ in self._triggers:
+                database.execute(f"DROP TRIGGER {quoted(name)}")
+        self._places = [np.zeros((2, 0))]
 
     def add(self, x: Array, y: Array, table: Table) -> None:
         points = np.zeros(len(x), _POINT)
@@ -49,21 +65,26 @@ class PointTable:
         placed = np.isfinite(x) & np.isfinite(y)
         for i in np.flatnonzero(~placed):
             blobs[i] = None
-        if placed.any():
-            self._bounds[:2] = np.fmin(self._bounds[:2], [x[placed].min(), y[placed].min()])
-            self._bounds[2:] = np.fmax(self._bounds[2:], [x[placed].max(), y[placed].max()])
-        names = ", ".join(map(_quoted, [self._geometry, *table]))
+        self._places.append(np.array([x, y]))
+        names = ", ".join(map(quoted, [self._geometry, *table]))
         marks = ", ".join("?" * (1 + len(table)))
-        insert = f"INSERT INTO {_quoted(self.name)} ({names}) VALUES ({marks})"  # nosec
+        insert = f"INSERT INTO {quoted(self.name)} ({names}) VALUES ({marks})"  # nosec
         with _as_os_error():
             self._database.executemany(insert, zip(blobs, *map(_cells, table.values())))
 
-    def finish(self) -> None:
+    def finish(self, check: Callable[[], None]) -> None:
+        places, database = np.hstack(self._places), self._database
+        placed = np.flatnonzero(np.isfinite(places).all(axis=0))
+        x, y = places[:, placed]
         with _as_os_error():
-            if np.isfinite(self._bounds).all():
+            if len(placed):
                 update = "UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?"
-                self._database.execute(update, self._bounds.tolist())
-            self._database.commit()
+                database.execute(update, [x.min(), y.min(), x.max(), y.max()])
+            database.execute("UPDATE gpkg_ogr_contents SET feature_count = ?", [places.shape[1]])
+            fill_rtree(database, f"rtree_{self.name}_{self._geometry}", placed + 1, x, y, check)
+            for _, sql in self._triggers:
+                database.execute(sql)
+            database.commit()
         self.close()
 
     def close(self) -> None:
@@ -75,3 +96,71 @@ def _cells(column: Array) -> list[object]:
     if column.dtype.kind == "M":
         column = np.where(np.isnat(column), None, np.datetime_as_string(column, "ms", "UTC"))
     return list(column.tolist())
+
+
+def read_points(
+    path: Path, layer: str | None, fields: Sequence[tuple[str, str]], count: int, batch: int
+) -> Iterator[tuple[Array, list[Any]]] | None:
+    """Batches of x, y, z, m (n, 4), and of the `fields`, each given as a name and a kind.
+
+    None unless the `layer`, or the file's only one, is a plain table of `count` rows.
+    """
+    with suppress(sqlite3.Error, ValueError), closing(_opened(path)) as database:
+        ((table, geometry),) = database.execute(
+            "SELECT table_name, column_name FROM gpkg_geometry_columns JOIN sqlite_master "
+            "ON name = table_name AND type = 'table' WHERE table_name = ifnull(?, table_name)",
+            [layer],
+        )
+        # With its table's name before it, a column that is not there is an error and not a text.
+        columns = [_READ[kind].format(f"t.{quoted(name)}") for name, kind in fields]
+        rows = f"FROM {quoted(table)} t"
+        query = f"SELECT {', '.join([quoted(geometry), *columns])} {rows} ORDER BY rowid"
+        database.execute(f"{query} LIMIT 0")
+        if database.execute(f"SELECT count(*) {rows}").fetchone()[0] == count:
+            return _batches(path, query, [kind for _, kind in fields], batch)
+    return None
+
+
+def _opened(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(
+        f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False
+    )
+    database.text_factory = lambda text: text.decode(errors="replace")
+    return database
+
+
+def _batches(
+    path: Path, query: str, kinds: list[str], batch: int
+) -> Iterator[tuple[Array, list[Any]]]:
+    with _as_os_error("read"), closing(_opened(path)) as database:
+        cursor = database.execute(query)
+        while records := cursor.fetchmany(batch):
+            blobs, *columns = zip(*records)
+            yield (
+                _places(blobs),
+                [
+                    stamps(np.array(column, float) / 1000) if kind == "M" else column
+                    for kind, column in zip(kinds, columns)
+                ],
+            )
+
+
+def _places(blobs: Sequence[bytes | None]) -> Array:
+    whole = [blob for blob in blobs if blob and len(blob) == _POINT.itemsize]
+    if len(whole) == len(blobs):
+        points = np.frombuffer(b"".join(whole), _POINT)
+        if np.all(points["type"] == 1):
+            return np.column_stack([points["x"], points["y"], np.full((len(points), 2), np.nan)])
+    return np.array(list(map(_place, blobs)))
+
+
+def _place(blob: bytes | None) -> list[float]:
+    """Of a point in any of the forms that the standard allows; NaN for anything else."""
+    place = [np.nan] * 4
+    with suppress(struct.error, IndexError, KeyError):
+        wkb = (blob or b"")[8 + (0, 32, 48, 48, 64)[(blob or b"")[3] >> 1 & 7] :]
+        order = "<" if wkb[0] else ">"
+        axes = _AXES[struct.unpack_from(f"{order}I", wkb, 1)[0]]
+        for axis, value in zip(axes, struct.unpack_from(f"{order}{len(axes)}d", wkb, 5)):
+            place[axis] = value
+    return place

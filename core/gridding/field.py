@@ -117,7 +117,7 @@ class GriddedField:
         return uncrowded(points, step)
 
     def _less_regionals(self, engine: Engine, progress: Progress) -> Table:
-        """No tile sees enough of a long wavelength to continue it. Those are fitted to means
+        """No tile sees enough of a long wave to continue it. Those are fitted to means
         of cells, the broadest first, and the tiles get what is left."""
         points, sizes = dict(self.points), [self.spacing * BROADER / 2]
         while length(cell_means(points, sizes[0])) > 2 * FEWEST:
@@ -146,8 +146,8 @@ class GriddedField:
         noise, lines = np.sqrt(np.median([tile.sizes[[NOISE, LINES]] for tile in tiles], axis=0))
         if lines > max(2 * noise, UNLEVEL) and np.abs(self.points["course"]).mean() > 0.5:
             notes.warn(
-                f"Neighbouring lines disagree by {lines:.2g} nT or more, which may draw stripes and "
-                "is not all in the error raster. Run Level lines first."
+                f"Neighbouring lines disagree by {lines:.2g} nT or more, which may draw stripes "
+                "and is not all in the error raster. Run Level lines first."
             )
         notes.chose(
             f"The lines or stations are about {self.spacing:,.3g} m apart, and the cells "

@@ -14,7 +14,7 @@ from .tilefield import Habit, Role, TileField
 from .tiles import Tiling
 
 #: Line spacings between tiles.
-SIDE = 4.2
+SIDE = 5.0
 #: So many tiles are fitted first, for the others to start from.
 _SCOUTS = 20
 

@@ -31,6 +31,8 @@ DOWNWARD = 0.6
 ROUNDS = (2, 7)
 #: A residual has little at wavelengths much longer than this and twice its depth.
 BAND = 1.0
+#: So many places at a time stay in the processor's cache.
+_BATCH = 128
 #: Where each part's variance stands in `sizes`. The grains follow.
 NOISE, LINES, TIE_LEVELS, TIE_NOISE, BROAD, SHALLOW = range(6)
 
@@ -135,18 +137,15 @@ class TileField:
         return {**table, "place": place, "up": up}
 
     def _rock(self, there: Table, own: Table) -> list[Array]:
-        """Each part of the rock's covariance, between two tables of `_seen`."""
-        apart = squared_distances(there["place"], own["place"])
-        heights = there["up"][:, None] + (own["up"] + 2 * self.depth)
+        """Each part of the rock's covariance between two tables of `_seen`, at a loudness of 1."""
         across = [
             (there["place"] / normal).real[:, None] - (own["place"] / normal).real
             for normal in self.normals
         ]
-        return self._kernels(apart, across, heights, np.outer(there["loud"], own["loud"]))
+        heights = there["up"][:, None] + (own["up"] + 2 * self.depth)
+        return self._kernels(squared_distances(there["place"], own["place"]), across, heights)
 
-    def _kernels(
-        self, apart: Array, across: list[Array], heights: Array, loud: Array
-    ) -> list[Array]:
+    def _kernels(self, apart: Array, across: list[Array], heights: Array) -> list[Array]:
         def band(kernel: Callable[[Array], Array]) -> Callable[[Array], Array]:
             """Taking away the same rock further down takes away the long wavelengths."""
             if self.role is not Role.RESIDUAL:
@@ -156,14 +155,17 @@ class TileField:
         broad = band(band(partial(broad_rock, apart)))(heights + 2 * (DEEPER - 1) * self.depth)
         shallow = [partial(harmonic, apart)]
         shallow += [partial(elongated, apart, one, length=GRAIN) for one in across]
-        return [broad, *(band(kernel)(heights) * loud for kernel in shallow)]
+        return [broad, *(band(kernel)(heights) for kernel in shallow)]
 
     def _parts(self, points: Table, own: Table) -> list[Array]:
         along, ties = points["along"], np.ix_(self.ties, self.ties)
         lines, (levels, noise) = _wander(along, LINE_ERROR), np.zeros((2, len(along), len(along)))
         levels[ties] = lines[ties]
         noise[ties] = _wander(along[self.ties], 0.5) + np.eye(len(self.ties))
-        return [np.eye(len(along)), lines, levels, noise, *self._rock(own, own)]
+        (broad, *shallow), loud = self._rock(own, own), np.outer(own["loud"], own["loud"])
+        for part in shallow:
+            part *= loud
+        return [np.eye(len(along)), lines, levels, noise, broad, *shallow]
 
     def _factor(self, parts: list[Array], *, lines: bool = True) -> Array:
         total, ties = self.sizes[BROAD] * parts[BROAD], np.ix_(self.ties, self.ties)
@@ -183,27 +185,31 @@ class TileField:
         too near the sources. An elevation of NaN is on the flown surface."""
         own, found = self._seen(points), np.zeros((4, len(place)))
         whitener = cholesky.whitener(self.factor(points)) if errors else None
-        for start in range(0, len(place), 256):
-            some = slice(start, start + 256)
+        sizes, loud = self.sizes[SHALLOW:], own["loud"] * self.weights
+        for start in range(0, len(place), _BATCH):
+            some = slice(start, start + _BATCH)
             there = self._seen(points, (place[some], elevation[some]))
             clearance = np.maximum(there["flown"] + self.depth, 0.2 * self.depth)
             lowest = (1 - DOWNWARD) * clearance - self.depth
             found[2:, some] = there["surface"], there["up"] < np.minimum(lowest, there["flown"])
             there["up"] = np.maximum(there["up"], lowest)
-            cross = sum(map(np.multiply, self.sizes[BROAD:], self._rock(there, own)))
-            found[0, some] = cross @ self.weights + self.level
+            broad, *parts = self._rock(there, own)
+            shallow = sum(size * (part @ loud) for size, part in zip(sizes, parts))
+            found[0, some] = self.sizes[BROAD] * (broad @ self.weights) + there["loud"] * shallow
             if whitener is not None:
-                white = cross @ whitener.T
+                cross = sum(map(np.multiply, sizes, parts)) * np.outer(there["loud"], own["loud"])
+                white = (cross + self.sizes[BROAD] * broad) @ whitener.T
                 left = self._prior(there) - np.einsum("ij,ij->i", white, white)
                 # Where the covariance left the roughness out, it still scales the error.
                 rough = 1 + (there["rough"] / there["loud"] - 1) / (1 + np.abs(there["up"]))
                 found[1, some] = np.sqrt(np.maximum(left, 0)) * rough
+        found[0] += self.level
         return found
 
     def _prior(self, there: Table) -> Array:
         zero, heights = 0 * there["up"], 2 * (there["up"] + self.depth)
-        parts = self._kernels(zero, [zero] * len(self.normals), heights, there["loud"] ** 2)
-        return self.sizes[BROAD:] @ np.array(parts)
+        broad, *parts = self._kernels(zero, [zero] * len(self.normals), heights)
+        return self.sizes[BROAD] * broad + self.sizes[SHALLOW:] @ parts * there["loud"] ** 2
 
 
 def _wander(along: Array, length: float) -> Array:

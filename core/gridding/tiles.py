@@ -10,11 +10,13 @@ from ..arrays import Array
 from ..numerics.places import pairs, tree
 
 #: Sides of a tile, over the distance between tiles: for its points, and for its share of a blend.
-WINDOW, BLEND = 2.0, 1.9
+WINDOW, BLEND = 1.7, 1.65
 #: A tile has at least so many points, however far off, and is split if it has more than the most.
 FEWEST, MOST = 160, 750
 #: A tile's side across parallel lines, over that along them.
 OBLONG = 1.7
+#: A tile is not worked out in its corners, where its taper is under this.
+_FAINT = 0.08
 _QUARTERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 4
 
 
@@ -69,4 +71,5 @@ class Tiling:
             centre = pairs(self.centres[[tile]])[0]
             own = np.array(targets.query_ball_point(centre, half[tile], p=np.inf))
             weight = np.cos(np.pi / 2 * (targets.data[own] - centre) / half[tile]).prod(axis=1)
-            yield tile, own, weight**2 / self.sides[tile] ** 2
+            if (counts := weight > _FAINT).any():
+                yield tile, own[counts], ((weight[counts] - _FAINT) / self.sides[tile]) ** 2

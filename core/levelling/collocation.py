@@ -42,16 +42,21 @@ class Collocation:
         solution, left = start, right - times(start)
         direction = left / diagonal
         size, enough = (
-            left @ direction,
-            min(1e-6 * right @ (right / diagonal), 1e-8 * len(self.weight)),
+            _dot(left, direction),
+            min(1e-6 * _dot(right, right / diagonal), 1e-8 * len(self.weight)),
         )
         for _ in range(3000):
             if size <= enough:
                 break
             self._check()
             change = times(direction)
-            length = size / (direction @ change)
+            length = size / _dot(direction, change)
             solution, left = solution + length * direction, left - length * change
-            size, last = left @ (left / diagonal), size
+            size, last = _dot(left, left / diagonal), size
             direction = left / diagonal + size / last * direction
         return solution
+
+
+def _dot(first: Array, second: Array) -> float:
+    """Without BLAS, whose threads take longer to wake than this takes."""
+    return float(np.sum(first * second))

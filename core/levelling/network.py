@@ -31,7 +31,8 @@ class Network:
     ) -> None:
         self.spacing, self._max_gap, self._notes = layout.spacing or 0.0, max_gap, notes
         self._count = self._legs = self._runs = 0
-        self._along, self._tables = 0.0, []
+        self._along = 0.0
+        self._tables: list[tuple[Table, Table, Table]] = []
         for number, (name, track) in enumerate(zip(layout.names, layout)):
             progress(number / len(layout.names))
             self._add(track, number, name, layout)

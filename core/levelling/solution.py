@@ -86,31 +86,46 @@ class Solver:
         level and drift alone. Anything else may be rock.
         """
         anchors, count = self._network.anchors, length(self._network.legs)
-        leg, crossing = anchors["leg"], evidence.noises[:, PLAIN] > 0
-        crossed = np.bincount(leg[evidence.design[crossing].indices], minlength=count) >= 2
-        steep = evidence.noises[:, STEEP]
-        usual = np.median(steep[crossing]) if crossing.any() else 0
-        noise = np.where(crossing, (scale / 3) ** 2 * (1 + steep / (usual + 1e-12)), 3)
-        noise += (scale / 3 * _gain(evidence)) ** 2  # a rough answer is enough, and far quicker
-        basis = [
-            sparse.diags(crossed[leg] * scale) @ term if "wander" in name else 5 * scale * term
-            for name, term in self._terms.items()
-        ]
+        crossing = evidence[evidence.noises[:, PLAIN] > 0]
+        crossed = np.bincount(anchors["leg"][crossing.design.indices], minlength=count) >= 2
+        strays = np.zeros(count)
+        if crossed.any():
+            steep = crossing.noises[:, STEEP]
+            noise = (scale / 3) ** 2 * (2 + steep / (np.median(steep) + 1e-12))
+            sizes = self._rough_sizes(crossing, noise, scale, list(self._terms))
+            strays += self._outstanding(sizes, crossed)
+        if len(crossing) < len(evidence) and not crossed.all():
+            noise = 3 + (scale / 3 * _gain(evidence)) ** 2
+            names = [name for name in self._terms if "wander" not in name]
+            sizes = self._rough_sizes(evidence, noise, scale, names)
+            middles = tree(
+                self._mean(anchors["place"].real) + 1j * self._mean(anchors["place"].imag)
+            )
+            beside = middles.query(middles.data, [min(2, count), min(3, count)])[1]
+            alone = ~crossed & (sizes > 2 * sizes[beside].max(axis=1))
+            strays += self._outstanding(sizes, sizes > 0) * alone
+        return strays * (strays > scale), crossed
+
+    def _rough_sizes(
+        self, evidence: Evidence, noise: Array, scale: float, names: list[str]
+    ) -> Array:
+        """Each leg's RMS error, if these terms are all allowed to be large."""
+        basis = [self._terms[name] * scale * (1 if "wander" in name else 5) for name in names]
         functions = sparse.hstack(basis, "csr")
         fit = Collocation(evidence.design @ functions, evidence.data, noise, self._check, 3)
-        errors = functions @ fit.coefficients
+        return np.sqrt(self._mean((functions @ fit.coefficients) ** 2))
 
-        def mean(values: Array) -> Array:
-            return np.bincount(leg, values, count) / np.bincount(leg, minlength=count)
-
-        sizes = np.sqrt(mean(errors**2))
-        middles = tree(mean(anchors["place"].real) + 1j * mean(anchors["place"].imag))
-        beside = middles.query(middles.data, [min(2, count), min(3, count)])[1]
-        stray = crossed | (sizes > 2 * sizes[beside].max(axis=1))
-        for group in (self._ties, ~self._ties):
+    def _outstanding(self, sizes: Array, among: Array) -> Array:
+        found = np.zeros(len(sizes))
+        for group in (among & self._ties, among & ~self._ties):
             if group.any():
-                stray[group] &= sizes[group] > STRAY * np.median(sizes[group])
-        return sizes * (stray & (sizes > scale)), crossed
+                found[group] = sizes[group] * (sizes[group] > STRAY * np.median(sizes[group]))
+        return found
+
+    def _mean(self, values: Array) -> Array:
+        """Over the anchors of each leg."""
+        leg = self._network.anchors["leg"]
+        return np.bincount(leg, values) / np.bincount(leg)
 
 
 def _gain(evidence: Evidence) -> Array:

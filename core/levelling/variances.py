@@ -109,7 +109,7 @@ def find_variances(
     def climb(sizes: Array, rounds: int) -> Array:
         for _ in range(rounds):
             sizes = np.maximum(sizes, least)
-            found, expected = sum(band.powers(sizes) for band in bands)
+            found, expected = np.sum([band.powers(sizes) for band in bands], axis=0)
             sizes = sizes * np.clip(found / (expected + 1e-300), 0.02, 10) ** 1.2
         return np.maximum(sizes, least)
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsLineString,
     QgsPoint,
     QgsPointXY,
+    QgsProviderRegistry,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
@@ -23,6 +25,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.formats import dates
 from ...core.formats.coordinates import check_coordinates
+from ...core.formats.geopackage import read_points
 from ...core.formats.numbers import parse_numbers
 from ...core.formats.spreadsheets import unmarked
 from ...core.formats.surveys import unique_names
@@ -32,13 +35,15 @@ from .. import compat
 from ..run import Run
 
 BATCH = 20_000
+#: Points in a GeoPackage, and the types of field, that are read without QGIS.
+DIRECT_FROM, _STORED = 20_000, re.compile("Real|Integer(64)?|String|DateTime")
 
 
 class Features:
     """A feature source parameter."""
 
     def __init__(self, run: Run, parameter: str) -> None:
-        self._run = run
+        self._run, self._parameter = run, parameter
         self.source = run.value("Source", parameter)
         if self.source is None:
             raise InputError(f"The layer given as {parameter} cannot be opened.")
@@ -126,6 +131,11 @@ class Features:
         """Batches of x, y, z, m (n, 4) and the columns of attributes; NaN without a geometry."""
         if self.holds("Null"):
             raise InputError(f"{self.name} is a table without positions. Give a layer of points.")
+        if crs is None and (direct := self._from_geopackage([i for i in indices if i >= 0])):
+            for batch, columns in direct:
+                self._run.check()
+                yield batch, [columns.pop(0) if i >= 0 else [None] * len(batch) for i in indices]
+            return
         features = self.read(indices, crs)
         plain = self.kind == compat.wkb_type("Point")
         nowhere = [(np.nan,) * 4]
@@ -147,6 +157,28 @@ class Features:
             self._run.check()
             blank = [None] * len(records)
             yield np.array(places), [[r[i] for r in records] if i >= 0 else blank for i in indices]
+
+    def _from_geopackage(self, indices: list[int]) -> Iterator[tuple[Array, list[Any]]] | None:
+        """The quick way, if the source is all of a GeoPackage's points just as they are stored."""
+        count, fields = self.source.featureCount(), [self.fields.at(i) for i in indices]
+        if count < DIRECT_FROM or QgsWkbTypes.flatType(self.kind) != compat.wkb_type("Point"):
+            return None
+        layer = self._run.value("VectorLayer", self._parameter)
+        if (
+            layer is None
+            or layer.providerType() != "ogr"
+            or layer.isEditable()
+            or layer.subsetString()
+        ):
+            return None
+        where = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+        plain = all(_STORED.fullmatch(field.typeName()) for field in fields)
+        if not (plain and where["path"].lower().endswith(".gpkg")):
+            return None
+        wanted = [(field.name(), self.kind_of(i)) for field, i in zip(fields, indices)]
+        return read_points(
+            Path(where["path"]), where.get("layerName") or None, wanted, count, BATCH
+        )
 
     def numbers(self, cells: Sequence[Any], index: int) -> Array:
         """Attribute values as floats, also from text; NaN for NULL and for what is no number."""
@@ -190,6 +222,8 @@ class Features:
 def moments(cells: Sequence[Any], *, undated: bool = False) -> Array:
     """Dates and times, also as text, in seconds since 1970. A time without a zone is UTC.
     If times may be `undated`, they are on the first day."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
+        return (cells - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     day_first = dates.day_comes_first(cell for cell in cells if isinstance(cell, str))
     parsed: dict[Any, float] = {}
 

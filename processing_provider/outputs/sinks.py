@@ -119,7 +119,7 @@ class GeoPackageSink(Sink):
         self, path: Path, schema: Schema, crs: Any, context: Any, check: Callable[[], None]
     ) -> None:
         options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.layerOptions = "GPKG", ["SPATIAL_INDEX=NO"]
+        options.driverName, options.layerOptions = "GPKG", ["SPATIAL_INDEX=YES"]
         point = compat.wkb_type("Point")
         writer = QgsVectorFileWriter.create(
             str(path), make_fields(schema), point, crs, context.transformContext(), options
@@ -135,20 +135,7 @@ class GeoPackageSink(Sink):
             self._target.add(x[batch], y[batch], rows(table, batch))
 
     def finish(self) -> None:
-        self._target.finish()
-        self._check()
-        file = gdal.OpenEx(str(self._path), gdal.OF_VECTOR | gdal.OF_UPDATE)
-        name, column = (
-            text.replace("'", "''")
-            for text in (self._target.name, file.GetLayer(0).GetGeometryColumn())
-        )
-        try:
-            result = file.ExecuteSQL(f"SELECT CreateSpatialIndex('{name}', '{column}')")
-        except RuntimeError as error:
-            raise OSError(f"Cannot index the GeoPackage: {error}") from error
-        if result is None:
-            raise OSError(f"Cannot index the GeoPackage: {gdal.GetLastErrorMsg()}")
-        file.ReleaseResultSet(result)
+        self._target.finish(self._check)
 
     def close(self) -> None:
         self._target.close()
