@@ -37,3 +37,12 @@ class Notes:
 
     def drops(self) -> list[str]:
         return [f"Dropped {count:,} {what}." for what, count in self.dropped.items()]
+
+
+def about(number: float, digits: int = 3) -> str:
+    """To so many significant digits, without an exponent where people would write none."""
+    return f"{float(f'{number:.{digits}g}'):,.10g}"
+
+
+def listed(items: list[str], between: str = ", ", most: int = 8) -> str:
+    return between.join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)

@@ -64,3 +64,11 @@ def cruises(seed, count=30, size=(12_000.0, 8_000.0), step=20.0):
         east, north = (np.interp(along, reached, axis) for axis in corners.T)
         tracks.append([np.full(len(along), f"C{number + 1}"), east, north, 400 + 0 * along])
     return dict(zip(("line", "east", "north", "elevation"), map(np.concatenate, zip(*tracks))))
+
+
+def only(tracks, which):
+    return {name: column[which] for name, column in tracks.items()}
+
+
+def without_ties(tracks):
+    return only(tracks, np.char.startswith(tracks["line"].astype(str), "L"))

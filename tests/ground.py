@@ -102,6 +102,10 @@ class Ground:
         """Its elevation."""
         return self._at(self._top, east, north)
 
+    def sensor(self, east, north):
+        """The elevation of the flown surface, about which the lines bob."""
+        return self._at(self._sensor, east, north)
+
     def anomaly(self, east, north, elevation):
         places = [east + APRON, north + APRON, elevation]
         return column_field(self._rocks, self._top, self.recipe.field, places)

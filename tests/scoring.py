@@ -8,10 +8,7 @@ from lodestone.core.werner import deconvolve_survey
 
 
 def profiles_of(ground):
-    tracks = ground.tracks
-    with Survey() as survey:
-        places = {"x": tracks["east"], "y": tracks["north"], "elevation": tracks["elevation"]}
-        survey.add(tracks["line"].tolist(), **places, value=tracks["anomaly"])
+    with survey_of(ground.tracks) as survey:
         return list(survey.profiles(despiked=True))
 
 
@@ -23,3 +20,12 @@ def sources_of(profiles, settings=None, **options):
         u, v, _ = profile.baseline.locate(table["distance"], table["offset"])
         tables.append({**table, "u": u, "v": v, "line": np.full(len(u), profile.line)})
     return stack(tables)
+
+
+def survey_of(tracks, values=None, **more):
+    """The tracks of `ground.Ground`, with other values if they are given."""
+    survey = Survey()
+    columns = {"x": tracks["east"], "y": tracks["north"], "elevation": tracks["elevation"]}
+    value = tracks["anomaly"] if values is None else values
+    survey.add(tracks["line"].tolist(), **{**columns, "value": value, **more})
+    return survey

@@ -39,8 +39,9 @@ def write_report(path: Path, levelling: Levelling, notes: Notes) -> None:
         )
         report.columns(_summary(crossovers))
         report.figure(_misties(crossovers), "Mis-ties before and after, and against the gradient")
-    report.section("The lines that changed most")
-    report.columns(_changes(levelling.points))
+    if levelling.points["correction"].any():
+        report.section("The lines that changed most")
+        report.columns(_changes(levelling.points))
     report.write(path, notes)
 
 
@@ -55,9 +56,13 @@ class _Sketch:
         row, column = (
             np.rint(a / cell).astype(int) for a in (north - place.real, place.imag - east)
         )
-        shape, km = (int(row.max()) + 1, int(column.max()) + 1), cell / 1000
+        shape = int(row.max()) + 1, int(column.max()) + 1
+        self._unit, self._metres = ("km", 1000) if cell * max(shape) > 3000 else ("m", 1)
         self._cells, self._blur = row * shape[1] + column, max(0.5 * network.spacing / cell, 0.5)
-        self._frame = Frame(shape, (east / 1000 - km / 2, km, 0, north / 1000 + km / 2, 0, -km))
+        self._frame = Frame(
+            shape,
+            tuple(a / self._metres for a in (east - cell / 2, cell, 0, north + cell / 2, 0, -cell)),
+        )
         self._height = np.clip(4.8 * shape[0] / shape[1], 2.5, 7)
 
     def _grid(self, values: Array) -> Array:
@@ -70,11 +75,11 @@ class _Sketch:
         network = self._levelling.network
         before = self._grid(network.points["clean"])
         after = before + self._grid(self._levelling.points["correction"])
-        shading = Shading(after, np.angle(network.trend, deg=True) / 2 % 180 - 75)
+        shading = Shading(after, np.angle(network.direction, deg=True) % 180 - 75)
         figure, both = side_by_side(self._height)
         for panel, title, values in zip(both, ("Before", "After"), (before, after)):
             shading.draw(panel, values, self._frame)
-            panel.set(title=title, xlabel="km")
+            panel.set(title=title, xlabel=self._unit)
         shading.legend(both, "Field (nT)")
         return png(figure, 256)
 
@@ -89,7 +94,7 @@ class _Sketch:
         if crossed:
             found = levelling.crossovers
             place, left = (
-                levelling.layout.place(found["u"], found["v"]) / 1000,
+                levelling.layout.place(found["u"], found["v"]) / self._metres,
                 found["mistie_after"],
             )
             most = max(np.percentile(np.abs(left), 90), 0.1)
@@ -99,7 +104,7 @@ class _Sketch:
             )
             figure.colorbar(dots, ax=both[1], label="Mis-tie after (nT)", shrink=0.8)
         for panel in both:
-            panel.set_xlabel("km")
+            panel.set_xlabel(self._unit)
         return png(figure, 256)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from .columns import is_total_field
 
 _NINES = [10.0**digits - 10.0**-decimals for digits in range(3, 10) for decimals in range(5)]
 _USUAL = np.unique([*_NINES, 999.25, 32767, 32768, 65535, 2147483647, 2147483648])
@@ -31,3 +32,8 @@ def find_dummies(values: Array) -> Array:
     usual = roughness[np.clip(around, 0, len(roughness) - 1)].max(axis=1)
     suspect[where] = np.abs(values[where] - expected) > 3 * usual + 2
     return suspect
+
+
+def find_dropouts(values: Array) -> Array:
+    """Where a sensor that reads the whole field lost its lock, and logged zero or near it."""
+    return (values < 5000) & is_total_field(values)

@@ -12,7 +12,7 @@ from ..arrays import Array, Table, length, stack
 from ..errors import InputError
 from ..grid import Frame, Grid
 from ..grids.engine import Engine
-from ..notes import Notes
+from ..notes import Notes, about, listed
 from ..numerics.places import cell_means, pairs, round_down, tree
 from ..progress import Progress, silent, stage
 from ..survey import Survey
@@ -31,7 +31,7 @@ BROADER = 3.0
 #: The mean field outside a survey is uncertain by this share of the scatter inside it.
 UNSEEN = 0.35
 #: Lines whose levels differ by more (nT) get a warning.
-UNLEVEL = 1.0
+UNLEVEL = 0.5
 _CELLS = (1, 1.5, 2, 2.5, 4, 5, 7.5)
 
 
@@ -80,24 +80,18 @@ class GriddedField:
         self._tree = tree(points["place"])
         self.frame()  # a cell that is too small is refused before the work
         self._regionals: list[Mosaic] = []
-        start = 0.06
+        start, role = 0.06, Role.WHOLE
         if level is not None:
             points, start = self._less_regionals(engine, stage(engine.progress, start, 0.25)), 0.25
+            role = Role.RESIDUAL
         progress = stage(engine.progress, start, 1)
-        self.mosaic = Mosaic(
-            points, self.spacing, self.reach, engine.pool, progress, self._next_role()
-        )
+        self.mosaic = Mosaic(points, self.spacing, self.reach, engine.pool, progress, role)
         self._describe(notes)
-
-    def _next_role(self) -> Role:
-        if self.level is None:
-            return Role.WHOLE
-        return Role.RESIDUAL if self._regionals else Role.BROADEST
 
     def _gather(self, notes: Notes, engine: Engine) -> Table:
         layout, tables, along, count = self._layout, [], 0.0, 0
         step = float(np.clip(self.cell, self.spacing / 8, self.spacing / 4))
-        for number, track in enumerate(layout):
+        for number, track in enumerate(track for _, track in layout):
             engine.progress(0.03 + 0.03 * number / len(layout.names))
             tables.append(points := thinned(track, step, notes))
             jumps = np.abs(np.diff(points["place"], prepend=np.inf)) > 3 * step
@@ -119,20 +113,17 @@ class GriddedField:
     def _less_regionals(self, engine: Engine, progress: Progress) -> Table:
         """No tile sees enough of a long wave to continue it. Those are fitted to means
         of cells, the broadest first, and the tiles get what is left."""
-        points, sizes = dict(self.points), [self.spacing * BROADER / 2]
+        points, sizes = {**self.points, "whole": self.points["value"]}, [self.spacing * BROADER / 2]
         while length(cell_means(points, sizes[0])) > 2 * FEWEST:
             sizes.insert(0, BROADER * sizes[0])
         for number, size in enumerate(sizes):
             own = stage(progress, number / len(sizes), (number + 1) / len(sizes))
             means = cell_means(points, size)
-            if length(means) < 12:
-                continue
             means["course"] *= 0
             means["along"] = 100 * size * np.arange(length(means))
+            role = Role.REGIONAL if self._regionals else Role.BROADEST
             reach = self.reach + 2 * size
-            regional = Mosaic(
-                means, 2 * size, reach, engine.pool, stage(own, 0, 0.3), self._next_role()
-            )
+            regional = Mosaic(means, 2 * size, reach, engine.pool, stage(own, 0, 0.3), role)
             self._regionals.append(regional)
             fitted = regional.at(
                 points["place"], points["elevation"], stage(own, 0.3, 1), errors=False
@@ -146,14 +137,27 @@ class GriddedField:
         noise, lines = np.sqrt(np.median([tile.sizes[[NOISE, LINES]] for tile in tiles], axis=0))
         if lines > max(2 * noise, UNLEVEL) and np.abs(self.points["course"]).mean() > 0.5:
             notes.warn(
-                f"Neighbouring lines disagree by {lines:.2g} nT or more, which may draw stripes "
-                "and is not all in the error raster. Run Level lines first."
+                f"Neighbouring lines disagree by {about(lines, 2)} nT or more, which may draw "
+                "stripes and is not all in the error raster. Run Level lines first."
             )
+        span = " to ".join(dict.fromkeys(map(about, depths)))
         notes.chose(
-            f"The lines or stations are about {self.spacing:,.3g} m apart, and the cells "
-            f"{self.cell:g} m. The equivalent sources lie mostly {depths[0]:,.3g} to "
-            f"{depths[1]:,.3g} m below the sensor, and the noise is about {noise:.2g} nT."
+            f"The lines or stations are about {about(self.spacing)} m apart, and the cells "
+            f"{self.cell:g} m. The equivalent sources lie mostly {span} m below the sensor, and "
+            f"the noise is about {about(noise, 2)} nT."
         )
+        if np.sqrt(12 * np.linalg.eigvalsh(np.cov(self._tree.data.T))[0]) < 2.5 * self.spacing:
+            notes.warn(
+                "The survey is under three line spacings wide. That shows little of the field "
+                "between the lines, and the error raster may be too small."
+            )
+        if len(odd := self.mosaic.blunders()):
+            u, v = self._layout.ground(self.points["place"][odd])
+            places = zip(*self._layout.surface.to_map(u, v, u[0]))
+            notes.warn(
+                "Check the stations that are far out of keeping with those round them, at "
+                f"{listed([f'{x:.7g}, {y:.7g}' for x, y in places], '; ')}. They are in the grid."
+            )
         if not self._layout.has_heights:
             say = notes.chose if self.level is None else notes.warn
             say("No sensor elevation is known, so the survey is taken as level, at elevation zero.")
@@ -202,9 +206,9 @@ class GriddedField:
     def _unseen(self, place: Array, height: Array) -> Array:
         """The error from the field outside the survey, by its weight in the continuation."""
         outside, scatter = self._outside
-        return (
-            UNSEEN * scatter * np.arctan2(height, outside.query(pairs(place))[0] + height) / np.pi
-        )
+        near, far = outside.query(pairs(place))[0], np.min(self._tree.maxes - self._tree.mins) / 2
+        share = sum(np.arctan2(height, edge + height) for edge in (near, far)) / np.pi
+        return UNSEEN * scatter * share
 
     @cached_property
     def _outside(self) -> tuple[Any, float]:

@@ -39,11 +39,18 @@ class EvenRock:
 
     @staticmethod
     def fit(
-        place: Array, up: Array, values: Array, free: Array, depth: float, noise_ratio: float
+        place: Array,
+        up: Array,
+        values: Array,
+        free: Array,
+        start: tuple[float, float],
+        least: float,
     ) -> EvenRock:
-        """Downhill on the two ladders, from this `depth` and `noise_ratio`. `free` is the
-        correlation of what is neither rock nor noise, and may be as large as the rock."""
+        """Downhill on the two ladders, from the `start`: a depth and a noise ratio. The depth is
+        at `least` so much. `free` is the correlation of what is neither rock nor noise, and
+        may be as large as the rock."""
         apart, count = squared_distances(place, place), len(values)
+        top = int(np.searchsorted(DEPTHS, 0.99 * least))
         shallowest = int(np.searchsorted(0.8 * DEPTHS, -up.min()))
 
         @lru_cache(4)
@@ -51,22 +58,20 @@ class EvenRock:
             return broad_rock(apart, 2 * DEPTHS[rung] + draped * (up[:, None] + up)) + free
 
         @lru_cache(16)
-        def tried(rung: int, noise: int, draped: bool) -> tuple[float, float, Array]:
+        def tried(rung: int, noise: int, draped: bool) -> tuple[float, Array]:
             covariance = rock(rung, draped).copy()
             covariance.flat[:: count + 1] += NOISES[noise]
             lower = cholesky.factor(covariance)
-            size = np.mean(cholesky.whiten(lower, values) ** 2)
-            cost = count * np.log(size) + cholesky.log_determinant(lower)
-            return cost + FALSE_HEIGHTS * (not draped), size, lower
+            return cholesky.profile_cost(lower, values) + FALSE_HEIGHTS * (not draped), lower
 
-        rung = max(_nearest(DEPTHS, depth), min(shallowest, len(DEPTHS) - 1))
-        best = rung, _nearest(NOISES, noise_ratio), shallowest < len(DEPTHS)
+        rung = max(_nearest(DEPTHS, start[0]), top, min(shallowest, len(DEPTHS) - 1))
+        best = rung, _nearest(NOISES, start[1]), shallowest < len(DEPTHS)
         for _ in range(len(DEPTHS) + len(NOISES)):
             rung, noise, draped = last = best
             steps = [(rung + step, noise) for step in (-1, 1)]
             steps += [(rung, noise + step) for step in (-1, 1)]
             for r, n in steps:
-                if 0 <= r < len(DEPTHS) and 0 <= n < len(NOISES):
+                if top <= r < len(DEPTHS) and 0 <= n < len(NOISES):
                     step = r, n, draped and r >= shallowest
                     if tried(*step)[0] < tried(*best)[0]:
                         best = step
@@ -75,7 +80,8 @@ class EvenRock:
                 best = min([best, (rung, noise, False)], key=lambda key: tried(*key)[0])
             if best == last:
                 break
-        _, size, lower = tried(*best)
+        lower = tried(*best)[1]
+        size = np.mean(cholesky.whiten(lower, values) ** 2)
         inverse = cholesky.inverse(lower) / size
         return EvenRock(DEPTHS[best[0]], best[2], size, NOISES[best[1]] * size, inverse)
 

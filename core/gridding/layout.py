@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import spatial
 
-from ..arrays import Array, Table, length
+from ..arrays import Array, Table, length, rows
 from ..errors import InputError
+from ..formats.dummies import find_dropouts
 from ..notes import Notes
 from ..numerics.places import cells, pairs
 from ..progress import Progress, silent
@@ -20,6 +21,8 @@ from ..tracks.projection import usable_points
 
 #: The plane's scale is 10% out at this distance from its centre (m).
 FARTHEST = 5e6
+#: A few points that lie so many times as far out as the rest are wild fixes.
+WILD = 10.0
 #: The spacing is judged from at most so many of the survey's points, and from so many at a time.
 _SAMPLE, _WINDOW = 1_000_000, 50_000
 _COLUMNS = ("u", "v", "value", "elevation", "year", "extra", "stretch")
@@ -38,7 +41,9 @@ class Layout:
         for track in survey.tracks():
             progress(survey.done)
             points = usable_points(track, dummy, notes)
-            if count := length(points):
+            lost = find_dropouts(points["value"])
+            notes.drop(lost.sum(), "dropouts, where the sensor read zero or near it")
+            if count := length(points := rows(points, ~lost)):
                 columns = [points.get(name, np.full(count, np.nan)) for name in _COLUMNS]
                 self._spool.add([len(self.names)] * count, np.column_stack(columns))
                 self.names.append(track.line)
@@ -48,9 +53,18 @@ class Layout:
         if not self.count:
             raise InputError(f"{self.name} has no usable point. {' '.join(notes.drops())}".strip())
         u, v = np.hstack(sample)
-        self._origin = self.surface.centre(u, v)
-        self._sample = self.place(u, v)
-        if not self.surface.planar and np.abs(self._sample).max() > FARTHEST:
+        self._notes, self._origin = notes, self.surface.centre(u, v)
+        self._bound = np.inf
+        apart = np.abs(
+            (place := self.place(u, v)) - np.median(place.real) - 1j * np.median(place.imag)
+        )
+        wild = apart > WILD * np.percentile(apart, 90)
+        if 0 < wild.sum() <= max(3, len(u) / 500) and len(u) > 50:
+            u, v = u[~wild], v[~wild]
+            self._origin = self.surface.centre(u, v)
+            self._bound = 2 * np.abs(place := self.place(u, v)).max()
+        self._sample = place
+        if not self.surface.planar and np.abs(place).max() > FARTHEST:
             raise InputError(
                 f"{self.name} has points over {FARTHEST / 1000:,.0f} km from its centre. Remove "
                 "any that are misplaced, or work on one region at a time."
@@ -66,11 +80,15 @@ class Layout:
         """The reverse of `place`."""
         return self.surface.travel(*self._origin, np.angle(place, deg=True), np.abs(place))[:2]
 
-    def __iter__(self) -> Iterator[Table]:
-        """Each track's `place`, `value`, `elevation`, `year`, `extra` and `stretch`, as logged."""
-        for _, rows in self._spool:
-            points = dict(zip(_COLUMNS, rows.T))
-            yield {"place": self.place(points.pop("u"), points.pop("v")), **points}
+    def __iter__(self) -> Iterator[tuple[str | None, Table]]:
+        """Each track's name, with `place`, `value`, `elevation`, `year`, `extra` and `stretch`."""
+        for number, block in self._spool:
+            points = dict(zip(_COLUMNS, block.T))
+            points["place"] = self.place(points.pop("u"), points.pop("v"))
+            near = np.abs(points["place"]) <= self._bound
+            self._notes.drop(np.sum(~near), "points that lie far from all the others")
+            if near.any():
+                yield self.names[number], rows(points, near)
 
     @cached_property
     def spacing(self) -> float | None:

@@ -41,7 +41,10 @@ def each(
 def in_units(points: Table, spacing: float) -> Table:
     """What a `TileField` takes, from the same in metres."""
     lengths = {name: points[name] / spacing for name in ("place", "elevation", "along")}
-    return {**lengths, "value": points["value"], "course": points["course"]}
+    return {
+        **lengths,
+        **{name: points[name] for name in points.keys() & {"value", "course", "whole"}},
+    }
 
 
 def habit_of(
@@ -74,6 +77,14 @@ class Mosaic:
 
     def _members(self, tile: int) -> Table:
         return rows(self._points, self.tiling.members(tile))
+
+    def blunders(self) -> Array:
+        """The indices of stations that surprise a tile far more than any other of its points."""
+        suspects = (
+            (n, tile.blunder) for n, tile in enumerate(self.tiles) if tile.blunder is not None
+        )
+        found = {self.tiling.members(number)[point] for number, point in suspects}
+        return np.array(sorted(i for i in found if not self._points["course"][i]), int)
 
     def at(self, place: Array, elevation: Array, progress: Progress, *, errors: bool) -> Table:
         """The `value` and its `error` (nT), the flown `surface` (m), and whether the place is

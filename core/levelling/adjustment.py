@@ -10,11 +10,11 @@ from ..arrays import Array, Table, length
 from ..formats.dates import moment
 from ..gridding.layout import Layout
 from ..grids.engine import Engine
-from ..notes import Notes
+from ..notes import Notes, about, listed
 from ..progress import Progress, stage
 from ..survey import Survey
 from .crossovers import crossover_evidence, find_crossovers, find_ties, misties
-from .diurnal import BaseRecord, listed
+from .diurnal import BaseRecord
 from .neighbours import Neighbours
 from .network import Network
 from .solution import Solution, Solver
@@ -77,8 +77,10 @@ class Levelling:
         self._values, self.lag, self.heading = points["clean"], lag or 0.0, 0.0
         line = legs["name"][points["leg"]]
         if base is not None:
-            self._values = self._values - base.variation(moment(points["year"]), line, notes)
-        self._parallel = bool(network.spacing) and abs(network.trend) > 0.3
+            variation = base.variation(moment(points["year"]), line, notes)
+            self._check_base(variation)
+            self._values = self._values - variation
+        self._parallel = bool(network.spacing) and network.parallel
         if network.spacing:
             self._solver = Solver(network, self.ties, lambda: engine.progress(0))
             if lag is None:
@@ -99,6 +101,18 @@ class Levelling:
         self.crossovers = self._crossover_table(values, solution, crossing)
         self._describe(solution)
 
+    def _check_base(self, variation: Array) -> None:
+        """A record on the right clock makes the mis-ties smaller."""
+        raw, own = (misties(self.network, self._crossovers, v) for v in (self._values, variation))
+        if len(raw) >= 10 and np.median(np.abs(own)) > 0.3 * np.median(np.abs(raw)):
+            before, after = np.median(np.abs([raw, raw - own]), axis=1)
+            if after > before:
+                self._notes.warn(
+                    "Subtracting the base station raises the median mis-tie from "
+                    f"{about(before, 2)} to {about(after, 2)} nT. Check that its clock and time "
+                    "zone are the survey's, and that it has not been subtracted already."
+                )
+
     def _find_lag(self, progress: Progress) -> None:
         """Crossovers and neighbouring lines each give one, and count by their errors."""
         network, lag, error = self.network, 0.0, np.inf
@@ -117,6 +131,9 @@ class Levelling:
                 found.append(near.lag(own))
             weight = sum(1 / variance for _, variance in found)
             if not weight:
+                self._notes.chose(
+                    "No lag can be found: that needs crossovers, or lines run both ways."
+                )
                 return
             change, error = sum(one / variance for one, variance in found) / weight, weight**-0.5
             lag += change
@@ -125,9 +142,9 @@ class Levelling:
         least = LEAST_LAG * min(network.spacing, 30 * np.median(np.diff(network.points["along"])))
         if abs(lag) > max(CLEAR_LAG * error, least):
             self.lag = float(lag)
-            self._notes.chose(f"A lag of {lag:.3g} ± {error:.1g} m was found and removed.")
+            self._notes.chose(f"A lag of {about(lag)} ± {about(error, 1)} m was found and removed.")
         else:
-            self._notes.chose(f"No lag was found: {lag:.2g} ± {error:.2g} m.")
+            self._notes.chose(f"No lag was found: {about(lag, 2)} ± {about(error, 2)} m.")
 
     def _solve(
         self, values: Array, corrugation: bool, progress: Progress
@@ -178,16 +195,26 @@ class Levelling:
             )
             return
         notes.chose(
-            f"There are {np.sum(~self.ties):,} lines about {self.network.spacing:,.3g} m apart, "
+            f"There are {np.sum(~self.ties):,} lines about {about(self.network.spacing)} m apart, "
             f"{self.ties.sum():,} ties and {count:,} crossovers."
         )
         self.heading = abs(solution.heading)
         notes.chose(
-            f"A heading error of ±{self.heading:.2g} nT, highest towards "
+            f"A heading error of ±{about(self.heading, 2)} nT, highest towards "
             f"{np.angle(solution.heading, deg=True) % 360:.0f}°, was found and removed."
             if self.heading
             else "No heading error was found."
         )
+        change = np.sqrt(np.mean(self.points["correction"] ** 2))
+        said = (
+            f"The correction is {about(change, 2)} nT (RMS)." if change else "Nothing was changed."
+        )
+        if count:
+            sizes = (np.median(np.abs(self.crossovers[n])) for n in ("mistie", "mistie_after"))
+            said += " The median mis-tie was {} nT, and is {}.".format(
+                *(about(s, 2) for s in sizes)
+            )
+        notes.chose(said)
         if len(solution.strays):
             names = list(dict.fromkeys(legs["name"][solution.strays].tolist()))
             notes.chose(f"These lines were much further off than the rest: {listed(names)}.")

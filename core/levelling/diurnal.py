@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.dates import stamps
-from ..formats.dummies import find_dummies
+from ..formats.dummies import find_dropouts, find_dummies
 from ..gridding.thinning import patched
-from ..notes import Notes
+from ..notes import Notes, listed
 from ..tracks.spikes import find_spikes
 
 #: The record has a gap where it stops for so many of its usual intervals, and so many seconds.
@@ -28,8 +28,7 @@ class BaseRecord:
         known = np.isfinite(times) & np.isfinite(readings)
         order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
         order = order[~find_dummies(readings[order])]
-        if len(order) and np.median(readings[order]) > 10_000:  # a whole reading is never zero
-            order = order[readings[order] > 5000]
+        order = order[~find_dropouts(readings[order])]
         notes.drop(len(times) - len(order), "base-station records without a time or a reading")
         self.times, same = np.unique(times[order], return_inverse=True)
         if len(self.times) < 2:
@@ -107,7 +106,3 @@ def _uncovered(times: Array, lines: Array, dated: Array, covered: Array) -> str:
         f"{listed(periods, '; ')}. That is on lines {listed(names)}. Their variation is left to "
         "the levelling."
     )
-
-
-def listed(items: list[str], between: str = ", ", most: int = 8) -> str:
-    return between.join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)

@@ -25,6 +25,8 @@ from .network import Network
 
 #: Line spacings between tiles, and a tile's side over that.
 SIDE, WINDOW = 6.8, 1.2
+#: Samples are left out where the track is further off its leg's heading (radians).
+TURNING = 0.3
 #: The lags that are tried, in line spacings, and on how many tiles.
 LAGS = np.array([-0.6, -0.3, -0.12, -0.04, 0, 0.04, 0.12, 0.3, 0.6])
 LAG_TILES = 40
@@ -32,7 +34,9 @@ LAG_TILES = 40
 WEAKEST = 0.03
 #: The depths and grains, as `elongated` takes them, of rock that runs along the lines or nearly.
 ALONGSIDE = ((0.5, 300), (0.8, 300), (1.3, 300), (0.5, 20), (0.9, 20))
-#: Such rock misleads every tile on its way alike, so its variance is counted so many times.
+#: If one line's level explains this share of a tile's data, it is no evidence of such rock.
+ONE_LINE = 0.85
+#: That rock misleads every tile on its way alike, so its variance is counted so many times.
 REPEATS = 100
 
 
@@ -49,7 +53,11 @@ class Neighbours:
     ) -> None:
         self._network, self._pool = network, pool
         points = network.thinned(values)
-        points = rows(points, ~ties[points["leg"]])
+        straight = (points["course"] * np.conj(points["heading"] ** 2)).real > np.cos(2 * TURNING)
+        points = rows(points, straight & ~ties[points["leg"]])
+        self._tiles: list[int] = []
+        if length(points) < 30:
+            return
         self._points = points = {**points, **in_units(points, network.spacing)}
         self._tiling = tiling = Tiling(points["place"], SIDE, 0, WINDOW)
         self._tiles = [tile for tile in range(len(tiling)) if _side_by_side(self._members(tile))]
@@ -145,6 +153,11 @@ def _rock_alongside(design: Array, data: Array, ends: Array, line: Array) -> Arr
     """The covariance of the data that comes from rock running along the lines, which the tile took
     for their errors. Those differ at random from line to line, and the rock's field smoothly: its
     size is the mean over all sizes of both, by their likelihood. Lines run along real `ends`."""
+    levels = design @ (line[:, None] == np.unique(line))
+    levels /= np.linalg.norm(levels, axis=0) + 1e-12
+    worst = levels[:, np.abs(data @ levels).argmax()]
+    if (worst @ data) ** 2 > ONE_LINE * (data @ data):
+        data = data - 0.97 * worst * (worst @ data)
     errors = design @ (0.9 * (line[:, None] == line) + 0.1 * np.eye(len(line))) @ design.T
     apart, across = squared_distances(ends, ends), ends.imag[:, None] - ends.imag
     rocks = np.array(
@@ -173,6 +186,5 @@ def _lag_costs(task: tuple[Table, Habit]) -> Array:
     tile, costs = TileField(points, habit, Role.UNLEVELLED), np.zeros(len(LAGS))
     for number, lag in enumerate(LAGS if tile.weights.any() else ()):
         lower = tile.factor({**points, "place": points["place"] - lag * points["heading"]})
-        white = cholesky.whiten(lower, points["value"] - tile.level)
-        costs[number] = len(white) * np.log(white @ white) + cholesky.log_determinant(lower)
+        costs[number] = cholesky.profile_cost(lower, points["value"] - tile.level)
     return costs

@@ -33,11 +33,15 @@ class Network:
         self._count = self._legs = self._runs = 0
         self._along = 0.0
         self._tables: list[tuple[Table, Table, Table]] = []
-        for number, (name, track) in enumerate(zip(layout.names, layout)):
+        for number, (name, track) in enumerate(layout):
             progress(number / len(layout.names))
             self._add(track, number, name, layout)
         self.points, self.anchors, self.legs = (stack(part) for part in zip(*self._tables))
         del self._tables
+        lengths = self.legs["end"] - self.legs["start"] + 1e-9
+        trend = np.average(self.legs["heading"] ** 2, weights=lengths)
+        #: Whether most legs run side by side, and one way along them as a unit complex number.
+        self.parallel, self.direction = bool(abs(trend) > 0.3), np.exp(0.5j * np.angle(trend))
         for name in ("along", "leg"):
             self.anchors[name] = self.points[name][self.anchors["index"]]
 
@@ -45,7 +49,15 @@ class Network:
         place, count = track["place"], length(track)
         steps = np.abs(np.diff(place, prepend=place[0]))
         usual = np.mean(steps[steps <= np.percentile(steps, 95)])
-        if name is None and count > 50 and usual > 0.5 * self.spacing > 0:
+        leaps = np.diff(place)[steps[1:] > 0.3 * self.spacing]
+        reversals = np.sum((leaps[1:] * np.conj(leaps[:-1])).real < 0) * (self.spacing > 0)
+        if name is not None and reversals > max(0.1 * count, 5):
+            raise InputError(f"The points of line {name} are out of order. Give an ORDER_FIELD.")
+        if (
+            name is None
+            and count > 50
+            and (usual > 0.5 * self.spacing > 0 or reversals > 0.25 * count)
+        ):
             raise InputError(
                 f"{layout.name} has no lines to level: its points do not follow each other. Give a "
                 "LINE_FIELD or an ORDER_FIELD. Scattered stations can be gridded as they are."
@@ -90,12 +102,6 @@ class Network:
         )
         self._count, self._legs = self._count + count, self._legs + len(legs)
         self._runs, self._along = self._runs + run[-1] + 1, along[-1] + APART * step / STEP
-
-    @property
-    def trend(self) -> complex:
-        """The mean square of the heading, which is of size 1 if all lines are parallel."""
-        lengths = self.legs["end"] - self.legs["start"] + 1e-9
-        return complex(np.average(self.legs["heading"] ** 2, weights=lengths))
 
     def spread(self, values: Array) -> Array:
         """From the anchors to all samples."""

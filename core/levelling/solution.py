@@ -14,13 +14,15 @@ from ..numerics.places import tree
 from .collocation import Collocation
 from .evidence import HEIGHT, LAG, PLAIN, STEEP, Evidence
 from .network import Network
-from .terms import heading_terms, line_terms
+from .terms import heading_terms, leg_levels, line_terms
 from .variances import Variances, find_variances
 
 #: A leg whose error is so many times the usual one is judged on its own.
 STRAY = 7.0
 #: A heading error is taken out if chance would give one so large less often than this.
 CHANCE = 3e-3
+#: With fewer legs, it cannot be told from their levels.
+FEWEST_LEGS = 6
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Solver:
     def _variances(self, evidence: Evidence, scale: float, known: Any) -> Variances:
         self._check()
         return find_variances(
-            evidence, self._terms, known, self._heading, self._network.trend, scale
+            evidence, self._terms, known, self._heading, self._network.direction, scale
         )
 
     def solve(self, evidence: Evidence) -> Solution:
@@ -72,18 +74,21 @@ class Solver:
         noise = evidence.noises @ found.noises
         fit = Collocation(design, data, noise, self._check)
         turning = fit.coefficients[-count:]
-        heading = complex(*turning[:2]) * 3 * scale
-        if turning @ np.linalg.solve(fit.covariance(count), turning) < chdtri(count, CHANCE):
+        heading = complex(*turning[:2]) * 3 * scale * (self._network.direction if count == 1 else 1)
+        clear = turning @ np.linalg.solve(fit.covariance(count), turning) > chdtri(count, CHANCE)
+        if not clear or len(sizes) < FEWEST_LEGS:
             functions, heading = functions[:, :-count], 0
             fit = Collocation(design[:, :-count], data, noise, self._check)
-        return Solution(functions @ fit.coefficients, fit.weight, heading, np.flatnonzero(sizes))
+        errors = functions @ fit.coefficients
+        borne_out = (sizes > 0) & (self._mean(errors**2) > (sizes / 2) ** 2)
+        return Solution(errors, fit.weight, heading, np.flatnonzero(borne_out))
 
     def _strays(self, evidence: Evidence, scale: float) -> tuple[Array, Array]:
         """The size of each leg's error where that is far beyond the others', and zero elsewhere:
         the bands may miss such a leg, or take it for the rule. Also whether it may wander.
 
-        Without crossovers to vouch for it, a leg must stand out from those beside it, and by its
-        level and drift alone. Anything else may be rock.
+        Without crossovers to vouch for it, a leg must stand out clearly by its level, and more
+        than those beside it. Anything else may be rock.
         """
         anchors, count = self._network.anchors, length(self._network.legs)
         crossing = evidence[evidence.noises[:, PLAIN] > 0]
@@ -92,28 +97,23 @@ class Solver:
         if crossed.any():
             steep = crossing.noises[:, STEEP]
             noise = (scale / 3) ** 2 * (2 + steep / (np.median(steep) + 1e-12))
-            sizes = self._rough_sizes(crossing, noise, scale, list(self._terms))
-            strays += self._outstanding(sizes, crossed)
+            basis = [term * scale * (1 if "wander" in n else 5) for n, term in self._terms.items()]
+            functions = sparse.hstack(basis, "csr")
+            fit = Collocation(crossing.design @ functions, crossing.data, noise, self._check, 3)
+            errors = functions @ fit.coefficients
+            strays += self._outstanding(np.sqrt(self._mean(errors**2)), crossed)
         if len(crossing) < len(evidence) and not crossed.all():
-            noise = 3 + (scale / 3 * _gain(evidence)) ** 2
-            names = [name for name in self._terms if "wander" not in name]
-            sizes = self._rough_sizes(evidence, noise, scale, names)
+            beside = evidence[evidence.noises[:, PLAIN] == 0]
+            design = beside.design @ leg_levels(self._network)
+            gain = np.sqrt(design.power(2).T @ np.ones(len(beside))) + 1e-12
+            sigmas = np.abs(design.T @ beside.data) / gain
             middles = tree(
                 self._mean(anchors["place"].real) + 1j * self._mean(anchors["place"].imag)
             )
-            beside = middles.query(middles.data, [min(2, count), min(3, count)])[1]
-            alone = ~crossed & (sizes > 2 * sizes[beside].max(axis=1))
-            strays += self._outstanding(sizes, sizes > 0) * alone
+            nearest = middles.query(middles.data, [min(n, count) for n in range(2, 6)])[1]
+            alone = ~crossed & (sigmas > np.maximum(sigmas[nearest].max(axis=1), STRAY))
+            strays += self._outstanding(sigmas / gain, sigmas > 0) * alone
         return strays * (strays > scale), crossed
-
-    def _rough_sizes(
-        self, evidence: Evidence, noise: Array, scale: float, names: list[str]
-    ) -> Array:
-        """Each leg's RMS error, if these terms are all allowed to be large."""
-        basis = [self._terms[name] * scale * (1 if "wander" in name else 5) for name in names]
-        functions = sparse.hstack(basis, "csr")
-        fit = Collocation(evidence.design @ functions, evidence.data, noise, self._check, 3)
-        return np.sqrt(self._mean((functions @ fit.coefficients) ** 2))
 
     def _outstanding(self, sizes: Array, among: Array) -> Array:
         found = np.zeros(len(sizes))
@@ -128,14 +128,9 @@ class Solver:
         return np.bincount(leg, values) / np.bincount(leg)
 
 
-def _gain(evidence: Evidence) -> Array:
-    """What an error of 1 nT adds to each datum."""
-    return np.sqrt(evidence.design.power(2) @ np.ones(evidence.design.shape[1]))
-
-
 def _scale(evidence: Evidence) -> float:
     """About the size of the lines' errors (nT), or more."""
-    gain = _gain(evidence)
+    gain = np.sqrt(evidence.design.power(2) @ np.ones(evidence.design.shape[1]))
     crossing = evidence.noises[:, PLAIN] > 0
     sure = crossing if crossing.sum() >= 5 else gain >= np.percentile(gain, 75)
     ratios = (evidence.data / (gain + 1e-12))[sure]

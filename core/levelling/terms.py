@@ -25,10 +25,10 @@ def line_terms(network: Network, ties: Array) -> dict[str, Any]:
     usual = np.average(span, weights=span)
     middle = (legs["start"] + legs["end"]) / 2
     kinds = {
-        "level": _matrix(np.ones((len(leg), 1)), leg[:, None]),
+        "level": leg_levels(network),
         "drift": _matrix((along - middle[leg])[:, None] * np.sqrt(12) / usual, leg[:, None]),
     }
-    knots = network.spacing * QUICKEST[abs(network.trend) < 0.3]
+    knots = network.spacing * QUICKEST[not network.parallel]
     tracks = legs["track"]
     longest = max(usual, np.bincount(tracks, span).max() / 10)
     for _ in range(WANDERS):
@@ -46,11 +46,20 @@ def line_terms(network: Network, ties: Array) -> dict[str, Any]:
     return terms
 
 
+def leg_levels(network: Network) -> Any:
+    leg = network.anchors["leg"]
+    return _matrix(np.ones((len(leg), 1)), leg[:, None])
+
+
 def heading_terms(network: Network) -> Array:
-    """The cosine and sine of the heading at each anchor, and of twice it if tracks run all ways."""
+    """At each anchor: how far it heads along the lines, or, if tracks run all ways, the cosine and
+    sine of its heading and of twice that."""
     heading = network.legs["heading"][network.anchors["leg"]]
-    powers = [heading, heading**2][: 1 + (abs(network.trend) < 0.3)]
-    return np.column_stack([part for power in powers for part in (power.real, power.imag)])
+    if network.parallel:
+        return (heading / network.direction).real[:, None]
+    return np.column_stack(
+        [part for power in (heading, heading**2) for part in (power.real, power.imag)]
+    )
 
 
 def _matrix(values: Array, columns: Array) -> Any:

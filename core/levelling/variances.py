@@ -82,17 +82,17 @@ def find_variances(
     terms: dict[str, Any],
     known: Any,
     heading: Array,
-    trend: complex,
+    direction: complex,
     scale: float,
 ) -> Variances:
-    """Bands run along the lines, whose `trend` is given. Errors are at most about `scale` (nT).
+    """Bands run along the lines, whose `direction` is given. Errors are at most about `scale` (nT).
     The coefficients of the `known` term have a variance of 1."""
     fixed = np.hstack([evidence.effects, evidence.design @ heading])
     wide = np.array(
         [(10 * scale) ** 2 / (np.mean(fixed[:, 0] ** 2) + 1e-12), 1, *[scale**2] * heading.shape[1]]
     )
     crossing = evidence.noises[:, PLAIN] > 0
-    order = np.argsort((evidence.place * np.exp(-0.5j * np.angle(trend))).imag, kind="stable")
+    order = np.argsort((evidence.place / direction).imag, kind="stable")
     bands = [
         _Band(evidence[some], list(terms.values()), known, fixed[some], wide)
         for kind in (order[crossing[order]], order[~crossing[order]])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.errors import InputError
 from ...core.formats import dates
 from ...core.formats.columns import best_named
 from ...core.notes import Notes
@@ -34,6 +35,12 @@ class Clock:
 
     def seconds(self, times: Sequence[Any], days: Sequence[Any]) -> Array:
         """Of the next records: since 1970, or since the first midnight if they have no date."""
+        try:
+            return self._seconds(times, days)
+        except dates.AmbiguousDate as error:
+            raise InputError(f"{self._layer.name}: {error} Write it as 2021-03-14.") from error
+
+    def _seconds(self, times: Sequence[Any], days: Sequence[Any]) -> Array:
         seconds = self._read(times)
         known = np.isfinite(seconds)
         if not known.any() or np.abs(seconds[known]).max() > 365 * _DAY:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Callable
 
 import numpy as np
-from qgis.core import QgsWkbTypes
+from qgis.core import QgsUnitTypes, QgsWkbTypes
 
 from ...core.arrays import Array, Table
 from ...core.errors import InputError
@@ -102,6 +102,13 @@ class SurveyInput:
         self.fieldless += ["elevation"] * (
             "elevation" not in self._fields and QgsWkbTypes.hasZ(layer.kind)
         )
+        if "elevation" in self.fieldless and "feet" in QgsUnitTypes.encodeUnit(
+            layer.crs.mapUnits()
+        ):
+            run.notes.warn(
+                "Z is taken as the sensor's elevation in metres, though the CRS is in feet. If it "
+                "is in feet too, convert it into a field and give that as ELEVATION_FIELD."
+            )
         if layer.holds("Point"):
             self._read_points()
         else:

@@ -43,6 +43,16 @@ def test_basement_gives_the_same(cluster, example):
     assert remote["depth"] == pytest.approx(local["depth"], rel=1e-6)
 
 
+def test_levelling_and_gridding_give_the_same(cluster, example, tmp_path):
+    results = []
+    for number, address in enumerate((None, cluster[0])):
+        settings = {"INPUT": example["OUTPUT"], "SCHEDULER": address}
+        grid = run("gridlines", **settings, OUTPUT=tmp_path / f"{number}.tif")["OUTPUT"]
+        lines = table(run("levellines", **settings)["OUTPUT"])["levelled"]
+        results.append(np.append(read_raster(grid), lines))
+    np.testing.assert_allclose(*results, atol=1e-3)
+
+
 def test_tiles_give_the_same_when_a_worker_is_killed(cluster, tmp_path):
     address, workers = cluster
     values = smooth_field(np.random.default_rng(0), (900, 700), 30)
