@@ -25,7 +25,7 @@ tracks, (*places, truth) = np.load("tracks.npy"), np.load("truth.npy")
 where, values = vd.BlockReduce("mean", 100, drop_coords=False).filter(tuple(tracks[:3]), tracks[3])
 errors = []
 for depth, damping in ((400, 1e-3), (700, 1e-4), (1000, 1e-6)):
-    sources = hm.EquivalentSources(depth=depth, damping=damping, points=(*where[:2], where[2] - depth))
+    sources = hm.EquivalentSources(damping=damping, points=(*where[:2], where[2] - depth))
     sources.fit(tuple(tracks[:3, ::6]), tracks[3, ::6])
     errors.append(np.sqrt(np.mean((sources.predict(places) - truth) ** 2)))
 print(min(errors))
@@ -111,13 +111,10 @@ def on_osborne(folder, engine):
     found = grid_lines(survey_of(kept), CELL, engine=engine).at(test["east"], test["north"])
     inside = np.isfinite(found["value"])
     test, found = only(test, inside), only(found, inside)
-    miss, theirs = (
-        found["value"] - test["anomaly"],
-        gmt(folder, kept, test["east"], test["north"], test["anomaly"]),
-    )
-    print(
-        f"Osborne, {held.mean():.0%} withheld, {inside.mean():.1%} of that in the grid: {rms(miss):.1f} nT, GMT {theirs:.1f}"
-    )
+    miss = found["value"] - test["anomaly"]
+    theirs = gmt(folder, kept, test["east"], test["north"], test["anomaly"])
+    print(f"Osborne, {held.mean():.0%} withheld, of which {inside.mean():.1%} is in the grid")
+    print(f"  {rms(miss):.1f} nT; GMT {theirs:.1f}")
     print(f"  within two sigma: {np.mean(np.abs(miss) < 2 * found['error']):.0%}")
     verdict("Osborne, error / GMT's", rms(miss) / theirs, at_most=1)
 
@@ -129,10 +126,8 @@ with tempfile.TemporaryDirectory() as name, executor.processes() as pool:
             [on_ground(folder, engine, kind, seed + 10 * len(ratios)) for seed in SEEDS]
         )
         ratios.append(figures[:, :1] / figures[:, 1:3])
-        print(
-            f"{kind}: nT, GMT, Harmonica, within two sigma {figures.mean(axis=0).round(2)}; ratios {ratios[-1].round(2).tolist()}",
-            flush=True,
-        )
+        print(f"{kind}: nT, GMT, Harmonica, within two sigma {figures.mean(axis=0).round(2)}")
+        print(f"  ratios {ratios[-1].round(2).tolist()}", flush=True)
     usual = np.vstack(ratios[:-1]).mean(axis=0)
     verdict("error / GMT's", usual[0], at_most=0.65)
     verdict("error / Harmonica's", usual[1], at_most=1)

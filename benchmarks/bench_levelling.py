@@ -72,7 +72,7 @@ def one_ground(engine, kind, seed):
         "x2sys": unexplained(tracks, x2sys(tracks, tracks["anomaly"] + errors) - tracks["anomaly"]),
         "miss of the lag, m": abs(left(tracks, lagged(tracks, 10) + errors)[1] - 10),
         "change when level": np.sqrt(np.mean(left(tracks, tracks["anomaly"])[0] ** 2)),
-        "x2sys's change": np.std(x2sys(tracks, tracks["anomaly"]) - tracks["anomaly"]),
+        "x2sys's change": unexplained(tracks, x2sys(tracks, tracks["anomaly"]) - tracks["anomaly"]),
         "ships: after": unexplained(ships, left(ships, at_sea)[0]),
         "ships: x2sys": unexplained(ships, x2sys(ships, at_sea) - ships["anomaly"]),
         "no ties: after": unexplained(lines, alone),

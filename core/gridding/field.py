@@ -18,8 +18,8 @@ from ..progress import Progress, silent, stage
 from ..survey import Survey
 from .layout import Layout
 from .mosaic import Mosaic
+from .parts import LINES, NOISE, Role
 from .thinning import thinned, travelled, uncrowded
-from .tilefield import LINES, NOISE, Role
 from .tiles import FEWEST
 
 #: In line spacings: how far the grid reaches into a gap from either side, and beyond the survey.

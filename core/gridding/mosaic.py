@@ -10,7 +10,8 @@ import numpy as np
 from ..arrays import Array, Table, rows
 from ..executor import Executor
 from ..progress import Progress, stage
-from .tilefield import Habit, Role, TileField
+from .parts import Habit, Role
+from .tilefield import TileField
 from .tiles import Tiling
 
 #: Line spacings between tiles.
@@ -52,7 +53,8 @@ def habit_of(
 ) -> Habit:
     some = np.unique(np.linspace(0, len(tiling) - 1, _SCOUTS + 2)[1:-1].round().astype(int))
     tasks = ((rows(points, tiling.members(tile)), None, role) for tile in some)
-    return Habit.of(list(each(_fit, tasks, len(some), pool, progress)))
+    scouts = list(each(_fit, tasks, len(some), pool, progress))
+    return Habit.of([tile.depth for tile in scouts], [tile.sizes for tile in scouts])
 
 
 class Mosaic:

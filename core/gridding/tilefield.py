@@ -7,8 +7,6 @@ place as the field is rough there; and rock with a grain, which carries a dike f
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from enum import Enum
 from functools import partial
 from typing import Callable
 
@@ -16,10 +14,24 @@ import numpy as np
 
 from ..arrays import Array, Table
 from ..numerics import cholesky
-from ..numerics.covariance import elongated, harmonic
+from ..numerics.covariance import harmonic
 from ..numerics.places import squared_distances
 from .drape import Drape, nearness
 from .guesses import EvenRock, broad_rock
+from .parts import (
+    BROAD,
+    LINES,
+    LOOSE,
+    NOISE,
+    SHALLOW,
+    TIE_LEVELS,
+    TIE_NOISE,
+    Grain,
+    Habit,
+    Role,
+    find_ties,
+    wander,
+)
 
 #: The broad rock lies so many times as deep as the shallow.
 DEEPER = 1.15
@@ -35,9 +47,6 @@ ROUNDS = (2, 7)
 BAND = 1.0
 #: So many places at a time stay in the processor's cache.
 _BATCH = 128
-#: A regional is no shallower than this, and has so much noise for its rock. If it followed the
-#: means of its cells closely, it would leave cusps for the next layer and swing outside the survey.
-SMOOTH, LOOSE = 0.8, 0.1
 #: The changes that are tried on a grain, in turn: of its length, its depth and its strike.
 _SHARPER = (
     (3, 0.75, 0),
@@ -51,59 +60,6 @@ _SHARPER = (
 )
 #: A point is suspect if it has this share of all that surprises its tile.
 BLUNDER = 0.25
-#: Where each part's variance stands in `sizes`. The grains follow.
-NOISE, LINES, TIE_LEVELS, TIE_NOISE, BROAD, SHALLOW = range(6)
-
-
-class Role(Enum):
-    """Rock whose size follows the roughness fills gaps best, but its field is only nearly harmonic.
-    So it serves for the `WHOLE` field on the flown surface, and for `UNLEVELLED` lines, which may
-    have any error. A field that is to be continued does without it, and comes in layers: the
-    `BROADEST` regional, each further `REGIONAL`, and the `RESIDUAL`."""
-
-    WHOLE, UNLEVELLED, BROADEST, REGIONAL, RESIDUAL = range(5)
-
-    @property
-    def short(self) -> bool:
-        """Whether the long wavelengths have been taken out."""
-        return self in (Role.REGIONAL, Role.RESIDUAL)
-
-    @property
-    def shallowest(self) -> float:
-        return SMOOTH * (self in (Role.BROADEST, Role.REGIONAL))
-
-
-@dataclass(frozen=True)
-class Habit:
-    """What is usual in a survey: a depth and a noise ratio to start from, and the greatest
-    variance of a line's error. That is the one of quiet ground, or strong geology along a line
-    would pass for an error."""
-
-    depth: float
-    noise_ratio: float
-    line_variance: float
-
-    @staticmethod
-    def of(tiles: list[TileField]) -> Habit:
-        sizes = np.array([tile.sizes[:SHALLOW] for tile in tiles]).T
-        return Habit(
-            np.median([tile.depth for tile in tiles]),
-            np.median(sizes[NOISE] / sizes[BROAD]),
-            np.percentile(sizes[LINES], 10),
-        )
-
-
-@dataclass(frozen=True)
-class Grain:
-    """Rock with a strike: the unit `normal` to that, its `depth`, and `elongated`'s `length`."""
-
-    normal: complex
-    depth: float
-    length: float = 10.0
-
-    def covariance(self, apart: Array, across: Array, up: Array) -> Array:
-        """Between points whose heights add up to `up`. It is about 1 between a point and itself."""
-        return elongated(apart, across, up + 2 * self.depth, self.length) * np.sqrt(self.depth)
 
 
 class TileField:
@@ -130,11 +86,11 @@ class TileField:
 
     def _fit(self, points: Table, values: Array, habit: Habit, rounds: int) -> None:
         turned = self.drape.turned(points["place"] - self.centre, points["elevation"])
-        self.ties = _ties(points["place"] - self.centre, points["course"])
+        self.ties = find_ties(points["place"] - self.centre, points["course"])
         unlevelled = self.role is Role.UNLEVELLED or np.isinf(habit.line_variance)
         loose = np.flatnonzero(points["course"]) if unlevelled else self.ties
         free = np.zeros((len(values),) * 2)
-        free[np.ix_(loose, loose)] = _wander(points["along"][loose], LINE_ERROR)
+        free[np.ix_(loose, loose)] = wander(points["along"][loose], LINE_ERROR)
         whole = points["whole"] - points["whole"].mean() if self.role is Role.RESIDUAL else values
         even = EvenRock.fit(
             *turned, whole, free, (habit.depth, habit.noise_ratio), self.role.shallowest
@@ -206,9 +162,8 @@ class TileField:
 
     def _seen(self, points: Table, targets: tuple[Array, Array] | None = None) -> Table:
         """The points, or other places and elevations, as the rock sees them: their `place`, their
-        height `up`, how `rough` the field is and how `loud` the shallow rock.
-        For `targets`, also the flown `surface`
-        and its height up, `flown`; an elevation of NaN is on it."""
+        height `up`, how `rough` the field is and how `loud` the shallow rock. For `targets`, also
+        the flown `surface` and its height up, `flown`; an elevation of NaN is on it."""
         known = points["place"] - self.centre, points["elevation"]
         place, elevation = (targets[0] - self.centre, targets[1]) if targets else known
         near = nearness(place, known[0])
@@ -249,11 +204,11 @@ class TileField:
 
     def _parts(self, points: Table, own: Table) -> list[Array]:
         along, ties = points["along"], np.ix_(self.ties, self.ties)
-        lines, (levels, noise) = _wander(along, LINE_ERROR), np.zeros((2, len(along), len(along)))
+        lines, (levels, noise) = wander(along, LINE_ERROR), np.zeros((2, len(along), len(along)))
         levels[ties] = lines[ties]
         if self.role is not Role.UNLEVELLED:  # mostly a level, so that it takes no geology
-            lines = 0.02 * lines + 0.98 * _wander(along, 10 * LINE_ERROR)
-        noise[ties] = _wander(along[self.ties], 0.5) + np.eye(len(self.ties))
+            lines = 0.02 * lines + 0.98 * wander(along, 10 * LINE_ERROR)
+        noise[ties] = wander(along[self.ties], 0.5) + np.eye(len(self.ties))
         (broad, *shallow), loud = self._rock(own, own), np.outer(own["loud"], own["loud"])
         for part in shallow:
             part *= loud
@@ -307,18 +262,3 @@ class TileField:
         zero = 0 * there["up"]
         broad, *parts = self._kernels(zero, [zero] * len(self.grains), 2 * there["up"])
         return self.sizes[BROAD] * broad + self.sizes[SHALLOW:] @ parts * there["loud"] ** 2
-
-
-def _wander(along: Array, length: float) -> Array:
-    return np.exp(-0.5 * np.minimum(np.abs(along[:, None] - along) / length, 8) ** 2)
-
-
-def _ties(place: Array, course: Array) -> Array:
-    """The indices of the points on tracks that cross the tile's lines. The lines fix the level
-    there, so a tie may have its own: it adds detail, and never a stripe."""
-    trend = course.mean()
-    across = (course * np.conj(trend)).real < 0
-    if abs(trend) < 0.3 or not across.any():
-        return np.zeros(0, int)
-    ties = np.flatnonzero(across)
-    return ties[squared_distances(place[ties], place[~across]).min(axis=1) < 0.8**2]

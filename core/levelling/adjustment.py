@@ -101,6 +101,16 @@ class Levelling:
         self.crossovers = self._crossover_table(values, solution, crossing)
         self._describe(solution)
 
+    def survey(self) -> Survey:
+        """The levelled points as a new survey, to grid or to interpret."""
+        survey, points = Survey(self.layout.surface, name=self.layout.name), self.network.points
+        x, y = survey.surface.to_map(*self.layout.ground(points["place"]))
+        channels = {name: points[name] for name in ("elevation", "year", "extra")}
+        survey.add(
+            self.points["line"].tolist(), x=x, y=y, value=self.points["levelled"], **channels
+        )
+        return survey
+
     def _check_base(self, variation: Array) -> None:
         """A record on the right clock makes the mis-ties smaller."""
         raw, own = (misties(self.network, self._crossovers, v) for v in (self._values, variation))
@@ -218,3 +228,9 @@ class Levelling:
         if len(solution.strays):
             names = list(dict.fromkeys(legs["name"][solution.strays].tolist()))
             notes.chose(f"These lines were much further off than the rest: {listed(names)}.")
+        if len(solution.doubtful):
+            names = list(dict.fromkeys(legs["name"][solution.doubtful].tolist()))
+            notes.warn(
+                f"These lines stand out from their neighbours: {listed(names)}. Without a tie, "
+                "that may be rock running along them, so it is not taken out. Check them on a map."
+            )

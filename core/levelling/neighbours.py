@@ -7,6 +7,8 @@ along the lines, as much as the tile's broad shape suggests. What it cannot expl
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
@@ -14,7 +16,8 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array, Table, length, rows
 from ..executor import Executor
 from ..gridding.mosaic import each, habit_of, in_units
-from ..gridding.tilefield import Habit, Role, TileField
+from ..gridding.parts import Habit, Role
+from ..gridding.tilefield import TileField
 from ..gridding.tiles import Tiling
 from ..numerics import cholesky
 from ..numerics.covariance import elongated
@@ -34,8 +37,6 @@ LAG_TILES = 40
 WEAKEST = 0.03
 #: The depths and grains, as `elongated` takes them, of rock that runs along the lines or nearly.
 ALONGSIDE = ((0.5, 300), (0.8, 300), (1.3, 300), (0.5, 20), (0.9, 20))
-#: If one line's level explains this share of a tile's data, it is no evidence of such rock.
-ONE_LINE = 0.85
 #: That rock misleads every tile on its way alike, so its variance is counted so many times.
 REPEATS = 100
 
@@ -63,7 +64,7 @@ class Neighbours:
         self._tiles = [tile for tile in range(len(tiling)) if _side_by_side(self._members(tile))]
         if self._tiles:
             habit = habit_of(points, tiling, Role.UNLEVELLED, pool, progress)
-            self._habit = Habit(habit.depth, habit.noise_ratio, np.inf)
+            self._habit = replace(habit, line_variance=np.inf)
 
     def __bool__(self) -> bool:
         return bool(self._tiles)
@@ -153,11 +154,6 @@ def _rock_alongside(design: Array, data: Array, ends: Array, line: Array) -> Arr
     """The covariance of the data that comes from rock running along the lines, which the tile took
     for their errors. Those differ at random from line to line, and the rock's field smoothly: its
     size is the mean over all sizes of both, by their likelihood. Lines run along real `ends`."""
-    levels = design @ (line[:, None] == np.unique(line))
-    levels /= np.linalg.norm(levels, axis=0) + 1e-12
-    worst = levels[:, np.abs(data @ levels).argmax()]
-    if (worst @ data) ** 2 > ONE_LINE * (data @ data):
-        data = data - 0.97 * worst * (worst @ data)
     errors = design @ (0.9 * (line[:, None] == line) + 0.1 * np.eye(len(line))) @ design.T
     apart, across = squared_distances(ends, ends), ends.imag[:, None] - ends.imag
     rocks = np.array(
@@ -177,8 +173,8 @@ def _rock_alongside(design: Array, data: Array, ends: Array, line: Array) -> Arr
         ) + cholesky.log_determinant(lower)
     weight = np.exp((costs.min() - costs) / 2).sum(axis=1)
     weight /= weight.sum()
-    usual = np.exp(weight @ np.log(sizes) / (weight.sum(axis=1) + 1e-300))
-    return np.tensordot(usual * weight.sum(axis=1), rocks, 1)
+    mean = np.exp(weight @ np.log(sizes) / (weight.sum(axis=1) + 1e-300))
+    return np.tensordot(mean * weight.sum(axis=1), rocks, 1)
 
 
 def _lag_costs(task: tuple[Table, Habit]) -> Array:

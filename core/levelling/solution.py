@@ -19,6 +19,10 @@ from .variances import Variances, find_variances
 
 #: A leg whose error is so many times the usual one is judged on its own.
 STRAY = 7.0
+#: Without crossovers, this share of its tiles must show that. Rock along it misleads only a few.
+AGREEING = 0.45
+#: For the same reason, errors of lines in general must show in this share of all tiles.
+WIDESPREAD = 0.12
 #: A heading error is taken out if chance would give one so large less often than this.
 CHANCE = 3e-3
 #: With fewer legs, it cannot be told from their levels.
@@ -29,12 +33,13 @@ FEWEST_LEGS = 6
 class Solution:
     """The `errors` at the anchors (nT), and the `weight` of each equation (1 / nT²). The `heading`
     error is part of them: complex, with its size (nT) and the heading at which it is greatest.
-    `strays` are the legs that were judged on their own."""
+    `strays` are the legs that were judged on their own, and `doubtful` those that may be rock."""
 
     errors: Array
     weight: Array
     heading: complex
     strays: Array
+    doubtful: Array
 
 
 class Solver:
@@ -57,8 +62,8 @@ class Solver:
 
     def solve(self, evidence: Evidence) -> Solution:
         scale = _scale(evidence)
-        sizes, wanders = self._strays(evidence, scale)
-        terms, leg = dict(self._terms), self._network.anchors["leg"]
+        sizes, wanders, doubtful = self._strays(evidence, scale)
+        terms, leg = self._terms, self._network.anchors["leg"]
         strays = [
             sparse.diags((sizes * wanders / 3 if "wander" in name else sizes)[leg]) @ term
             for name, term in terms.items()
@@ -66,6 +71,8 @@ class Solver:
         known = sparse.hstack(strays, "csr")
         found = self._variances(evidence, scale, known)
         basis = [np.sqrt(size) * terms[name] for name, size in found.terms.items() if size > 0]
+        if not evidence.noises[:, PLAIN].any() and _prevalence(evidence) < WIDESPREAD:
+            basis = []
         functions = sparse.hstack(
             [*basis, known, sparse.csr_matrix(self._heading * 3 * scale)], "csr"
         )
@@ -81,11 +88,14 @@ class Solver:
             fit = Collocation(design[:, :-count], data, noise, self._check)
         errors = functions @ fit.coefficients
         borne_out = (sizes > 0) & (self._mean(errors**2) > (sizes / 2) ** 2)
-        return Solution(errors, fit.weight, heading, np.flatnonzero(borne_out))
+        return Solution(
+            errors, fit.weight, heading, np.flatnonzero(borne_out), np.flatnonzero(doubtful)
+        )
 
-    def _strays(self, evidence: Evidence, scale: float) -> tuple[Array, Array]:
+    def _strays(self, evidence: Evidence, scale: float) -> tuple[Array, Array, Array]:
         """The size of each leg's error where that is far beyond the others', and zero elsewhere:
-        the bands may miss such a leg, or take it for the rule. Also whether it may wander.
+        the bands may miss such a leg, or take it for the rule. Also whether it may wander, and
+        whether it stands out but may be rock.
 
         Without crossovers to vouch for it, a leg must stand out clearly by its level, and more
         than those beside it. Anything else may be rock.
@@ -93,7 +103,7 @@ class Solver:
         anchors, count = self._network.anchors, length(self._network.legs)
         crossing = evidence[evidence.noises[:, PLAIN] > 0]
         crossed = np.bincount(anchors["leg"][crossing.design.indices], minlength=count) >= 2
-        strays = np.zeros(count)
+        strays, doubtful = np.zeros(count), np.zeros(count, bool)
         if crossed.any():
             steep = crossing.noises[:, STEEP]
             noise = (scale / 3) ** 2 * (2 + steep / (np.median(steep) + 1e-12))
@@ -112,8 +122,10 @@ class Solver:
             )
             nearest = middles.query(middles.data, [min(n, count) for n in range(2, 6)])[1]
             alone = ~crossed & (sigmas > np.maximum(sigmas[nearest].max(axis=1), STRAY))
-            strays += self._outstanding(sigmas / gain, sigmas > 0) * alone
-        return strays * (strays > scale), crossed
+            sizes = self._outstanding(sigmas / gain, sigmas > 0) * alone
+            agreed = _agreement(beside, design) > AGREEING
+            strays, doubtful = strays + sizes * agreed, (sizes > scale) & ~agreed
+        return strays * (strays > scale), crossed, doubtful
 
     def _outstanding(self, sizes: Array, among: Array) -> Array:
         found = np.zeros(len(sizes))
@@ -126,6 +138,22 @@ class Solver:
         """Over the anchors of each leg."""
         leg = self._network.anchors["leg"]
         return np.bincount(leg, values) / np.bincount(leg)
+
+
+def _prevalence(beside: Evidence) -> float:
+    """The share of the tiles that see errors of any kind."""
+    tile = np.unique(beside.place, return_inverse=True)[1]
+    return float(np.mean(np.bincount(tile, beside.data**2) > chdtri(np.bincount(tile), 0.01)))
+
+
+def _agreement(beside: Evidence, design: Any) -> Array:
+    """For each leg, the share of the tiles on its way that see its level off by three sigma."""
+    tile = np.unique(beside.place, return_inverse=True)[1]
+    sums = sparse.csr_matrix((np.ones(len(tile)), (tile, np.arange(len(tile)))))
+    power = sums @ design.power(2)
+    clear = (sums @ sparse.diags(beside.data) @ design).power(2) - 9 * power
+    seen, touching = (np.ones(sums.shape[0]) @ (a > 0) for a in (clear, power))
+    return seen / np.maximum(touching, 1)
 
 
 def _scale(evidence: Evidence) -> float:

@@ -75,18 +75,32 @@ def test_without_ties_the_corrugation_goes():
     assert after < 0.15 * before and left.std() < 0.75 * errors.std()
 
 
-@pytest.mark.parametrize(("ties", "angle"), [(True, 0), (False, 0), (False, 4)])
-def test_a_dike_along_the_lines_is_spared(ties, angle):
+@pytest.mark.parametrize(
+    ("ties", "north", "depth", "angle"),
+    [
+        (True, 2500, 150, 0),
+        (False, 2500, 150, 0),
+        (False, 2400, 150, 0),
+        (False, 2500, 100, 0),
+        (False, 2500, 150, 4),
+    ],
+)
+def test_a_dike_along_the_lines_is_spared(ties, north, depth, angle):
     tracks = ground().tracks if ties else without_ties(ground().tracks)
-    dike = dike_along(tracks, 2500, 150, 200, angle)
+    dike = dike_along(tracks, north, depth, 200, angle)
     assert np.abs(levelled(tracks, tracks["anomaly"] + dike, lag=0)[1] - dike).max() < 2
 
 
 @pytest.mark.parametrize("ties", [True, False])
-def test_one_bad_line_is_mended_and_the_rest_kept(ties):
+def test_one_bad_line_is_mended_or_else_named(ties):
+    """Without ties it may be rock, and is mended only if most tiles on its way agree."""
     tracks = ground().tracks if ties else without_ties(ground().tracks)
-    _, left, said = levelled(tracks, tracks["anomaly"] + 30 * (tracks["line"] == "L7"), lag=0)
-    assert left.std() < 0.3 and "than the rest: L7." in said
+    off = 30 * (tracks["line"] == "L7")
+    _, left, said = levelled(tracks, tracks["anomaly"] + off, lag=0)
+    if ties or "than the rest: L7." in said:
+        assert left.std() < 0.3 and "than the rest: L7." in said
+    else:
+        assert np.std(left - off) < 0.3 and "stand out from their neighbours: L7." in said
 
 
 def test_blunders_steep_gradients_and_other_heights_count_for_less():

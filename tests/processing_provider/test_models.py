@@ -46,6 +46,18 @@ def test_survey_file_to_bodies(qgis_process, example, tmp_path):
     assert len(bodies["rms"]) == 4 and bodies["rms"][0] < 1
 
 
+def test_survey_file_of_anomalies_without_a_date_to_basement(example, tmp_path):
+    """The airborne tutorial runs this model on a raw survey."""
+    tracks = table(example["OUTPUT"])
+    rows = np.column_stack([tracks["x"], tracks["y"], tracks["anomaly"]])
+    np.savetxt(tmp_path / "survey.csv", rows, "%.3f", ",", header="x,y,anomaly", comments="")
+    model, paths = outputs("survey_to_basement", tmp_path)
+    run(model, INPUT=tmp_path / "survey.csv", CRS="EPSG:32754", **paths)
+    depths = table(tmp_path / "Sources.gpkg")["depth"]
+    assert depths == pytest.approx([120, 200, 250, 350] * 7, rel=0.05)
+    assert np.nanmax(read_raster(tmp_path / "Grid.tif")) == pytest.approx(rows[:, 2].max(), rel=0.2)
+
+
 def test_cruise_file_to_picks(qgis_process, tmp_path):
     axis = "-110,-30 [EPSG:4326]"
     stripes = run(

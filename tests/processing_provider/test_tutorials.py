@@ -7,6 +7,9 @@ import subprocess
 import numpy as np
 import pytest
 
+from lodestone.core.example import example_basin
+from lodestone.core.formats.raster import RasterFile
+from lodestone.core.grid import sample
 from package import ROOT
 from support import read_raster, table
 
@@ -43,6 +46,17 @@ def test_airborne(follow, tmp_path):
     assert 400 - bodies["top"] == pytest.approx([120, 200, 250, 350], rel=0.3)
     assert bodies["susceptibility"][2] == pytest.approx(0.012, rel=0.05)
     assert np.sum(table(tmp_path / "lineaments.gpkg")["length"] > 3000) == 5
+    levelled, true = table(tmp_path / "levelled.gpkg"), example_basin(0, raw=True)
+    truth = sample(true.grid, levelled["x"], levelled["y"])
+    assert (
+        np.nanstd(levelled["anomaly"] - truth) > 6 and np.nanstd(levelled["levelled"] - truth) < 3
+    )
+    x, y = true.grid.frame.to_map(*np.mgrid[10:230:10, 10:350:10].reshape(2, -1))
+    grid, basement, level = (
+        sample(RasterFile(tmp_path / f"{name}.tif"), x, y) for name in ("grid", "basement", "level")
+    )
+    assert np.std(grid - sample(true.grid, x, y)) < 3 and 0.7 < level.std() / grid.std() < 0.95
+    assert np.median(np.abs(basement - sample(true.basement, x, y))) < 20
     forward = table(tmp_path / "calculated.gpkg")
     regional = bodies["base_level"][0] + bodies["trend"][0] * (forward["distance"] - 6000)
     assert np.std(forward["residual"] - regional) < 1
@@ -68,7 +82,7 @@ def test_grids(follow, tmp_path):
 
 
 def test_core_examples(capsys, example, tmp_path, monkeypatch):
-    profile, survey = blocks("architecture", "python")
+    profile, survey, gridding = blocks("architecture", "python")
     exec(profile, names := {})
     assert profile.endswith(f"# {capsys.readouterr().out}")
     tracks = table(example["OUTPUT"])
@@ -77,6 +91,8 @@ def test_core_examples(capsys, example, tmp_path, monkeypatch):
     np.savetxt("survey.csv", rows, "%.3f", ",", header="# EPSG:32754\nx,y,anomaly", comments="")
     exec(survey, names)
     assert 120 < np.nanmedian(names["depth"]) < 350
+    exec(gridding, names)
+    assert np.nanmax(names["grid"].values) == pytest.approx(tracks["anomaly"].max(), rel=0.2)
 
 
 def test_links_lead_somewhere():
