@@ -86,7 +86,7 @@ def on_ground(folder, engine, kind, seed):
     )
 
 
-def on_osborne(folder, engine):
+def on_osborne(folder, engine, half):
     table = pd.read_csv(DATA / "lines/osborne-magnetic.csv.xz")
     line, lon, lat, elevation, anomaly = (table[name].to_numpy() for name in table)
     tracks = {"line": line, "east": (lon - 140.5) * 103_200, "north": (lat + 22.2) * 110_700}
@@ -105,7 +105,7 @@ def on_osborne(folder, engine):
     ):
         order = lines[long].sort_values("at")
         held |= np.isin(
-            line, order.index[np.cumsum(np.diff(order["at"], prepend=-1e9) > 80) % 2 == 0]
+            line, order.index[np.cumsum(np.diff(order["at"], prepend=-1e9) > 80) % 2 == half]
         )
     kept, test = only(tracks, ~held), only(only(tracks, held), np.s_[::5])
     found = grid_lines(survey_of(kept), CELL, engine=engine).at(test["east"], test["north"])
@@ -131,4 +131,5 @@ with tempfile.TemporaryDirectory() as name, executor.processes() as pool:
     usual = np.vstack(ratios[:-1]).mean(axis=0)
     verdict("error / GMT's", usual[0], at_most=0.65)
     verdict("error / Harmonica's", usual[1], at_most=1)
-    on_osborne(folder, engine)
+    for half in (0, 1):
+        on_osborne(folder, engine, half)

@@ -24,6 +24,9 @@ from .tiles import FEWEST
 
 #: In line spacings: how far the grid reaches into a gap from either side, and beyond the survey.
 REACH, MARGIN = 2.5, 0.5
+#: Line spacings between the points that are kept. With more of them, detail that no other line
+#: sees would set the depth, and the gaps would be filled worse.
+STEP = 0.25
 #: Of memory, for each point that is kept.
 BYTES_PER_POINT = 250
 #: Each regional field is this many times as broad as the next.
@@ -90,7 +93,7 @@ class GriddedField:
 
     def _gather(self, notes: Notes, engine: Engine) -> Table:
         layout, tables, along, count = self._layout, [], 0.0, 0
-        step = float(np.clip(self.cell, self.spacing / 8, self.spacing / 4))
+        step = STEP * self.spacing
         for number, track in enumerate(track for _, track in layout):
             engine.progress(0.03 + 0.03 * number / len(layout.names))
             tables.append(points := thinned(track, step, notes))
