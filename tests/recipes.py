@@ -69,7 +69,7 @@ def recipe(name, example, folder):
         "hendersonmaps": lambda: grid,
         "reducetopole": lambda: {**grid, "DATE": "2020"},
         "edgemap": lambda: grid,
-        "examplesurvey": lambda: {"GROUND": 1},
+        "examplesurvey": lambda: {"GROUND": 2},
         "projecttrack": lambda: tracks,
         "levellines": lambda: tracks,
         "gridlines": lambda: tracks,
