@@ -24,8 +24,8 @@ from .tiles import FEWEST
 
 #: In line spacings: how far the grid reaches into a gap from either side, and beyond the survey.
 REACH, MARGIN = 2.5, 0.5
-#: Line spacings between the points that are kept. With more of them, detail that no other line
-#: sees would set the depth, and the gaps would be filled worse.
+#: In line spacings, before rounding: the default cell, and the step between the points that are
+#: kept. With more points, detail that no other line sees would set the depth, and spoil the gaps.
 STEP = 0.25
 #: Of memory, for each point that is kept.
 BYTES_PER_POINT = 250
@@ -76,7 +76,8 @@ class GriddedField:
                 "ten stations that are not in a row."
             )
         self._layout, self.spacing, self.level = layout, layout.spacing, level
-        self.cell = cell or round_down(1.1 * self.spacing / 4, _CELLS)
+        usual = round_down(1.1 * STEP * self.spacing, _CELLS)
+        self.cell, self._step = cell or usual, min(usual, STEP * self.spacing)
         self.reach = reach or REACH * self.spacing
         self._margin = min(max(MARGIN * self.spacing, self.cell), self.reach)
         self.points = points = self._gather(notes, engine)
@@ -93,7 +94,7 @@ class GriddedField:
 
     def _gather(self, notes: Notes, engine: Engine) -> Table:
         layout, tables, along, count = self._layout, [], 0.0, 0
-        step = STEP * self.spacing
+        step = self._step
         for number, track in enumerate(track for _, track in layout):
             engine.progress(0.03 + 0.03 * number / len(layout.names))
             tables.append(points := thinned(track, step, notes))
