@@ -239,9 +239,7 @@ def moments(cells: Sequence[Any], *, undated: bool = False) -> Array:
                 return convert(cell.date()) + convert(cell.time())
             return float(cell.toMSecsSinceEpoch() / 1000)
         if cell not in parsed:
-            alone = undated and re.fullmatch(
-                r"\s*\d\d?:[\d:.,]+\s*([AP]M|Z)?\s*", str(cell), re.IGNORECASE
-            )
+            alone = undated and re.match(r"[T\s,]*\d\d?:\d\d", str(cell))
             parsed[cell] = dates.parse_moment("1970-01-01 " * bool(alone) + str(cell), day_first)
         return parsed[cell]
 

@@ -159,3 +159,12 @@ def test_grid_outputs_and_a_tight_memory_limit(tmp_path):
     assert np.nanmedian(sensor) == pytest.approx(350, abs=2) and 0 < np.nanmedian(error) < 3
     tight = run("gridlines", **settings, MEMORY_LIMIT=2, OUTPUT=tmp_path / "tight.tif")["OUTPUT"]
     np.testing.assert_allclose(read_raster(tight), values, atol=1e-3)
+
+
+@pytest.mark.parametrize("zone", ["", "Z", " UTC", "+02:00"])
+def test_times_of_day_with_a_zone_give_the_order(zone):
+    order = np.random.default_rng(0).permutation(100)
+    times = [time + zone for time in clock(36_000 + order)]
+    line = points(5e5 + EAST[order], 1e5, anomaly=order, clock=times)
+    found = table(run("projecttrack", INPUT=line, ORDER_FIELD="clock")["OUTPUT"])
+    assert found["value"].tolist() == list(range(100))
