@@ -47,7 +47,7 @@ def level_lines(
     engine = engine or Engine()
     engine.require(BYTES_PER_POINT * survey.count, f"For {survey.count:,} points, levelling")
     with closing(Layout(survey, dummy, survey.notes, stage(engine.progress, 0, 0.03))) as layout:
-        network = Network(layout, max_gap, survey.notes, stage(engine.progress, 0.03, 0.1))
+        network = Network(layout, max_gap, stage(engine.progress, 0.03, 0.1))
     return Levelling(layout, network, base, lag, corrugation, survey.notes, engine)
 
 

@@ -26,10 +26,8 @@ class Network:
     the `index` of a sample. `legs` has the `track`, `name`, `start`, `end` and `heading` of each.
     """
 
-    def __init__(
-        self, layout: Layout, max_gap: float | None, notes: Notes, progress: Progress
-    ) -> None:
-        self.spacing, self._max_gap, self._notes = layout.spacing or 0.0, max_gap, notes
+    def __init__(self, layout: Layout, max_gap: float | None, progress: Progress) -> None:
+        self.spacing, self._max_gap = layout.spacing or 0.0, max_gap
         self._count = self._legs = self._runs = 0
         self._along = 0.0
         self._tables: list[tuple[Table, Table, Table]] = []
