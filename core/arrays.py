@@ -32,3 +32,9 @@ def length(table: Table) -> int:
 def robust_sigma(values: Array) -> float:
     """The standard deviation that the median absolute deviation implies for Gaussian values."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
+def stretches(breaks: Array) -> list[slice]:
+    """The parts of a series, given whether it `breaks` between each sample and the next."""
+    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(breaks) + 1]
+    return [slice(*ends) for ends in zip(edges, edges[1:])]

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any, Callable, TypeVar
 
 from .notes import Notes
+from .progress import Progress
 from .system.cluster import Cluster
 from .system.workers import WorkerPool
 
@@ -61,6 +62,25 @@ class Executor:
                 yield oldest()
         while pending:
             yield oldest()
+
+
+def each(
+    function: Callable[[Any], Any],
+    tasks: Iterable[Any],
+    count: int,
+    pool: Executor | None,
+    progress: Progress,
+) -> Iterator[Any]:
+    """The results of about `count` tasks, in order."""
+    done = 0.0
+
+    def report() -> None:
+        progress(min(done, 1))
+
+    for result in pool.map(function, tasks, report, ahead=6) if pool else map(function, tasks):
+        done += 1 / count
+        report()
+        yield result
 
 
 def _wait(future: Any) -> bool:

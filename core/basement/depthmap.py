@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Table, length, rows
 from ..errors import InputError
-from ..executor import Executor
+from ..executor import Executor, each
 from ..grid import Frame
 from ..notes import Notes
 from ..numerics.places import round_down
@@ -119,15 +119,10 @@ class DepthMap:
             points, fullest[: max(len(tiles) // 2, 1) : max(len(tiles) // 8, 1)][:4]
         )
         tasks = ((tile, nodes[own]) for tile, own, _ in tiles)
-        sums, done = np.zeros((3, len(nodes))), 0
-        results = (
-            pool.map(self.model.predict, tasks, lambda: progress(done / len(tiles)), ahead=4)
-            if pool
-            else map(self.model.predict, tasks)
-        )
-        for done, ((_, own, weight), both) in enumerate(zip(tiles, results), 1):
+        sums = np.zeros((3, len(nodes)))
+        results = each(self.model.predict, tasks, len(tiles), pool, progress)
+        for both, (_, own, weight) in zip(results, tiles):
             sums[:, own] += weight * np.array([*both, np.ones(len(own))])
-            progress(done / len(tiles))
         unseen = UNSEEN**2 + ASIDE**2 * (np.mean(points["alone"]) > 0.5)
         return sums[:2] / sums[2] + [broad, unseen + 0 * broad]
 

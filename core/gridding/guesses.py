@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import blas
 
 from ..arrays import Array
 from ..numerics import cholesky
@@ -29,13 +30,14 @@ def broad_rock(apart_squared: Array, heights: Array) -> Array:
 @dataclass(frozen=True)
 class EvenRock:
     """The likeliest `broad_rock` with white noise: the variance of each, and their `inverse`
-    covariance. `draped` says whether the field bears out the points' heights."""
+    covariance and its `whitener`. `draped` says whether the field bears out the points' heights."""
 
     depth: float
     draped: bool
     variance: float
     noise: float
     inverse: Array
+    whitener: Array
 
     @staticmethod
     def fit(
@@ -49,13 +51,13 @@ class EvenRock:
         """Downhill on the two ladders, from the `start`: a depth and a noise ratio. The depth is
         at `least` so much. `free` is the correlation of what is neither rock nor noise, and
         may be as large as the rock."""
-        apart, count = squared_distances(place, place), len(values)
+        apart, heights, count = squared_distances(place, place), up[:, None] + up, len(values)
         top = int(np.searchsorted(DEPTHS, 0.99 * least))
         shallowest = int(np.searchsorted(0.8 * DEPTHS, -up.min()))
 
         @lru_cache(4)
         def rock(rung: int, draped: bool) -> Array:
-            return broad_rock(apart, 2 * DEPTHS[rung] + draped * (up[:, None] + up)) + free
+            return broad_rock(apart, 2 * DEPTHS[rung] + (heights if draped else 0)) + free
 
         @lru_cache(16)
         def tried(rung: int, noise: int, draped: bool) -> tuple[float, Array]:
@@ -82,8 +84,8 @@ class EvenRock:
                 break
         lower = tried(*best)[1]
         size = np.mean(cholesky.whiten(lower, values) ** 2)
-        inverse = cholesky.inverse(lower) / size
-        return EvenRock(DEPTHS[best[0]], best[2], size, NOISES[best[1]] * size, inverse)
+        white, noise = cholesky.whitener(lower) / np.sqrt(size), NOISES[best[1]] * size
+        return EvenRock(DEPTHS[best[0]], best[2], size, noise, cholesky.squared(white), white)
 
     def normals(self, place: Array, loud: Array, values: Array) -> list[complex]:
         """The directions across the strikes: those whose plane waves, as `loud` at each place as
@@ -92,10 +94,13 @@ class EvenRock:
         across = (place[:, None] * np.exp(-1j * _ANGLES)).real
         phase = (across[:, :, None] * numbers).astype(np.float32).reshape(len(across), -1)
         waves = np.hstack([np.cos(phase), np.sin(phase)]) * loud[:, None]
-        weighted = self.inverse @ waves
+        white = blas.dtrmm(1.0, self.whitener.T, waves.T, side=1, overwrite_b=True).T
         found, expected = (
             power.reshape(2, len(_ANGLES), -1).sum(axis=0)
-            for power in ((values @ weighted) ** 2, np.einsum("ij,ij->j", waves, weighted))
+            for power in (
+                (self.whitener @ values @ white) ** 2,
+                np.einsum("ij,ij->j", white, white),
+            )
         )
         score = np.mean(found / expected, axis=1)
         before, after = np.roll(score, 1), np.roll(score, -1)

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any, Callable
-
 import numpy as np
 
 from ..arrays import Array, Table, rows
-from ..executor import Executor
+from ..executor import Executor, each
 from ..progress import Progress, stage
 from .parts import Habit, Role
 from .tilefield import TileField
@@ -16,27 +13,10 @@ from .tiles import Tiling
 
 #: Line spacings between tiles.
 SIDE = 5.0
+#: A tile's window over that: on the flown surface, and for a field that is to be continued.
+WINDOWS = (1.6, 1.7)
 #: So many tiles are fitted first, for the others to start from.
 _SCOUTS = 20
-
-
-def each(
-    function: Callable[[Any], Any],
-    tasks: Iterable[Any],
-    count: int,
-    pool: Executor | None,
-    progress: Progress,
-) -> Iterator[Any]:
-    """The results of about `count` tasks, in order."""
-    done = 0.0
-
-    def report() -> None:
-        progress(min(done, 1))
-
-    for result in pool.map(function, tasks, report, ahead=6) if pool else map(function, tasks):
-        done += 1 / count
-        report()
-        yield result
 
 
 def in_units(points: Table, spacing: float) -> Table:
@@ -70,7 +50,8 @@ class Mosaic:
         role: Role,
     ) -> None:
         self.spacing, self._points, self._pool = spacing, in_units(points, spacing), pool
-        self.tiling = tiling = Tiling(self._points["place"], SIDE, reach / spacing)
+        window = WINDOWS[role is not Role.WHOLE]
+        self.tiling = tiling = Tiling(self._points["place"], SIDE, reach / spacing, window)
         habit = habit_of(self._points, tiling, role, pool, stage(progress, 0, 0.01))
         tasks = ((self._members(tile), habit, role) for tile in range(len(tiling)))
         self.tiles: list[TileField] = list(

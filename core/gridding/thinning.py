@@ -5,17 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal
 
-from ..arrays import Array, Table, rows
+from ..arrays import Array, Table, rows, stretches
 from ..notes import Notes
 from ..numerics.places import cell_means, cells
 from ..tracks.spikes import find_spikes
-
-
-def runs(track: Table, longest_step: float) -> list[slice]:
-    """The stretches that were logged without a break."""
-    breaks = (np.abs(np.diff(track["place"])) > longest_step) | (np.diff(track["stretch"]) != 0)
-    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(track["place"])]
-    return [slice(*ends) for ends in zip(edges, edges[1:])]
 
 
 def patched(values: Array, missing: Array) -> Array:
@@ -37,7 +30,8 @@ def thinned(track: Table, step: float, notes: Notes) -> Table:
     elevation = patched(track["elevation"], np.isnan(track["elevation"]))
     series = np.array([track["place"].real, track["place"].imag, track["value"], elevation])
     kept = np.ones(len(elevation), bool)
-    for run in runs(track, step):
+    breaks = (np.abs(np.diff(track["place"])) > step) | (np.diff(track["stretch"]) != 0)
+    for run in stretches(breaks):
         count = run.stop - run.start
         if count < 5:
             continue

@@ -9,23 +9,24 @@ import numpy as np
 from ..arrays import Array
 from ..numerics.places import pairs, tree
 
-#: Sides of a tile, over the distance between tiles: for its points, and for its share of a blend.
-WINDOW, BLEND = 1.7, 1.65
+#: The side of a tile's share of a blend, over the distance between tiles.
+BLEND = 1.65
 #: A tile has at least so many points, however far off, and is split if it has more than the most.
 FEWEST, MOST = 160, 750
 #: A tile's side across parallel lines, over that along them.
 OBLONG = 1.7
 #: A tile is not worked out in its corners, where its taper is under this.
-_FAINT = 0.08
+_FAINT = 0.2
 _QUARTERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 4
 
 
 class Tiling:
     """Tiles lie a `side` apart; further where points are few, and closer where they crowd. They
-    cover all that is within `reach` of a point. `window` is as `WINDOW`. Where the places follow
-    each other along parallel lines, tiles reach further across those than along them."""
+    cover all that is within `reach` of a point. A tile's points come from a square `window` times
+    its side. Where the places follow each other along parallel lines, tiles reach further across
+    those than along them."""
 
-    def __init__(self, places: Array, side: float, reach: float, window: float = WINDOW) -> None:
+    def __init__(self, places: Array, side: float, reach: float, window: float) -> None:
         steps = np.diff(places)
         steps = steps[(np.abs(steps) < side / 8) & (steps != 0)]
         trend = np.sum((steps / np.abs(steps)) ** 2) / len(places)

@@ -1,8 +1,8 @@
 """What lines that run side by side say of each other's errors and of the lag.
 
 Sources lie below the sensor, so their field cannot change much faster across the lines than it
-does along them. Each tile's covariance (`TileField`) says how fast, and includes rock that runs
-along the lines, as much as the tile's broad shape suggests. What it cannot explain is error.
+does along them. Each tile's covariance (`TileField`) says how fast. What it cannot explain is
+error, or rock that runs along the lines, which `_rock_alongside` allows for.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, Table, length, rows
-from ..executor import Executor
-from ..gridding.mosaic import each, habit_of, in_units
+from ..executor import Executor, each
+from ..gridding.mosaic import habit_of, in_units
 from ..gridding.parts import Habit, Role
 from ..gridding.tilefield import TileField
 from ..gridding.tiles import Tiling

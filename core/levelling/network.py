@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Array, Table, length, rows, stack
+from ..arrays import Array, Table, length, rows, stack, stretches
 from ..errors import InputError
 from ..gridding.layout import Layout
 from ..gridding.thinning import patched, thinned, travelled
@@ -65,7 +65,7 @@ class Network:
             long = is_gap(travelled(place), self._max_gap)
             gaps[1:] |= long & (steps[1:] > (self._max_gap or 4 * usual))
         run, clean = gaps.cumsum(), track["value"].copy()
-        for part in _slices(run):
+        for part in stretches(gaps[1:]):
             clean[part] = patched(clean[part], find_spikes(clean[part]))
         legs = find_legs(place, named=name is not None) if count > 1 else [slice(0, 1)]
         leg = np.repeat(np.arange(len(legs)), [part.stop - part.start for part in legs])
@@ -108,7 +108,7 @@ class Network:
     def thinned(self, values: Array) -> Table:
         """What `TileField` takes, in metres, with each point's `heading` and nearest `anchor`."""
         points, tables = {**self.points, "value": values, "stretch": self.points["run"]}, []
-        for part in _slices(self.legs["track"][points["leg"]]):
+        for part in stretches(np.diff(self.legs["track"][points["leg"]])):
             table = thinned(rows(points, part), STEP * self.spacing, Notes())
             tables.append({**table, "index": table["index"] + part.start})
         table = stack(tables)
@@ -123,7 +123,7 @@ class Network:
     def advanced(self, values: Array, lag: float) -> Array:
         """At each sample, the value that was logged `lag` metres further along."""
         moved = values.copy()
-        for part in _slices(self.points["run"]):
+        for part in stretches(np.diff(self.points["run"])):
             own, along = values[part], self.points["along"][part]
             if len(own) < 4:
                 continue
@@ -140,7 +140,7 @@ class Network:
     def gradients(self, values: Array) -> Array:
         """At each sample (nT/m): along the track, and upward if the rock is two-dimensional."""
         found = np.zeros((2, len(values)))
-        for part in _slices(self.points["run"]):
+        for part in stretches(np.diff(self.points["run"])):
             own, along = values[part], self.points["along"][part]
             if len(own) < 4:
                 continue
@@ -151,11 +151,6 @@ class Network:
             k = np.pi * np.arange(len(own)) / len(own) / step
             found[1, part] = -fft.idct(k * fft.dct(own))
         return found
-
-
-def _slices(numbers: Array) -> list[slice]:
-    edges = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(numbers)]
-    return [slice(*ends) for ends in zip(edges, edges[1:])]
 
 
 def _along(place: Array, index: Array, smooth: Array) -> Array:

@@ -37,8 +37,15 @@ def profile_cost(lower: Array, values: Array) -> float:
 
 def inverse(lower: Array) -> Array:
     """Of the covariance whose factor this is."""
-    half = whitener(lower)
-    return half.T @ half
+    return squared(whitener(lower))
+
+
+def squared(triangle: Array) -> Array:
+    """A lower triangle's transpose times itself."""
+    half = lapack.dlauum(triangle.T)[0]
+    whole = np.add(half, half.T, order="C")
+    whole.flat[:: len(whole) + 1] /= 2
+    return whole
 
 
 def whitener(lower: Array) -> Array:
