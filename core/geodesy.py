@@ -20,6 +20,12 @@ import pyproj
 from .arrays import Array
 from .errors import InputError
 
+#: A site's own grid. With this CRS, small coordinates are not taken for degrees.
+LOCAL_METRES = (
+    'LOCAL_CS["Local metres",LOCAL_DATUM["Site",32767],UNIT["metre",1],'
+    'AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
+)
+
 
 @cache
 def _proj_thread() -> ThreadPoolExecutor:
@@ -152,6 +158,7 @@ def _geod(axes: tuple[float, float], method: str, *arguments: Any) -> list[Array
     return [np.reshape(result, arrays[0].shape) for result in results]
 
 
+@lru_cache(maxsize=16)
 def _describe(text: str) -> Surface:
     try:
         crs = pyproj.CRS(text)
@@ -195,6 +202,23 @@ def _name_and_area(text: str) -> tuple[str, tuple[float, ...] | None]:
     if area is None and (code := crs.to_epsg()):  # the older form of WKT has no place for it
         area = pyproj.CRS.from_epsg(code).area_of_use
     return crs.name, area.bounds if area else None
+
+
+def map_unit(crs: str) -> float:
+    """Of a CRS that is not geographic, in metres."""
+    return float(_safely(lambda: pyproj.CRS(crs).axis_info[0].unit_conversion_factor))
+
+
+def is_horizontal(crs: str, *, projected: bool = False) -> bool:
+    """Whether PROJ knows this as the CRS of a map, or only of a `projected` one."""
+
+    def test() -> bool:
+        with suppress(pyproj.exceptions.CRSError):
+            found = pyproj.CRS(crs)
+            return bool(found.is_projected or (found.is_geographic and not projected))
+        return False
+
+    return bool(_safely(test))
 
 
 def find_crs(names: list[str], datum: str, projection: dict[str, str] | None) -> str:

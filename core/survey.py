@@ -11,7 +11,8 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError
-from .formats.dates import decimal_year
+from .formats.dates import decimal_year, seconds_of
+from .formats.fixes import find_zeros
 from .formats.surveys import Options, SurveyFile
 from .geodesy import Surface
 from .notes import Notes
@@ -19,6 +20,7 @@ from .profile import Profile
 from .progress import Progress, silent
 from .system.spool import Spool
 from .tracks import Baseline, Track, project, resample, without_spikes
+from .tracks.hum import without_hum
 
 __all__ = ["Survey", "read_survey"]
 
@@ -96,7 +98,8 @@ class Survey:
                 channels["water_depth"] = -channels["water_depth"]
             self.done, seen = seen / self.count, seen + len(rows)
             self._next = seen / self.count
-            ground = self.surface.from_map(points["x"], points["y"])
+            x = np.where(find_zeros(points["x"], points["y"]), np.nan, points["x"])
+            ground = self.surface.from_map(x, points["y"])
             yield Track(self.surface, *ground, value, channels, name, breaks)
 
     def profiles(
@@ -111,7 +114,8 @@ class Survey:
     ) -> Iterator[Profile]:
         """Each straight leg of each line, as `tracks.project` gives it.
 
-        With a `spacing` (m) they are resampled. `despiked` profiles are for interpreting.
+        With a `spacing` (m) they are resampled. `despiked` profiles are for interpreting: they
+        have no spikes, and no hum.
         """
         count = 0
         for track in self.tracks():
@@ -124,7 +128,7 @@ class Survey:
                 if track.line is None and len(self._spool) > 1:
                     profile = replace(profile, line=f"unnamed {profile.line}")
                 if despiked:
-                    profile = without_spikes(profile, self.notes)
+                    profile = without_hum(without_spikes(profile, self.notes), self.notes)
                 self.done += step
                 count += 1
                 yield resample(profile, spacing) if spacing else profile
@@ -157,7 +161,6 @@ def read_survey(
         value = value or next(
             (name for name in ("anomaly", "total_field") if np.isfinite(table[name]).any()), None
         )
-        seconds = (table["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         survey.add(
             table["line"],
             x=x,
@@ -165,9 +168,7 @@ def read_survey(
             value=table[value or "anomaly"],
             elevation=table["elevation"],
             water_depth=table["water_depth"],
-            year=decimal_year(seconds),
+            year=decimal_year(seconds_of(table["time"])),
         )
         progress(file.file.done)
-    if not survey.count:
-        raise InputError(f"{survey.name} has no record with a valid position.")
     return survey

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..geodesy import Surface, name_and_area, wrap
 from ..grid import Frame
 from ..notes import Notes
+from .fixes import find_zeros
 
 #: Degrees outside a CRS's area of use that earn a warning, and a refusal. Surveys are often kept
 #: in the next zone, and whole countries in one.
@@ -41,6 +42,8 @@ def check_coordinates(
     They lie `step` apart, by default as along a track. A few wild ones do not count.
     """
     known = np.isfinite(x) & np.isfinite(y)
+    if step is None and np.any(known & ((x != 0) | (y != 0))):
+        known &= ~find_zeros(x, y)
     if not known.any():
         return
     x, y = x[known], y[known]
@@ -48,7 +51,10 @@ def check_coordinates(
     middle = np.median(x), np.median(y)
     if not surface.crs:
         if looks_like_degrees(x, y, step):
-            raise InputError(f"{name} has no CRS, and seems to be in degrees. Assign its CRS.")
+            raise InputError(
+                f"{name} has no CRS, and seems to be in degrees. Assign its CRS, or set LOCAL if "
+                "its coordinates are metres on a local grid."
+            )
         notes.warn(f"{name} has no CRS: its coordinates are taken as metres.")
     if surface.planar:
         return

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +43,24 @@ def moment(year: Any) -> Array:
 
 def from_calendar(year: Any, month: Any, day: Any) -> Array:
     """The start of each day; NaN where there is no such day."""
-    months = np.nan_to_num((np.asarray(year) - 1970) * 12 + month - 1).astype("int64")
+    months = (
+        np.nan_to_num((np.asarray(year) - 1970) * 12 + month - 1).clip(-1e6, 1e6).astype("int64")
+    )
     start, end = ((months + more).astype("M8[M]").astype("M8[s]").astype(float) for more in (0, 1))
     seconds = start + (day - 1) * 86400.0
     real = (np.asarray(year) > 0) & (month >= 1) & (month <= 12) & (day >= 1) & (seconds < end)
     return np.where(real, seconds, np.nan)
+
+
+def from_ordinal(year: Any, day: Any) -> Array:
+    """As `from_calendar`, for days of the year."""
+    seconds = from_calendar(year, 1, 1) + (day - 1) * 86400.0
+    return np.where((day >= 1) & (seconds < from_calendar(year + 1, 1, 1)), seconds, np.nan)
+
+
+def full_year(year: Any) -> Any:
+    """Two digits stand for 1940 to 2039."""
+    return year + (year < 100) * (1900 + 100 * (year < 40))
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
@@ -114,9 +127,7 @@ def _parse_day(text: str, day_first: bool | None) -> float:
         if day_first is None and first != second and "." not in text:
             raise AmbiguousDate(f"The date '{text}' could have its day or its month first.")
         day, month = (second, first) if day_first is False else (first, second)
-    if year < 100:
-        year += 1900 if year >= 40 else 2000
-    return (datetime(year, month, day) - _EPOCH).total_seconds()
+    return (datetime(full_year(year), month, day) - _EPOCH).total_seconds()
 
 
 def stamps(seconds: Array) -> Array:
@@ -125,27 +136,12 @@ def stamps(seconds: Array) -> Array:
     return np.where(np.isnan(seconds), np.datetime64("NaT", "ms"), milliseconds)
 
 
-def _from_hhmmss(numbers: Array) -> Array:
+def seconds_of(moments: Array) -> Array:
+    """The reverse of `stamps`."""
+    return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
+def from_hhmmss(numbers: Array) -> Array:
+    """Seconds since midnight."""
     hours, minutes = np.floor(numbers / 10_000), np.floor(numbers / 100)
     return numbers - 40 * minutes - 2400 * hours
-
-
-#: How a time may be written as a number, and its seconds.
-NUMERIC_TIMES: dict[str, Callable[[Array], Array]] = {
-    "seconds": lambda numbers: numbers,
-    "milliseconds since 1970": lambda numbers: numbers / 1000,
-    "hours": lambda numbers: 3600 * numbers,
-    "HHMMSS": _from_hhmmss,
-}
-
-
-def how_times_are_written(numbers: Array) -> str:
-    """A key of `NUMERIC_TIMES`. HHMMSS never has 60 or more in its minutes or seconds."""
-    known = np.unique(numbers[np.isfinite(numbers)])
-    if known[-1] > 1e11:
-        return "milliseconds since 1970"
-    if known[-1] <= 48 and np.median(np.diff(known, append=known[-1])) < 0.05:
-        return "hours"
-    sexagesimal = np.all((known % 100 < 60) & (known % 10_000 < 6000) & (known < 240_000))
-    telling = len(np.unique(known % 100 // 1)) > 4 or len(np.unique(known // 100)) > 60
-    return "HHMMSS" if sexagesimal and telling and np.ptp(known) > 100 else "seconds"

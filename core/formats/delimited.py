@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .columns import recognised
+from .meanings.names import recognised
+from .meanings.units import UNKNOWN, read_unit
 from .records import Column, Damage, Records, Rows, check_width, typed
 from .text import TextFile
 
@@ -19,6 +20,8 @@ COMMENT = ("#", "//", "%", "!")
 _NUMBER = re.compile(
     r"[+\-\u2212]?[.,]?\d[\d.,'\u00a0\u202f]*([eEdD][+-]?\d+)?|[+\-\u2212]?\d{1,3}( \d{3})+[.,]?\d*"
 )
+#: Degrees with minutes or a hemisphere, and a time of day, count as numbers in telling records.
+_SPELLED = re.compile(r"[NSEW]? ?[+-]?\d{1,3}(?:[°º d:]+\d[\d.,'′’\"″m :s]*|[\d.,]*°?) ?[NSEW]?")
 #: A quoted cell may run over this many lines; past them the quote is taken to be damage.
 _MOST_JOINED = 20
 
@@ -29,6 +32,7 @@ class Layout:
     names: list[str]
     start: int  # the index of the first line after the header
     ragged: bool = False  # records may leave out empty cells at their end
+    units: list[str] | None = None
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -46,6 +50,23 @@ def count_numbers(cells: list[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in cells)
 
 
+def _is_record(cells: list[str]) -> bool:
+    return (
+        sum(bool(_NUMBER.fullmatch(c) or _SPELLED.fullmatch(c)) for c in map(str.strip, cells)) > 1
+    )
+
+
+def units_in(rows: Iterable[list[str]], width: int) -> list[str]:
+    """The first of these rows that is mostly units, or else blanks."""
+    for cells in rows:
+        kinds = [read_unit(cell).kind for cell in cells[: width + 1] if cell.strip(" -=")]
+        known = sum(kind not in ("", UNKNOWN) for kind in kinds)
+        bare = not any(re.search(r"\w ?[(\[]|_", cell) for cell in cells)  # unlike names with units
+        if len(cells) in (width, width + 1) and known >= max(len(kinds) / 2, 1) and bare:
+            return [cell.strip(" ()[]#") for cell in cells[:width]]
+    return [""] * width
+
+
 def find_layout(file: TextFile) -> Layout:
     lines = [(i, line) for i, line in enumerate(file.head[:2000]) if line.strip(' \t,;|"')]
     body = [(i, line) for i, line in lines if not line.lstrip().startswith(COMMENT)]
@@ -54,10 +75,10 @@ def find_layout(file: TextFile) -> Layout:
     def fit(delimiter: str | None) -> tuple[float, int]:
         """How well the lines part into equal numbers of clean cells, and into how many."""
         rows = [split(line, delimiter) for _, line in sample]
-        records = [cells for cells in rows if count_numbers(cells) >= 2]
+        records = [cells for cells in rows if _is_record(cells)]
         width, count = Counter(map(len, records)).most_common(1)[0] if records else (0, 0)
         mixed = sum(
-            bool(re.search(r"[;\t|]|\d +\d.*|,.*,", c.strip())) and not count_numbers([c])
+            bool(re.search(r"[;\t|]|\d +\d.*|,.*,", c.strip())) and not _is_record([c, c])
             for r in records
             for c in r
         )
@@ -78,14 +99,12 @@ def find_layout(file: TextFile) -> Layout:
     delimiter, width = DELIMITERS[best], fits[best][1]
     if not width:
         raise InputError(
-            f"{file.name} has no rows of numbers. It is not MGD77, MGD77T, ASEG-GDF2, "
-            "Geosoft XYZ or delimited text."
+            f"{file.name} has no records: none of its lines holds two numbers. It is not MGD77, "
+            "ASEG-GDF2, Geosoft XYZ, an instrument's file that is known, or delimited text."
         )
     check_width(width, file.name)
     first = next(
-        i
-        for i, line in body
-        if len(cells := split(line, delimiter)) == width and count_numbers(cells) >= 2
+        i for i, line in body if len(cells := split(line, delimiter)) == width and _is_record(cells)
     )
     headers = [(i, n) for i, line in lines if i < first and (n := _names(line, delimiter, width))]
     if not headers:
@@ -93,7 +112,12 @@ def find_layout(file: TextFile) -> Layout:
             delimiter, [f"column_{i + 1}" for i in range(width)], _start(body, delimiter, -1, first)
         )
     at, names = max(headers, key=lambda header: (sum(map(recognised, header[1])), header[0]))
-    return Layout(delimiter, names, _start(body, delimiter, at, first))
+    start = _start(body, delimiter, at, first)
+    below = (split(line.lstrip("#/%!"), delimiter) for i, line in lines if at < i < start)
+    units = units_in(
+        ([*cells, *[""] * (width - len(cells)) * bool(delimiter)] for cells in below), width
+    )
+    return Layout(delimiter, names, start, units=units)
 
 
 def _start(body: list[tuple[int, str]], delimiter: str | None, header: int, first: int) -> int:
@@ -107,7 +131,14 @@ def _start(body: list[tuple[int, str]], delimiter: str | None, header: int, firs
 
 def _names(line: str, delimiter: str | None, width: int) -> list[str] | None:
     line = line.lstrip(" #/%!")
-    for names in (split(line, delimiter), split(line.rstrip(delimiter), delimiter), line.split()):
+    with_units = re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)
+    ways = (
+        split(line, delimiter),
+        split(line.rstrip(delimiter), delimiter),
+        line.split(),
+        with_units,
+    )
+    for names in ways:
         filled = sum(bool(name.strip()) for name in names)
         short = delimiter is not None and len(names) == width - 1  # records that end in a delimiter
         if (len(names) == width or short) and filled >= 2 and count_numbers(names) < 2:
@@ -117,13 +148,17 @@ def _names(line: str, delimiter: str | None, width: int) -> list[str] | None:
     return None
 
 
-def rows(file: TextFile, layout: Layout, damage: Damage) -> Iterator[Rows]:
+def rows(
+    file: TextFile, layout: Layout, damage: Damage, skipped: re.Pattern[str] | None = None
+) -> Iterator[Rows]:
     width, delimiter = len(layout.names), layout.delimiter
     for first, lines in file.blocks():
         numbers, records = [], []
         resume = max(layout.start + 1 - first, 0)
         for at, line in enumerate(lines):
             if at < resume or not line.strip(' \t,;|"') or line.lstrip().startswith(COMMENT):
+                continue
+            if skipped and skipped.match(line):
                 continue
             cells = split(line, delimiter)
             if line.count('"') % 2:
@@ -160,6 +195,7 @@ def _joined(lines: list[str], delimiter: str | None, width: int) -> tuple[list[s
 
 def read(file: TextFile, damage: Damage, mark: str | None) -> Records:
     layout = find_layout(file)
-    columns = [Column(name) for name in layout.names]
+    units = layout.units or [""] * len(layout.names)
+    columns = [Column(name, unit=unit) for name, unit in zip(layout.names, units)]
     batches = typed(columns, rows(file, layout, damage), damage, mark, either_mark=True)
     return Records("delimited text", columns, batches, file.head[: layout.start])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from itertools import accumulate
-from pathlib import Path
 
 from ..errors import InputError
 from .records import Column, Damage, Records, Rows, check_width, typed
@@ -15,23 +14,12 @@ _DEFINITION = re.compile(
     r"\s*DEFN\s*\d*\s*ST\s*=\s*\w+\s*,\s*RT\s*=\s*(\w*)\s*;(.*)", re.IGNORECASE
 )
 _FORMAT = re.compile(r"(\d{0,12})([AIFEDLX])(\d{0,12})(\.\d+)?", re.IGNORECASE)
+_MARKS = "*#$!|;,&\\/"
+_MARK_AT_END = re.compile(rf"[ \t,]?[{re.escape(_MARKS)}]{{1,4}}\s*$")
 
 
 def recognises(file: TextFile) -> bool:
     return any(map(_DEFINITION.match, file.head[:20]))
-
-
-def companion(path: Path, extension: str) -> Path | None:
-    """The file beside this one with the same stem, in any letter case, packed or not."""
-
-    def parts(name: str) -> tuple[str, str]:
-        stem, _, last = re.sub(r"\.(gz|xz|bz2)$", "", name.lower()).rpartition(".")
-        return stem, last
-
-    wanted = parts(path.name)[0], extension
-    return next(
-        (p for p in sorted(path.parent.iterdir()) if parts(p.name) == wanted and p.is_file()), None
-    )
 
 
 def _definitions(file: TextFile) -> tuple[list[Column], list[tuple[int, int]], set[str]]:
@@ -69,6 +57,7 @@ def _definitions(file: TextFile) -> tuple[list[Column], list[tuple[int, int]], s
                         kind not in "AL",
                         about.get("UNIT", about.get("UNITS", "")),
                         about.get("NULL"),
+                        about.get("NAME", ""),
                     )
                 )
     if not columns or sum(widths) > MAX_LINE:
@@ -89,9 +78,26 @@ def read(definition: TextFile, data: TextFile, damage: Damage, mark: str | None)
     numeric = [i for i, column in enumerate(columns) if column.numeric]
 
     def cells_of(line: str) -> list[str] | None:
+        """A record's type may be there though it is not declared, or the reverse."""
+        marked = line.lstrip()[:4].upper() == "DATA"
+        if not typed_records:
+            return parted(line.lstrip()[4:] if marked else line)
+        if marked or spans[0][1] == 0 or (not line[: spans[0][1]].strip() and len(line) == total):
+            return parted(line)
+        joint = next((mark for mark in "\t," if mark in line), "")
+        return (
+            parted("DATA"[: spans[0][1]].ljust(spans[0][1]) + joint + line)
+            or parted(f"DATA {line}")
+            or parted(line)
+        )
+
+    def parted(line: str) -> list[str] | None:
+        """With or without a mark at its end, which may also be a blank in the last field."""
+        bare = _MARK_AT_END.sub("", line) if line.rstrip()[-1:] in _MARKS else line
+        return (bare != line and split(bare)) or split(line)
+
+    def split(line: str) -> list[str] | None:
         """Widths are trusted where the line has just that length, since many files ignore them."""
-        if line[:4].upper() == "DATA" and not typed_records:
-            line = line[4:]
         fits = "\t" not in line and len(line.rstrip()) <= total
         fixed = [line[start:end] for start, end in spans] if fits else []
         sound = fits and not any(" " in fixed[i].strip() for i in numeric)
@@ -126,11 +132,13 @@ def read(definition: TextFile, data: TextFile, damage: Damage, mark: str | None)
                     records.append(cells)
                 else:
                     damage.report(
-                        number, f"it does not hold the {len(columns)} fields of {definition.name}"
+                        number,
+                        f"its {len(line.split())} values in {len(line)} characters are not the "
+                        f"{len(columns)} fields in {total} of {definition.name}",
                     )
             yield numbers, records
 
     declared = any(column.null for column in columns)
-    return Records(
-        "ASEG-GDF2", columns, typed(columns, rows(), damage, mark), definition.head, declared
-    )
+    batches = typed(columns, rows(), damage, mark)
+    comments = [*definition.head, *(line for line in data.head[:500] if line[:4].upper() in others)]
+    return Records("ASEG-GDF2", columns, batches, comments, declared, date_order="year")

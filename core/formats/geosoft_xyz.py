@@ -5,18 +5,31 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import Callable
 
 from ..errors import InputError
-from .columns import recognised
-from .delimited import count_numbers
+from .delimited import count_numbers, units_in
+from .meanings.names import recognised
 from .records import Column, Damage, Records, Rows, check_width, typed
 from .text import TextFile
 
 _HEADING = re.compile(
-    r"\s*(line|tie|trend|base|test|special|random)[\s,;]+([\w.:-]*\d[\w.:-]*)[\s,;]*$",
+    r"\s*(line|l[in]?|tie(?:[ _]?line)?|t[il]?|trend|base|test|special|random)"
+    r"[\s,;:=#]*(?:(?<![a-z])|(?=\d))((?=[\w.:-]*\d)[\w.:-]+)[\s,;]*$",
     re.IGNORECASE,
 )
 _DATE = re.compile(r"\s*//\s*date\s+(\S+)", re.IGNORECASE)
+
+
+def _date(line: str) -> str | None:
+    return found[1] if (found := _DATE.match(line)) else None
+
+
+def _line_name(heading: re.Match[str]) -> str:
+    """A tie may have the same number as a line."""
+    kind = heading[1].lower()
+    prefix = "" if kind[0] == "l" else "T" if kind[:2] in ("t", "ti", "tl") else f"{kind} "
+    return prefix + heading[2]
 
 
 def recognises(file: TextFile) -> bool:
@@ -30,45 +43,49 @@ def recognises(file: TextFile) -> bool:
     )
 
 
-def read(file: TextFile, damage: Damage, mark: str | None) -> Records:
+def read(
+    file: TextFile,
+    damage: Damage,
+    mark: str | None,
+    *,
+    names: list[str] | None = None,
+    date_of: Callable[[str], str | None] = _date,
+) -> Records:
+    """With `names` given, a record may have more cells. `date_of` finds a comment's date."""
     body = [line for line in file.head[:2000] if line.strip() and not line.lstrip().startswith("/")]
     body = [line for line in body if not _HEADING.match(line)]
     if not body:
-        raise InputError(f"{file.name} has no records.")
+        raise InputError(f"{file.name} has no records: it holds only comments and headings.")
     delimiter = None
     if count_numbers(body[-1].split()) < 2 or ", " in body[-1]:
         delimiter = ";" if ";" in body[-1] else ","
     width = Counter(len(line.split(delimiter)) for line in body).most_common(1)[0][0]
     check_width(width, file.name)
     comments = [line for line in file.head[:2000] if line.lstrip().startswith("/")]
-    candidates = [
-        re.split(r"[\s,;]+", line.strip("/ \t")) for line in comments[::-1] if not _DATE.match(line)
-    ]
-    candidates = [
-        names for names in candidates if len(names) == width and re.search(r"[^\W\d]", names[0])
-    ]
-    names = max(candidates, key=lambda names: sum(map(recognised, names)), default=None)
-    names = names or ["X", "Y", *(f"Z{i}" for i in range(1, width - 1))]
-    added = {"line": any(map(_HEADING.match, file.head)), "date": any(map(_DATE.match, comments))}
+    comments += [line for line in body[:10] if count_numbers(line.split(delimiter)) < 2]
+    longer, names = names is not None, names or _names(comments, width)
+    width = min(width, len(names))
+    del names[width:]
+    added = {"line": any(map(_HEADING.match, file.head)), "date": any(map(date_of, comments))}
     extras = [
         name for name, present in added.items() if present and name not in map(str.lower, names)
     ]
-    columns = [*map(Column, names), *(Column(name, False) for name in extras)]
+    units = units_in((line.strip("/ \t").split(delimiter) for line in comments), width)
+    columns = [Column(name, unit=unit) for name, unit in zip(names, units)]
+    columns += [Column(name, False) for name in extras]
 
     def rows() -> Iterator[Rows]:
-        current = {"line": "", "date": ""}
+        current, titles = {"line": "", "date": ""}, {c for c in comments if c.lstrip()[0].isalpha()}
         for first, lines in file.blocks():
             numbers, records = [], []
             for number, line in enumerate(lines, first):
                 start = line.lstrip()[:1]
-                if start == "/" and (date := _DATE.match(line)):
-                    current["date"] = date[1]
+                if (start == "/" or start.isalpha()) and (date := date_of(line)):
+                    current["date"] = date
                 elif start.isalpha() and (heading := _HEADING.match(line)):
-                    # A tie may have the same number as a line.
-                    kind = heading[1].lower()
-                    current["line"] = {"line": "", "tie": "T"}.get(kind, f"{kind} ") + heading[2]
-                elif start and start != "/":
-                    cells = line.split(delimiter)
+                    current["line"] = _line_name(heading)
+                elif start and start != "/" and line not in titles:
+                    cells = line.split(delimiter)[: width if longer else None]
                     if len(cells) == width:
                         numbers.append(number)
                         records.append(cells + [current[name] for name in extras])
@@ -79,3 +96,14 @@ def read(file: TextFile, damage: Damage, mark: str | None) -> Records:
     return Records(
         "Geosoft XYZ", columns, typed(columns, rows(), damage, mark, either_mark=True), comments
     )
+
+
+def _names(comments: list[str], width: int) -> list[str]:
+    rows = (
+        re.findall(r"[^\s,;]+(?: *[(\[][^)\]]*[)\]])?", c.strip("/ \t"))
+        for c in comments[::-1]
+        if not _date(c)
+    )
+    fitting = [names for names in rows if len(names) == width and re.search(r"[^\W\d]", names[0])]
+    names = max(fitting, key=lambda names: sum(map(recognised, names)), default=None)
+    return names or ["X", "Y", *(f"Z{i}" for i in range(1, width - 1))]

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Table
+from ..notes import Notes
 from . import delimited
-from .dates import from_calendar
-from .records import SECONDS, Column, Damage, Records, Rows, typed
+from .dates import from_calendar, stamps
+from .records import Column, Damage, Records, Rows, typed
 from .text import TextFile
 
 
@@ -62,6 +63,7 @@ _HEADER = re.compile(r"[14].{8}MGD77")
 _TABBED_RECORD = re.compile(
     r"[^\t]{1,12}\t[-+\d.]{0,6}\t(19|20)\d{6}\t[\d.]*\t-?[\d.]+\t-?[\d.]+(\t|$)"
 )
+_ANOTHER_HEADER = re.compile(r"[^\t]*\t(FORMAT_77|MGD77T)\b")
 _HEADING = re.compile(r'\W*SURVEY_ID["\s]*?([\t;,])["\s]*TIMEZONE', re.IGNORECASE)
 
 
@@ -94,14 +96,14 @@ def tabbed_layout(file: TextFile) -> delimited.Layout | None:
 
 
 def read_tabbed(
-    file: TextFile, layout: delimited.Layout, damage: Damage, mark: str | None
+    file: TextFile, layout: delimited.Layout, damage: Damage, mark: str | None, notes: Notes
 ) -> Records:
     columns = [Column(name, name not in TEXTS) for name in layout.names]
-    batches = typed(columns, delimited.rows(file, layout, damage), damage, mark)
-    return _described("MGD77T", columns, batches, damage)
+    batches = typed(columns, delimited.rows(file, layout, damage, _ANOTHER_HEADER), damage, mark)
+    return _described("MGD77T", columns, batches, damage, notes)
 
 
-def read_classic(file: TextFile, damage: Damage) -> Records:
+def read_classic(file: TextFile, damage: Damage, notes: Notes) -> Records:
     columns = [Column(name, name not in TEXTS) for name in FIELDS]
     batches = typed(columns, _classic_rows(file, damage), damage, ".")
     scales = [10.0**field.decimals for field in FIELDS.values()]
@@ -109,7 +111,7 @@ def read_classic(file: TextFile, damage: Damage) -> Records:
         (n, [a / s if c.numeric else a for a, s, c in zip(arrays, scales, columns)])
         for n, arrays in batches
     )
-    return _described("MGD77", columns, scaled, damage)
+    return _described("MGD77", columns, scaled, damage, notes)
 
 
 def _classic_rows(file: TextFile, damage: Damage) -> Iterator[Rows]:
@@ -142,22 +144,51 @@ def _classic_rows(file: TextFile, damage: Damage) -> Iterator[Rows]:
         yield numbers, records
 
 
+class _LineNames:
+    """A survey's LINEID if it has one throughout, or else its SURVEY_ID. Where a file holds several
+    surveys, their names go before their lines'."""
+
+    def __init__(self) -> None:
+        self._prefixes: dict[str | None, str | None] = {}
+
+    def __call__(self, surveys: Array, lines: Array) -> Array:
+        names, present = np.full(len(lines), None), dict.fromkeys(surveys.tolist())
+        for survey in present:
+            own = np.array([one is survey or one == survey for one in surveys])
+            if survey not in self._prefixes:
+                several = len({*present, *self._prefixes} - {None}) > 1
+                named = all(isinstance(cell, str) for cell in lines[own])
+                self._prefixes[survey] = f"{survey} " * several if named else None
+            prefix = self._prefixes[survey]
+            names[own] = survey if prefix is None else [c and prefix + c for c in lines[own]]
+        return names
+
+
 def _described(
-    name: str, columns: list[Column], batches: Iterator[tuple[Array, list[Array]]], damage: Damage
+    name: str,
+    columns: list[Column],
+    batches: Iterator[tuple[Array, list[Array]]],
+    damage: Damage,
+    notes: Notes,
 ) -> Records:
-    """The file's columns, after four with the meanings that the specification gives them."""
-    added = [
-        Column("line", False),
-        *(Column(n, True) for n in (SECONDS, "elevation", "water_depth")),
-    ]
+    """The file's columns, after five with the meanings that the specification gives them."""
+    names = {
+        "line": "LINEID or SURVEY_ID",
+        "date": "DATE, TIME and TIMEZONE",
+        "elevation": "MAG_SDEPTH, upward",
+        "water_depth": "CORR_DEPTH or BAT_TTIME",
+        "total_field": "MAG_TOT or MAG_TOT2",
+    }
+    own = {"anomaly": "MAG_RES", "x": "LON", "y": "LAT"}
+    present = {column.name for column in columns}
+    roles = {**names, **{r: n for r, n in own.items() if n in present}, "time": "", "sensor": ""}
 
     def extended() -> Iterator[tuple[Array, list[Array]]]:
-        by_line = None
+        line_names = _LineNames()
         for numbers, arrays in batches:
             table: Table = dict.fromkeys(TABBED, np.full(len(numbers), np.nan))
+            table.update(dict.fromkeys(TEXTS, np.full(len(numbers), None)))
             table.update(zip((column.name for column in columns), arrays))
-            if by_line is None:
-                by_line = all(isinstance(cell, str) for cell in table["LINEID"])
             with np.errstate(invalid="ignore"):  # old numpy warns of NaN
                 date, (hour, minute) = table["DATE"], np.divmod(table["TIME"], 100)
                 seconds = from_calendar(date // 10_000, date // 100 % 100, date % 100)
@@ -168,7 +199,12 @@ def _described(
             seconds += 3600 * (np.nan_to_num(hour + minute / 60) + np.nan_to_num(table["TIMEZONE"]))
             depth = table["CORR_DEPTH"]
             depth = np.where(np.isnan(depth), _DEPTH_PER_SECOND * table["BAT_TTIME"], depth)
-            line = table["LINEID" if by_line else "SURVEY_ID"]
-            yield numbers, [line, seconds, -table["MAG_SDEPTH"], depth, *arrays]
+            second = np.isnan(table["MAG_TOT"]) & np.isfinite(table["MAG_TOT2"])
+            if second.any():
+                notes.chose("Where MAG_TOT is empty, the total field is the second sensor's.")
+            total = np.where(second, table["MAG_TOT2"], table["MAG_TOT"])
+            line = line_names(table["SURVEY_ID"], table["LINEID"])
+            yield numbers, [line, stamps(seconds), -table["MAG_SDEPTH"], depth, total, *arrays]
 
-    return Records(name, [*added, *columns], extended(), declares_nulls=True)
+    added = [Column(name, derived=True) for name in names.values()]
+    return Records(name, [*added, *columns], extended(), declares_nulls=True, roles=roles)

@@ -11,8 +11,8 @@ from ..arrays import Array, Table, length
 from ..errors import InputError
 from ..geodesy import wrap
 from ..notes import Notes
-from .columns import is_total_field
 from .dates import stamps
+from .dummies import is_total_field
 from .mgd77 import FIELDS, TABBED, Field
 
 _FORTRAN_FORMAT = (
@@ -68,9 +68,8 @@ class Mgd77Writer:
             for name in (TABBED if self._tabbed else FIELDS)
         ]
         for row in zip(*cells):
-            self._file.write(
-                "\t".join(row).rstrip("\t") + "\n" if self._tabbed else f"5{''.join(row)}\n"
-            )
+            # GMT reads the fields that a short row leaves out as zeros.
+            self._file.write("\t".join(row) + "\n" if self._tabbed else f"5{''.join(row)}\n")
         self.count += len(absent)
 
     def close(self) -> None:

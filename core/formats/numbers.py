@@ -13,6 +13,8 @@ from ..errors import InputError
 #: What stands for "no value", in lower case.
 BLANKS = frozenset(["", "*", "-", "nan", "na", "n/a", "#n/a", "null", "none", "nodata", "\\n", "."])
 _SPACING = dict.fromkeys(map(ord, " \t\u00a0\u202f\u2009\u200b\ufeff'\u2019"))
+#: Digits that are set apart other than in threes, as in degrees and minutes.
+_APART = re.compile(r"(?<![.,]\d{3})(?<=\d)[\s'\u2019]+(\d\d?|\d{4,})(?!\d)")
 _TIDY = {
     **_SPACING,
     0x2212: "-",
@@ -43,6 +45,8 @@ def parse_number(text: str, mark: str = ".") -> float:
     """NaN for a blank; raises ValueError for anything else that is not a number."""
     if text.strip().lower() in BLANKS:
         return np.nan
+    if _APART.search(text):
+        raise ValueError(text)
     text = text.translate(_TIDY)
     group = "," if mark == "." else "."
     whole, _, fraction = text.partition(mark)

@@ -12,13 +12,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..notes import Notes
+from .meanings.names import rank
 from .numbers import BLANKS, decimal_mark, parse_numbers
 
 MAX_COLUMNS = 1900  # a GeoPackage holds 2,000
 #: So many damaged records are named; the rest are counted.
 MOST_NAMED = 20
-#: The column in which a reader gives the time, where its format defines one, in seconds since 1970.
-SECONDS = "utc_seconds"
 #: Each record's line number, and its cells as text.
 Rows = tuple[list[int], list[list[str]]]
 
@@ -29,31 +28,62 @@ class Column:
     numeric: bool | None = None  # None leaves it to the first records
     unit: str = ""
     null: str | None = None
+    about: str = ""  # the file's own description
+    derived: bool = False  # by the reader, for a role; it is not one of the file's
 
 
 @dataclass
 class Records:
-    """`batches` gives line numbers, and an array of floats or of text for each column."""
+    """`batches` gives line numbers, and an array of floats, text or moments for each column.
+
+    A format may settle the column of some `roles`, and the `crs`; and may have a custom for the
+    `date_order` and the `time_format`, as `Options` names them.
+    """
 
     format: str
     columns: list[Column]
     batches: Iterator[tuple[Array, list[Array]]]
     comments: list[str] = field(default_factory=list)
     declares_nulls: bool = False
+    roles: dict[str, str] = field(default_factory=dict)
+    crs: str = ""
+    date_order: str | None = None
+    time_format: str | None = None
 
 
 class Damage:
     def __init__(self, file: str, notes: Notes) -> None:
         self.file, self._notes, self._count = file, notes, 0
+        #: The end of a sentence that says why there are no records.
+        self.reason = ": there is nothing below its header."
 
-    def report(self, line: int, fault: str, dropped: str = "damaged records") -> None:
+    def remark(self, line: int, fault: str) -> None:
         self._count += 1
-        self._notes.drop(1, dropped)
         if self._count <= MOST_NAMED:
             self._notes.warn(f"{self.file}, line {line}: {fault}.")
 
-    def no_number(self, line: int, text: str, column: str) -> None:
-        self.report(line, f"'{text.strip()[:30]}' in {column} is no number", "unreadable cells")
+    def report(self, line: int, fault: str, dropped: str = "damaged records") -> None:
+        if not self._count:
+            self.reason = f". On line {line}, for one: {fault}."
+        self._notes.drop(1, dropped)
+        self.remark(line, fault)
+
+    def unreadable(self, line: int, text: str, column: str, kind: str = "number") -> None:
+        self.report(line, f"'{text.strip()[:30]}' in {column} is no {kind}", "unreadable cells")
+
+
+def unique_names(names: list[str], taken: set[str]) -> list[str]:
+    """Field names that differ, in any letter case, from each other and from those `taken`."""
+    taken, result = {*map(str.lower, taken), "fid", "geom"}, []
+    for name in names:
+        name = base = " ".join(name.split())
+        for number in range(1, len(taken) + 2):
+            if name.lower() not in taken:
+                break
+            name = f"{base}_{number}"
+        taken.add(name.lower())
+        result.append(name)
+    return result
 
 
 def check_width(count: int, file: str) -> None:
@@ -74,9 +104,13 @@ def typed(
     batches = (batch for batch in rows if batch[0])
     first = next(batches, None)
     if first is None:
-        raise InputError(f"{damage.file} has no records that can be read.")
+        raise InputError(f"{damage.file} has no records that can be read{damage.reason}")
     cells = list(zip(*first[1]))
-    candidates = [c for c, column in zip(cells, columns) if column.numeric is not False]
+    candidates = [
+        own
+        for own, column in zip(cells, columns)
+        if column.numeric is not False and rank("line", column.name) is None
+    ]
     mark = mark or decimal_mark(
         cell for column in candidates for cell in column[:2000] if not _DATE.match(cell)
     )
@@ -89,14 +123,14 @@ def typed(
                 )
     for column, texts in zip(columns, cells):
         if column.numeric is None:
-            column.numeric = _holds_numbers(texts[:2000], mark or ".")
+            column.numeric = holds_numbers(texts[:2000], mark or ".")
     return (_convert(columns, batch, damage, mark or ".") for batch in chain([first], batches))
 
 
 _DATE = re.compile(r"\s*\d+\.\d+\.\d{2,4}\s*$")
 
 
-def _holds_numbers(texts: Sequence[str], mark: str) -> bool:
+def holds_numbers(texts: Sequence[str], mark: str) -> bool:
     """Mostly numbers, and no codes that a float would spoil, such as 007 or a 20-digit id."""
     filled = [text for text in texts if text.strip().lower() not in BLANKS]
     codes = any(re.fullmatch(r"0\d+|\d{16,}", text.strip()) for text in filled)
@@ -115,7 +149,7 @@ def _convert(
             continue
         values, bad = parse_numbers(texts, mark)
         for i in bad:
-            damage.no_number(lines[i], texts[i], column.name)
+            damage.unreadable(lines[i], texts[i], column.name)
         values[np.isinf(values)] = np.nan
         if column.null is not None:
             values[values == parse_numbers([column.null], ".")[0][0]] = np.nan

@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Table, rows
+from ..arrays import Array, Table, length, rows, stack, stretches
 from ..errors import InputError
-from ..geodesy import Surface, wrap
+from ..geodesy import Surface
 from ..notes import Notes
-from . import delimited, gdf2, geosoft_xyz, mgd77
-from .columns import best_named, metres_per_unit
-from .dates import stamps
-from .dummies import find_dummies
+from .containers import is_container, unpack
+from .dates import seconds_of, stamps
+from .declared_crs import Declared, crs_beside, crs_in
+from .dummies import find_dropouts, find_dummies
+from .fixes import at_index, between_fixes, find_wild
+from .meanings.clock import Clock
+from .meanings.field import Field
+from .meanings.heights import Heights
+from .meanings.lines import Lines
+from .meanings.names import rank
+from .meanings.positions import Positions
+from .meanings.sheet import Sheet
 from .numbers import parse_numbers
-from .records import SECONDS, Damage, Records
-from .roles import Roles
-from .text import TextFile
-from .times import TimeReader, texts
+from .opening import open_records
+from .options import Options
+from .records import Column, Damage, holds_numbers, unique_names
+from .summary import Summary
 
 STANDARD = {
     "line": "U",
@@ -32,59 +41,21 @@ STANDARD = {
     "water_depth": "f",
     "time": "M",
 }
+_MEASURED = ("value", "elevation", "water_depth", "sensor_depth", "clearance")
 
 
-@dataclass(frozen=True)
-class Options:
-    """`columns` may name those for x, y, line, value, elevation, water_depth, date and time."""
+class _FileSheet(Sheet):
+    damage: Damage
+    #: The line numbers of the current batch.
+    lines: Array
 
-    crs: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    encoding: str | None = None
-    decimal: str | None = None
-    day_first: bool | None = None
-    distance_unit: float = 1000.0  # metres, for a table of distances that does not name its own
-
-
-def open_records(path: Path, options: Options, notes: Notes) -> tuple[TextFile, Records, Damage]:
-    """Recognise the format by the content. Either half of an ASEG-GDF2 pair will do."""
-    file = TextFile(path, notes, options.encoding)
-    is_definition = gdf2.recognises(file)
-    other = gdf2.companion(path, "dat" if is_definition else "dfn")
-    if is_definition and other is None:
-        raise InputError(f"{file.name} defines ASEG-GDF2 fields, but no .dat file lies beside it.")
-    if is_definition or (other and re.search(r"\.(dat|des)\b", file.name.lower())):
-        dfn, dat = (
-            TextFile(gdf2.companion(path, e) or path, notes, options.encoding)
-            for e in ("dfn", "dat")
-        )
-        damage = Damage(dat.name, notes)
-        return dat, gdf2.read(dfn, dat, damage, options.decimal), damage
-    damage = Damage(file.name, notes)
-    if mgd77.is_classic(file):
-        return file, mgd77.read_classic(file, damage), damage
-    if layout := mgd77.tabbed_layout(file):
-        return file, mgd77.read_tabbed(file, layout, damage, options.decimal), damage
-    reader = geosoft_xyz if geosoft_xyz.recognises(file) else delimited
-    return file, reader.read(file, damage, options.decimal), damage
-
-
-def unique_names(names: list[str], taken: set[str]) -> list[str]:
-    """Field names that differ, in any letter case, from each other and from those `taken`."""
-    taken, result = {*map(str.lower, taken), "fid", "geom"}, []
-    for name in names:
-        name = base = " ".join(name.split())
-        for number in range(1, len(taken) + 2):
-            if name.lower() not in taken:
-                break
-            name = f"{base}_{number}"
-        taken.add(name.lower())
-        result.append(name)
-    return result
+    def unreadable(self, row: int, text: str, name: str, kind: str) -> None:
+        self.damage.unreadable(self.lines[row], text, name, kind)
 
 
 class SurveyFile:
-    """Iterating gives x, y and a table with the fields of `schema`, batch by batch.
+    """Iterating gives x, y and a table with the fields of `schema`, batch by batch, and then puts
+    the lines of the `summary` into the notes.
 
     `crs` is "" if unknown. Where `along_baseline` is true, x is a distance in metres and y is zero.
     """
@@ -92,84 +63,181 @@ class SurveyFile:
     def __init__(
         self, path: str | Path, options: Options | None = None, notes: Notes | None = None
     ) -> None:
-        self._options = options = options or Options()
+        path, options = Path(path), options or Options()
         self._notes = notes = notes or Notes()
-        self.file, records, self._damage = open_records(Path(path), options, notes)
-        self._records, self._first = records, next(records.batches)
+        if is_container(path):
+            folder = tempfile.mkdtemp()
+            weakref.finalize(self, shutil.rmtree, folder, True)
+            path = unpack(path, options.member, Path(folder), notes)
+        self.file, records, damage = open_records(path, options, notes)
+        self._records = records
         self._names = unique_names([column.name for column in records.columns], set())
-        self._units = {name: column.unit for name, column in zip(self._names, records.columns)}
+        columns = dict(zip(self._names, records.columns))
+        typed = {role: self._named(text) for role, text in options.columns.items() if text}
+        if "value" in typed:
+            records.roles = {r: n for r, n in records.roles.items() if r not in Field.ROLES}
+        given = {**records.roles, **typed}
+        lines = self._keep_as_text(columns, given)
+        self._first = next(records.batches)
         sample = self._table(self._first[1], Notes())
-        chosen = Roles(self.file.name, records, sample, options.columns, options.crs, notes)
-        self._roles = roles = chosen.columns
-        self.crs, self.along_baseline = chosen.crs, "y" not in roles
-        self._times = None
-        if roles.get("date", SECONDS) != SECONDS:
-            date, time = sample[roles["date"]], self._get(sample, "time")
-            self._times = TimeReader(date, time, options.day_first, self._damage, notes)
+        self._sheet = sheet = _FileSheet(self.file.name, sample, given, notes, options, columns)
+        sheet.damage = damage
+        self._interpret(path)
         # A column that only repeats a standard field, under its very name, is left out.
-        own = STANDARD.keys() - {"time"}
-        repeats = {SECONDS, *(name for r, name in roles.items() if name.lower() == r and r in own)}
+        repeats = {name for name, column in columns.items() if column.derived}
+        repeats |= {
+            names[0]
+            for role, (names, _) in sheet.taken.items()
+            if names[0].lower() == role and role in STANDARD.keys() - {"time"}
+        }
         others = [name for name in self._names if name not in repeats]
         self._others = dict(zip(unique_names(others, set(STANDARD)), others))
+        # Where the names are all numbers, their own column is carried as numbers.
+        self._numbered = {name for name in lines if name in others and _numbered(sample[name])}
         kinds = {
-            new: "U" if sample[old].dtype == object else "f" for new, old in self._others.items()
+            new: "U" if sample[old].dtype == object and old not in self._numbered else "f"
+            for new, old in self._others.items()
         }
         self.schema = {**STANDARD, **kinds}
-        taken = [f"{r} from {name}" for r, name in roles.items() if name in others or r == "line"]
-        notes.chose(f"{self.file.name} is {records.format}. Taking {', '.join(taken)}.")
+        self.summary: list[str] = []
+
+    @staticmethod
+    def _keep_as_text(columns: dict[str, Column], given: dict[str, str]) -> list[str]:
+        """The columns that may name the lines, in which 1010.1 is not 1010.10."""
+        if any(column.derived for column in columns.values()):  # the reader needs its own types
+            return []
+        names = [n for n in columns if rank("line", n) is not None and n not in given.values()]
+        names += filter(None, [given.get("line")])
+        names = [name for name in names if columns[name].numeric]
+        for name in names:
+            columns[name].numeric = False
+        return names
+
+    def _named(self, text: str) -> str:
+        """The column with this name, in any letter case, or with this number; "" for none."""
+        for number, name in enumerate(self._names, 1):
+            if " ".join(text.lower().split()) in (name.lower(), str(number)):
+                return name
+        if text.strip().lower() == "none":
+            return ""
+        raise InputError(
+            f"{self.file.name} has no column '{text}'. Its columns are: "
+            f"{', '.join(self._names[:60])}."
+        )
+
+    def _interpret(self, path: Path) -> None:
+        sheet, records = self._sheet, self._records
+        declared = [Declared(records.crs, "the format")] if records.crs else []
+        declared += [*crs_in(records.comments, "the header", leads=True), *crs_beside(path)]
+        self._positions = positions = Positions(sheet, declared)
+        self.crs, self.along_baseline = positions.crs, positions.along_baseline
+        self._lines, self._heights = Lines(sheet), Heights(sheet)
+        self._clock = Clock(sheet, records.date_order, records.time_format)
+        if not self._clock.dated:
+            sheet.taken.pop("time", None)
+        if self.along_baseline and len(free := list(filter(sheet.has_numbers, sheet.free()))) == 1:
+            sheet.given.setdefault("value", free[0])
+        self._field = Field(sheet)
+        if not self._field.roles and "value" not in sheet.given:
+            raise InputError(
+                f"{sheet.name} has no column with a usual name for the magnetic field. "
+                f"Name it as VALUE_COLUMN. {sheet.listing()}"
+            )
 
     def __iter__(self) -> Iterator[tuple[Array, Array, Table]]:
-        geographic = not self.along_baseline and Surface.of(self.crs).geographic
-        for lines, arrays in chain([self._first], self._records.batches):
-            table = self._table(arrays, self._notes)
-            x = self._numbers("x", lines, table)
-            y = np.zeros(len(x)) if self.along_baseline else self._numbers("y", lines, table)
-            placed = (np.abs(x) <= 360) & (np.abs(y) <= 90) if geographic else np.isfinite(x + y)
-            for line in lines[~placed]:
-                self._damage.report(line, "it has no valid position", "records without a position")
-            if geographic:
-                x = np.where(np.abs(x) > 180, wrap(x), x)
-            yield x[placed], y[placed], rows(self._fields(lines, table), placed)
+        summary, sheet = Summary(None if self.along_baseline else self.crs), self._sheet
+        for own, table in self._filled():
+            placed = np.isfinite(own["x"])
+            for line in own["row"][~placed].tolist():
+                sheet.damage.report(line, "it has no valid position", "records without a position")
+            own, table = rows(own, placed), rows(table, placed)
+            self._warn_of_wild(own, table["line"])
+            summary.add(own["x"], own["y"], table)
+            yield own["x"], own["y"], table
+        if not summary.count:
+            raise InputError(
+                f"{sheet.name} has no record with a valid position{sheet.damage.reason}"
+            )
+        if self._field.roles and not any(map(summary.has, Field.ROLES)):
+            self._notes.warn(f"{sheet.name} has no magnetic values: their columns are empty.")
+        if not summary.has("elevation") and (lack := self._heights.lack()):
+            self._notes.warn(f"{sheet.name}: no sensor elevation is known.{lack}")
+        elif not summary.has("elevation"):
+            self._notes.chose("No sensor elevation is known.")
+        title = f"{sheet.name} is {self._records.format}"
+        self.summary = summary.lines(title, sheet.taken, self._notes)
+        for text in self.summary:
+            self._notes.chose(text)
 
-    def _get(self, table: Table, role: str) -> Array | None:
-        return table[self._roles[role]] if role in self._roles else None
+    def _filled(self) -> Iterator[tuple[Table, Table]]:
+        """Each batch's x, y and line number (`row`), and its fields. Records between the fixes of a
+        slower receiver are placed between them, so those after a batch's last fix wait for more."""
+        waiting: list[tuple[Table, Table]] = []
+        for lines, arrays in chain([self._first], self._records.batches):
+            own, table = map(stack, zip(*waiting, self._read(lines, arrays)))
+            waiting, fixes = [], np.flatnonzero(placed := np.isfinite(own["x"]))
+            if (index := between_fixes(placed)) is not None:
+                self._notes.chose("Records between the receiver's fixes are placed between them.")
+                self._fill(own, table, index, fixes)
+                waiting = [(rows(own, np.s_[fixes[-1] :]), rows(table, np.s_[fixes[-1] :]))]
+                own, table = (rows(part, np.s_[: fixes[-1]]) for part in (own, table))
+            yield own, table
+        yield from waiting
+
+    def _fill(self, own: Table, table: Table, index: Array, fixes: Array) -> None:
+        """The height and the time of a record without a fix are as blank as its position."""
+        geographic = Surface.of(self.crs).geographic
+        own["x"], own["y"] = at_index(
+            own["x"][fixes], own["y"][fixes], index, geographic=geographic
+        )
+        table["elevation"] = np.interp(index, np.arange(len(fixes)), table["elevation"][fixes])
+        seconds = np.interp(index, np.arange(len(fixes)), seconds_of(table["time"][fixes]))
+        table["time"] = stamps(seconds)
+
+    def _read(self, lines: Array, arrays: list[Array]) -> tuple[Table, Table]:
+        self._sheet.lines, table = lines, self._table(arrays, self._notes)
+        x, y = self._positions.read(table)
+        field = self._field.read(table)
+        lost = find_dropouts(field["total_field"], total=True)
+        self._notes.drop(lost.sum(), "dropouts, where the sensor read zero or near it")
+        seconds = self._clock.read(table) if self._clock.dated else np.full(len(x), np.nan)
+        numbered = {
+            n: parse_numbers([c or "nan" for c in table[n]], ".")[0] for n in self._numbered
+        }
+        return {"x": x, "y": y, "row": lines}, {
+            "line": np.array(self._lines.read(table), object),
+            **{role: np.where(lost, np.nan, values) for role, values in field.items()},
+            **self._heights.read(table),
+            "time": stamps(seconds),
+            **{new: numbered.get(old, table[old]) for new, old in self._others.items()},
+        }
 
     def _table(self, arrays: list[Array], notes: Notes) -> Table:
         """A batch under its names, with NaN for dummies unless the format declares its own."""
         table = dict(zip(self._names, arrays))
         for name, column in () if self._records.declares_nulls else table.items():
-            if column.dtype == object or best_named("line", [name]):
+            if column.dtype.kind != "f":
                 continue
             # Outside the measurements, a positive run of nines may be a real count or code.
-            measured = any(best_named(r, [name]) for r in ("value", "elevation", "water_depth"))
+            measured = any(rank(role, name) is not None for role in _MEASURED)
             dummies = find_dummies(column) & (measured | (column < 0) | (column > 1e19))
             if dummies.any():
                 notes.drop(dummies.sum(), f"cells of {name} with the dummy {column[dummies][0]:g}")
                 table[name] = np.where(dummies, np.nan, column)
         return table
 
-    def _numbers(self, role: str, lines: Array, table: Table) -> Array:
-        """A role's column, with lengths in metres, even if leading zeros made it text."""
-        if role not in self._roles:
-            return np.full(len(lines), np.nan)
-        name = self._roles[role]
-        values = cells = table[name]
-        if cells.dtype == object:
-            values, bad = parse_numbers([cell or "" for cell in cells], self._options.decimal)
-            for i in bad:
-                self._damage.no_number(lines[i], cells[i], name)
-        scale = metres_per_unit(name, self._units[name])
-        if role == "x" and self.along_baseline:
-            return values * (scale or self._options.distance_unit)
-        return values * (scale or 1) if role in ("elevation", "water_depth") else values
+    def _warn_of_wild(self, own: Table, names: Array) -> None:
+        """They stay in the layer, since stations may lie anywhere. `usable_points` drops them."""
+        places = np.column_stack([own["x"], own["y"]])
+        if Surface.of(self.crs).geographic:
+            places = Surface.of(self.crs).cartesian(own["x"], own["y"])
+        for part in stretches(names[1:] != names[:-1]) if length(own) else ():
+            if part.stop - part.start >= 10 and (wild := find_wild(places[part])).any():
+                self._sheet.damage.remark(
+                    own["row"][part][wild][0], "its position is far off the track"
+                )
 
-    def _fields(self, lines: Array, table: Table) -> Table:
-        absent = np.full(len(lines), np.nan)
-        line, date = (table.get(self._roles.get(role, ""), absent) for role in ("line", "date"))
-        seconds = self._times.read(lines, date, self._get(table, "time")) if self._times else date
-        return {
-            **{r: self._numbers(r, lines, table) for r, kind in STANDARD.items() if kind == "f"},
-            "line": np.array(texts(line), object),
-            "time": stamps(seconds),
-            **{new: table[old] for new, old in self._others.items()},
-        }
+
+def _numbered(cells: Array) -> bool:
+    texts = [cell for cell in set(cells) if cell]
+    return holds_numbers(texts, ".") and not parse_numbers(texts, ".")[1]

@@ -6,6 +6,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -28,8 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or a workbook that is packed again. Unpack it",
     b"!CBD": "a Geosoft database. Export it as XYZ or CSV",
     b"SQLite format": "a database, which QGIS opens as it is",
 }
@@ -132,5 +132,18 @@ class TextFile:
                     self.done = min(file.tell() / size, 0.999) if following else 1.0
                     yield data
                     data = following
-            except (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile) as error:
+            except (EOFError, lzma.LZMAError, zlib.error, OSError) as error:
                 raise InputError(f"{self.name} is damaged or cut short: {error}.") from error
+
+
+def companion(path: Path, extension: str) -> Path | None:
+    """The file beside this one with the same stem, in any letter case, packed or not."""
+
+    def parts(name: str) -> tuple[str, str]:
+        stem, _, last = re.sub(r"\.(gz|xz|bz2)$", "", name.lower()).rpartition(".")
+        return stem, last
+
+    wanted = parts(path.name)[0], extension
+    return next(
+        (p for p in sorted(path.parent.iterdir()) if parts(p.name) == wanted and p.is_file()), None
+    )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..formats.columns import is_total_field
+from ..formats.dummies import is_total_field
 from ..geodesy import Surface
 from ..notes import Notes
 from ..profile import Profile

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Table
-from ..formats.columns import is_total_field
-from ..formats.dummies import find_dummies
+from ..formats.dummies import find_dropouts, find_dummies, is_total_field
 from ..notes import Notes
 from .mainfield import MainField, check_level
 
@@ -54,10 +53,11 @@ def reduce_readings(
         for choices in ([_sound(heights[0]), *heights[1:]], years)
     )
     field, reading = MainField.from_igrf(longitude, latitude, height, year), _sound(total)
+    reading = np.where(find_dropouts(reading), np.nan, reading)
     anomaly = reading - field.intensity - diurnal
     notes.drop(
         np.sum(np.isfinite(total) & np.isnan(anomaly)),
-        "anomalies, for a dummy or for lack of a date, position or diurnal value",
+        "anomalies, for a dummy or a dropout, or for lack of a date, position or diurnal value",
     )
     if (
         np.isfinite(reading).any()

@@ -11,13 +11,12 @@ from scipy import spatial
 
 from ..arrays import Array, Table, length, rows
 from ..errors import InputError
-from ..formats.dummies import find_dropouts
 from ..notes import Notes
 from ..numerics.places import cells, pairs
 from ..progress import Progress, silent
 from ..survey import Survey
 from ..system.spool import Spool
-from ..tracks.projection import usable_points
+from ..tracks.cleaning import usable_points
 
 #: The plane's scale is 10% out at this distance from its centre (m).
 FARTHEST = 5e6
@@ -41,9 +40,7 @@ class Layout:
         for track in survey.tracks():
             progress(survey.done)
             points = usable_points(track, dummy, notes)
-            lost = find_dropouts(points["value"])
-            notes.drop(lost.sum(), "dropouts, where the sensor read zero or near it")
-            if count := length(points := rows(points, ~lost)):
+            if count := length(points):
                 columns = [points.get(name, np.full(count, np.nan)) for name in _COLUMNS]
                 self._spool.add([len(self.names)] * count, np.column_stack(columns))
                 self.names.append(track.line)

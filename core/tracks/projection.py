@@ -3,41 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Table, rows
-from ..formats.dummies import find_dummies
 from ..geodesy import Surface
 from ..notes import Notes
 from ..profile import Profile
 from .baseline import Baseline
+from .cleaning import usable_points
 from .legs import find_legs
+from .track import Track
 
 #: A step longer than this many times the usual one nearby is a gap.
 GAP_FACTOR = 4
 #: Degrees between track and baseline beyond which the user is warned.
 OBLIQUE = 45
-
-
-@dataclass(frozen=True)
-class Track:
-    """Measurements in the order logged, at ground positions `u`, `v` (see `Surface`).
-
-    `channels` may hold `elevation`, `water_depth` and `year`. NaN marks what is missing.
-    `breaks` is true at each point that is known to follow a gap.
-    """
-
-    surface: Surface
-    u: Array
-    v: Array
-    value: Array
-    channels: Table = field(default_factory=dict)
-    line: str | None = None
-    breaks: Array | None = None
+#: The share of a leg that may be lost in loops without a warning.
+LOOPED = 0.15
 
 
 def project(
@@ -74,28 +59,6 @@ def project(
     return profiles
 
 
-def usable_points(
-    track: Track, dummy: float | None, notes: Notes, *, needs_value: bool = True
-) -> Table:
-    """The points that have a position and a value, with NaN for the dummies in each channel."""
-    points = {"value": track.value, **track.channels}
-    placed = np.isfinite(track.u) & np.isfinite(track.v)
-    notes.drop(np.sum(~placed), "points without a valid position")
-    notes.drop(needs_value * np.sum(placed & ~np.isfinite(track.value)), "points without a value")
-    for name, values in points.items():
-        values = np.asarray(values, float)
-        dummies = find_dummies(values)
-        if dummy is not None:
-            dummies |= np.isclose(values, dummy, rtol=1e-7, atol=0)
-        if dummies.any():
-            what = "points" if name == "value" else f"{name.replace('_', ' ')} readings"
-            notes.drop(np.sum(dummies & placed), f"{what} with the dummy {values[dummies][0]:g}")
-        points[name] = np.where(dummies | ~np.isfinite(values), np.nan, values)
-    breaks = np.zeros(len(placed), int) if track.breaks is None else track.breaks
-    points.update(u=track.u, v=track.v, stretch=np.cumsum(breaks))
-    return rows(points, placed & (np.isfinite(points["value"]) | (not needs_value)))
-
-
 def _project_leg(
     surface: Surface,
     points: Table,
@@ -121,6 +84,11 @@ def _project_leg(
         )
     onward = _onward(np.sign(advance) * points["distance"])
     notes.drop(np.sum(~onward), "points where a track loops or turns back")
+    if np.mean(~onward) > LOOPED and len(onward) > 20:
+        notes.warn(
+            f"Line {names['line']} loses {np.mean(~onward):.0%} of its points where it runs "
+            "backwards. If they are out of order, give an ORDER_FIELD."
+        )
     points = _merge_repeats(rows(points, onward), notes)
     distance, stretch = points.pop("distance"), points.pop("stretch")
     if len(distance) < 2 or abs(advance) < 0.01 * own.length:

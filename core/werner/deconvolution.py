@@ -20,6 +20,7 @@ from ..progress import Progress, silent
 from ..tracks.neighbours import Lines
 from ..tracks.strike import turn_across
 from ..tracks.tasks import each_result
+from ..tracks.wander import depth_doubt
 from .line import LineReading, read_line
 from .poles import MODEL_NAMES
 from .properties import LEAST_PROJECTION, physical_properties
@@ -142,7 +143,8 @@ class Describer:
         table = self._described(profile, table, field, across, width)
         for name in ("dip", "kappa_t", "susceptibility", "magnetization"):
             table[name] = np.where(long, table[name], np.nan)
-        dip = table["dip"]
+        dip, wander = table["dip"], depth_doubt(profile, table["depth"], self.notes)
+        table["depth_err"] = np.hypot(table["depth_err"], wander)
         return {
             **table,
             "distance_err": found["x_err"],

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import re
-
-import numpy as np
-
 from ...core.errors import InputError
-from ...core.formats.columns import best_named, plain, recognised
+from ...core.formats.meanings.clock import Clock
+from ...core.formats.meanings.field import Field
+from ...core.formats.meanings.names import rank, recognised
 from ...core.levelling import BaseRecord
 from ..run import Run
-from .clock import Clock
+from .columns import Columns
 from .layers import Features
 
 
@@ -18,18 +16,25 @@ def read_base(run: Run) -> BaseRecord | None:
     if not run.given("BASE_STATION"):
         return None
     layer = Features(run, "BASE_STATION")
-    clock, names = Clock(layer, "BASE_TIME_FIELD", run.notes), layer.fields.names()
-    free = [n for i, n in enumerate(names) if i not in clock.indices and n.lower() != "fid"]
-    usual = [n for n in free if re.search(r"base|diurnal|^(f|reading)$", plain(n))]
-    usual = best_named("value", usual) or usual or best_named("value", free)
-    usual = usual or [name for name in free if not recognised(name)]
-    value = layer.field("BASE_FIELD", usual if len(usual) == 1 else ())
-    if value < 0 or not clock:
+    sheet = Columns(run, layer, {"value": "BASE_FIELD", "time": "BASE_TIME_FIELD"}, {})
+    clock = Clock(sheet)
+    free = [name for name in sheet.free() if name.lower() != "fid" and sheet.has_numbers(name)]
+    for found in (
+        [name for name in free if sheet.says(name, r"base\w*|diurnal")],
+        [name for name in free if rank("value", name) is not None],
+        [name for name in free if not recognised(name)],
+    ):
+        ranks = [99 if rank("value", name) is None else rank("value", name) or 0 for name in found]
+        if found and ranks.count(min(ranks)) == 1:
+            sheet.given.setdefault("value", found[ranks.index(min(ranks))])
+        if found:
+            break
+    if not sheet.given.get("value") or not clock.timed:
         raise InputError(
-            f"Choose a {'BASE_FIELD' if clock else 'BASE_TIME_FIELD'}: {layer.name} has "
-            f"{', '.join(names) or 'no fields'}."
+            f"Choose a {'BASE_FIELD' if clock.timed else 'BASE_TIME_FIELD'}: {layer.name} has "
+            f"{', '.join(sheet.sample) or 'no fields'}."
         )
-    indices = [value, *clock.indices]
-    records = [[f[i] if i >= 0 else None for i in indices] for f in layer.read(indices)]
-    readings, *times = zip(*records) if records else ((), (), ())
-    return BaseRecord(clock.seconds(*times), np.array(layer.numbers(readings, value)), run.notes)
+    field, indices = Field(sheet), sheet.indices
+    records = [[feature[i] for i in indices] for feature in layer.read(indices)]
+    table = sheet.table(list(zip(*records)))
+    return BaseRecord(clock.read(table), field.read(table)[next(iter(field.roles))], run.notes)

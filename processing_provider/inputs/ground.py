@@ -9,8 +9,15 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.geodesy import Surface
+from ...core.geodesy import LOCAL_METRES, Surface
+from .. import compat
 from ..run import Run
+
+
+def own_crs(run: Run, crs: Any) -> Any:
+    """That of an input, unless `LOCAL` says that the run's inputs are all on a site's own grid."""
+    local = run.given("LOCAL") and run.switch("LOCAL")
+    return run.main_thread.crs(LOCAL_METRES) if local else compat.real_crs(crs)
 
 
 @dataclass(frozen=True)

@@ -27,12 +27,13 @@ from ...core.formats import dates
 from ...core.formats.coordinates import check_coordinates
 from ...core.formats.geopackage import read_points
 from ...core.formats.numbers import parse_numbers
+from ...core.formats.records import unique_names
 from ...core.formats.spreadsheets import unmarked
-from ...core.formats.surveys import unique_names
 from ...core.geodesy import Surface
 from ...core.tracks import Baseline
 from .. import compat
 from ..run import Run
+from .ground import own_crs
 
 BATCH = 20_000
 #: Points in a GeoPackage, and the types of field, that are read without QGIS.
@@ -48,7 +49,7 @@ class Features:
         if self.source is None:
             raise InputError(f"The layer given as {parameter} cannot be opened.")
         self.name = f"Layer '{self.source.sourceName()}'"
-        self.crs, self.fields = compat.real_crs(self.source.sourceCrs()), self.source.fields()
+        self.crs, self.fields = own_crs(run, self.source.sourceCrs()), self.source.fields()
         self.kind, self._checked = self.source.wkbType(), False
 
     def holds(self, geometry: str) -> bool:
@@ -62,30 +63,24 @@ class Features:
         return next((names.index(n) for n in (name.lower(), name.lower()[:10]) if n in names), -1)
 
     def field(self, parameter: str, usual: Sequence[str] = ()) -> int:
-        """The index of the field that a parameter names, or of a filled `usual` one, or -1."""
+        """The index of the field that a parameter names, or of a filled `usual` one, or -1.
+        The parameter may also say "none"."""
         name = self._run.text(parameter)
         if name is not None:
-            if self.fields.lookupField(name) < 0:
+            if self.fields.lookupField(name) < 0 and name.lower() != "none":
                 raise InputError(
                     f"{self.name} has no field '{name}' for {parameter}. Its fields are: "
                     f"{', '.join(self.fields.names()) or 'none'}."
                 )
             return int(self.fields.lookupField(name))
         for index in map(self.find, usual):
-            if index >= 0 and not all(map(compat.is_null, self.source.uniqueValues(index, 2))):
+            if index >= 0 and self.is_filled(index):
                 self._run.notes.chose(f"{parameter}: using '{self.fields.at(index).name()}'.")
                 return index
         return -1
 
-    def time_field(self) -> int:
-        """The index of a field of dates called time or date, or -1."""
-        for index in map(self.find, ("time", "date")):
-            with suppress(InputError):
-                numeric = index < 0 or self.fields.at(index).isNumeric()
-                cells = [] if numeric else list(self.source.uniqueValues(index, 2))
-                if np.any(np.abs(moments(cells)) > 86400):  # not just a time of day
-                    return index
-        return -1
+    def is_filled(self, index: int) -> bool:
+        return not all(map(compat.is_null, self.source.uniqueValues(index, 2)))
 
     def kind_of(self, index: int) -> str:
         """A field's kind, as `sinks.Schema` has them."""
@@ -112,6 +107,15 @@ class Features:
             [cell if isinstance(cell, (int, str)) else label(cell) for cell in cells], object
         )
 
+    def plain(self, cells: Sequence[Any], index: int) -> Array:
+        """Attribute values as floats, as moments, or as text with None for NULL."""
+        kind = self.kind_of(index)
+        if kind != "U":
+            return dates.stamps(moments(cells)) if kind == "M" else self.numbers(cells, index)
+        if set(map(type, cells)) <= {str, type(None)}:
+            return np.array(list(map({c: label(c) for c in set(cells)}.get, cells)), object)
+        return np.array(list(map(label, cells)), object)
+
     def read(self, indices: Sequence[int] | None = None, crs: Any = None) -> Iterator[Any]:
         """The features, with only the attributes at `indices`, in `crs` if both have one."""
         request = QgsFeatureRequest()
@@ -130,7 +134,10 @@ class Features:
     ) -> Iterator[tuple[Array, list[Sequence[Any]]]]:
         """Batches of x, y, z, m (n, 4) and the columns of attributes; NaN without a geometry."""
         if self.holds("Null"):
-            raise InputError(f"{self.name} is a table without positions. Give a layer of points.")
+            raise InputError(
+                f"{self.name} is a table without positions. Give a layer of points, such as "
+                "Import survey file makes."
+            )
         if crs is None and (direct := self._from_geopackage([i for i in indices if i >= 0])):
             for batch, columns in direct:
                 self._run.check()
@@ -223,7 +230,7 @@ def moments(cells: Sequence[Any], *, undated: bool = False) -> Array:
     """Dates and times, also as text, in seconds since 1970. A time without a zone is UTC.
     If times may be `undated`, they are on the first day."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
-        return (cells - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        return dates.seconds_of(cells)
     day_first = dates.day_comes_first(cell for cell in cells if isinstance(cell, str))
     parsed: dict[Any, float] = {}
 
@@ -252,7 +259,9 @@ def label(cell: Any) -> str | None:
         return None
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    if isinstance(cell, (QDate, QDateTime, QTime)):
+    if isinstance(cell, QTime):
+        return str(cell.toString("HH:mm:ss.zzz"))
+    if isinstance(cell, (QDate, QDateTime)):
         return str(cell.toString(Qt.DateFormat.ISODate))
     return unmarked(str(cell).strip()) or None
 

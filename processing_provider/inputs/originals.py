@@ -10,36 +10,29 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, Table
-from ...core.formats.dates import decimal_year
 from ..outputs.sinks import Schema
 from ..run import Run
-from .clock import Clock
 from .layers import Features
 
 
 class Originals:
     """`fields` are the layer's, under names that are not among those to be `added`. `indices` are
-    of the attributes that `add` takes. A layer that is `timed` has its TIME_FIELD read."""
+    of the attributes that `add` takes."""
 
-    def __init__(self, run: Run, layer: Features, added: Schema, *, timed: bool) -> None:
-        self._layer, self._clock = layer, Clock(layer, "TIME_FIELD", run.notes) if timed else None
-        self._kept, self.fields = layer.carried(added)
-        self.indices = [*self._kept, *(self._clock.indices if self._clock else ())]
+    def __init__(self, run: Run, layer: Features, added: Schema) -> None:
+        self._layer = layer
+        self.indices, self.fields = layer.carried(added)
         self._file = run.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self.count = 0
 
-    def add(self, points: Table, cells: Sequence[Sequence[Any]]) -> Table:
-        """The columns by which a survey knows these points: their number as `extra`, and `year`.
-        A line's attributes stand for all of its points."""
+    def add(self, points: Table, cells: Sequence[Sequence[Any]]) -> Array:
+        """Returns the points' numbers. A line's attributes stand for all of its points."""
         count = len(points["x"])
-        columns = map(self._layer.column, cells, self._kept)
+        columns = map(self._layer.column, cells, self.indices)
         table = {name: np.resize(column, count) for name, column in zip(self.fields, columns)}
         pickle.dump((points["x"], points["y"], points["elevation"], table), self._file, -1)
         self.count += count
-        known = {"extra": np.arange(self.count - count, self.count)}
-        if self._clock:
-            known["year"] = decimal_year(self._clock.seconds(*cells[-2:]))
-        return known
+        return np.arange(self.count - count, self.count)
 
     def __iter__(self) -> Iterator[tuple[slice, Array, Array, Array, Table]]:
         """In batches: the points' numbers, x, y, elevation and fields."""

@@ -16,6 +16,7 @@ from ...core.grid import Raster
 from .. import compat
 from ..algorithm import is_grd_file
 from ..run import Run
+from .ground import own_crs
 
 
 def open_raster(run: Run, parameter: str) -> tuple[Raster, Any, str]:
@@ -23,7 +24,7 @@ def open_raster(run: Run, parameter: str) -> tuple[Raster, Any, str]:
     layer, given = run.value("RasterLayer", parameter), run.plain(parameter)
     raster: Raster
     if layer is not None and layer.isValid():
-        name, crs = layer.name(), compat.real_crs(layer.crs())
+        name, crs = layer.name(), own_crs(run, layer.crs())
         raster = _band_of(run, layer, crs)
     elif is_grd_file(given):
         raster = GeosoftGrid(given, notes=run.notes, progress=lambda done: run.check())
@@ -38,7 +39,10 @@ def _band_of(run: Run, layer: Any, crs: Any) -> RasterFile:
     provider = layer.dataProvider()
     if provider.name() != "gdal":
         raise InputError(f"Raster '{layer.name()}' is not a file. Export it as a GeoTIFF first.")
-    band = round(run.typed_number("BAND")) if run.given("BAND") else 1
+    number = run.typed_number("BAND") if run.given("BAND") else 1.0
+    if not number.is_integer():
+        raise InputError(f"BAND must be a whole number, not {number:g}.")
+    band = int(number)
     ranges = [
         (
             -math.inf if math.isnan(r.min()) else r.min(),

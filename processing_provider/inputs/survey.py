@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 from qgis.core import QgsUnitTypes, QgsWkbTypes
@@ -12,17 +12,17 @@ from qgis.core import QgsUnitTypes, QgsWkbTypes
 from ...core.arrays import Array, Table
 from ...core.errors import InputError
 from ...core.formats import dates
-from ...core.formats.columns import USUAL_VALUE_NAMES
 from ...core.geodesy import Surface
 from ...core.grid import Raster, sample
 from ...core.profile import Profile
 from ...core.survey import Survey
 from ...core.tracks import Baseline, Track
 from ...core.tracks.baseline import densify
-from ..outputs.sinks import Sink
+from ..outputs.sinks import Schema, Sink
 from ..run import Run
+from .attributes import USUAL_VALUES, Attributes
 from .ground import Map
-from .layers import Features, label, line_parts, moments, reproject
+from .layers import Features, line_parts, reproject
 from .originals import Originals
 from .rasters import open_raster
 
@@ -33,10 +33,11 @@ RAW_NOISE = ("Noise before filtering", ("raw_noise",))
 class SurveyInput:
     """Reads `INPUT` once, using the progress bar up to `share`.
 
-    `dated` also reads a time field. Without `needs_values`, tracks may be bare positions.
+    `dated` also reads dates, and `timed` any times.
+    Without `needs_values`, tracks may be bare positions.
     `despiked` profiles are for interpreting. `values` are the usual names of the value field.
     `extra` is a field parameter, with its usual names, to carry as the channel of that name.
-    Points that are to be written out again go to what `keep` makes of the layer, too.
+    Points that are to be written out again with fields `added` go to the `originals`, too.
     """
 
     def __init__(
@@ -45,11 +46,12 @@ class SurveyInput:
         *,
         share: float = 0.3,
         dated: bool = False,
+        timed: bool = False,
         needs_values: bool = True,
         despiked: bool = False,
-        values: Sequence[str] = USUAL_VALUE_NAMES,
+        values: Sequence[str] = USUAL_VALUES,
         extra: tuple[str, Sequence[str]] = ("", ()),
-        keep: Callable[[Features], Originals] | None = None,
+        added: Schema | None = None,
     ) -> None:
         self._run, self.share, self._despiked = run, share, despiked
         self._layer = layer = Features(run, "INPUT")
@@ -59,33 +61,23 @@ class SurveyInput:
             from ...core.grids.screening import screen
 
             raster, crs, _ = open_raster(run, "GRID")
-            measured = values is USUAL_VALUE_NAMES
+            measured = values is USUAL_VALUES
             self._grid = screen(raster, run.notes, lambda done: run.check(), fills=measured), crs
         sampler = partial(self._sampled, self._grid) if self._grid else None
         self.data = run.resources.enter_context(
             Survey(name=layer.name, sampler=sampler, notes=run.notes)
         )
-        self._located = False
+        self._located = self._has_heights = False
         if not (layer.holds("Point") or layer.holds("Line")):
             raise InputError(f"{layer.name} must hold points or lines.")
         if layer.source.featureCount() == 0:
             raise InputError(f"{layer.name} is empty, or none of its features is selected.")
-        marine = run.algorithm.parameterDefinition("WATER_DEPTH_FIELD") is not None
         guess = layer.holds("Point") and not self._grid
-        fields = {
-            "value": layer.field("VALUE_FIELD", values if guess else ()),
-            "elevation": layer.field("ELEVATION_FIELD", ["elevation"]),
-            "water_depth": layer.field("WATER_DEPTH_FIELD", ["water_depth"] * marine),
-            "extra": layer.field(*extra),
-            "order": layer.field("ORDER_FIELD"),
-            "year": layer.time_field() if dated else -1,
-        }
-        if layer.holds("Line"):  # whose values are in M
-            del fields["value"]
-        self._fields = {name: index for name, index in fields.items() if index >= 0}
-        self._line_field = layer.field("LINE_FIELD", ["line"])
+        self._attributes = attributes = Attributes(
+            run, layer, values if guess else (), extra, dated=dated, timed=timed
+        )
         self.has_values = bool(
-            self._grid or "value" in self._fields or QgsWkbTypes.hasM(layer.kind)
+            self._grid or attributes.has("value") or QgsWkbTypes.hasM(layer.kind)
         )
         if needs_values and not self.has_values:
             if layer.holds("Line"):
@@ -94,17 +86,12 @@ class SurveyInput:
                 )
             names = ", ".join(layer.fields.names()) or "no fields"
             raise InputError(f"Choose a VALUE_FIELD: {layer.name} has {names}.")
-        self._originals = keep(layer) if keep else None
-        self._indices = [self._line_field, *self._fields.values()]
-        self._indices += self._originals.indices if self._originals else []
-        #: Which of the line and the elevation are known, but not from a field.
-        self.fieldless = ["line"] * (self._line_field < 0)
-        self.fieldless += ["elevation"] * (
-            "elevation" not in self._fields and QgsWkbTypes.hasZ(layer.kind)
-        )
-        if "elevation" in self.fieldless and "feet" in QgsUnitTypes.encodeUnit(
-            layer.crs.mapUnits()
-        ):
+        self.originals = Originals(run, layer, added) if added else None
+        self._indices = [*attributes.indices, *(self.originals.indices if self.originals else ())]
+        #: Which of the line and the elevation are known, but not from a field of that name.
+        self.fieldless = ["line"] * (not attributes.has("line"))
+        self.fieldless += ["elevation"] * attributes.from_z
+        if attributes.from_z and "feet" in QgsUnitTypes.encodeUnit(layer.crs.mapUnits()):
             run.notes.warn(
                 "Z is taken as the sensor's elevation in metres, though the CRS is in feet. If it "
                 "is in feet too, convert it into a field and give that as ELEVATION_FIELD."
@@ -115,57 +102,53 @@ class SurveyInput:
             self._read_lines()
         if not self.data.count:
             raise InputError(f"{layer.name} has no feature with a geometry.")
-        self.dated = "year" in self._fields
+        self.dated = attributes.has("year")
+        if not self._has_heights and values is USUAL_VALUES:
+            (run.notes.warn if despiked else run.notes.chose)(
+                f"No sensor elevation is known, so the sensor is taken as level at zero, and "
+                f"elevations count from it.{attributes.lack} If there is one, give its "
+                "ELEVATION_FIELD."
+            )
 
-    def _points(self, places: Array, cells: Sequence[Sequence[Any]]) -> Table:
-        """What `Survey.add` takes, from x, y, z, m and the attributes that go with them."""
+    def _points(self, places: Array, cells: Sequence[Sequence[Any]]) -> tuple[Any, Table]:
+        """The line names and the rest that `Survey.add` takes, from x, y, z, m and the attributes
+        that go with them."""
         x, y, z, m = places.T
-        if not self._located and np.isfinite(x).any():
+        if not self._located and np.any(np.isfinite(x) & ((x != 0) | (y != 0) | (len(x) < 9))):
             self.data.surface = surface = self._layer.surface(x, y)
             self.map = Map(self.crs, surface, surface.geographic and np.nanmax(x) > 180)
             self._located = True
-        points = {"x": x, "y": y, "elevation": z, "value": m if self.has_values else 0 * x}
-        for (name, index), column in zip(self._fields.items(), cells):
-            points[name] = np.broadcast_to(self._column(name, column, index), len(x))
-        return points
+        points = {"x": x, "y": y, "value": m if self.has_values else 0 * x}
+        points["elevation"] = z if self._attributes.from_z else np.nan * x
+        names, columns = self._attributes.read(cells)
+        points.update({name: np.broadcast_to(a, len(x)) for name, a in columns.items()})
+        self._has_heights |= bool(np.isfinite(points["elevation"]).any())
+        return names, points
 
     def _add(self, names: Any, points: Table, cells: Sequence[Sequence[Any]]) -> None:
-        if self._originals:
-            points = {**points, **self._originals.add(points, cells[len(self._fields) :])}
+        if self.originals:
+            kept = cells[len(self._attributes.indices) :]
+            points = {**points, "extra": self.originals.add(points, kept)}
         self.data.add(names, **points)
-
-    def _column(self, name: str, cells: Sequence[Any], index: int) -> Array:
-        if name == "year":
-            return dates.decimal_year(moments(cells))
-        clocked = any(isinstance(cell, str) and ":" in cell for cell in cells[:20])
-        if name == "order" and (clocked or self._layer.fields.at(index).isDateOrTime()):
-            return moments(cells, undated=True)
-        return self._layer.numbers(cells, index)
 
     def _report(self, read: int) -> None:
         self._run.progress(self.share * min(read / max(self._layer.source.featureCount(), 1), 1))
 
     def _read_points(self) -> None:
-        for places, (lines, *cells) in self._layer.points(self._indices):
-            if set(map(type, lines)) <= {int, str, float, type(None)}:
-                labels = {cell: label(cell) for cell in set(lines)}
-                names = [labels[cell] for cell in lines]
-            else:
-                names = list(map(label, lines))
-            self._add(names, self._points(places, cells), cells)
+        for places, cells in self._layer.points(self._indices):
+            self._add(*self._points(places, cells), cells)
             self._report(self.data.count)
 
     def _read_lines(self) -> None:
         ends: dict[str, Array] = {}
         features = self._layer.read(self._indices)
         for number, feature in enumerate(features, 1):
-            name = label(feature[self._line_field]) if self._line_field >= 0 else None
-            name = name or str(number)
-            cells = [[feature[index] if index >= 0 else None] for index in self._indices[1:]]
+            cells = [[feature[index]] for index in self._indices]
             parts = line_parts(feature.geometry())
             self._run.notes.drop(not parts, "lines without a geometry")
             for part in parts:
-                points = self._points(part, cells)
+                names, points = self._points(part, cells)
+                name = (names and names[0]) or str(number)
                 if self._grid or not self.has_values:
                     points = self._densified(points)
                 follows_gap = np.zeros(len(points["x"]))

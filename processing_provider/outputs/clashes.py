@@ -14,7 +14,7 @@ from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsProcessingUtils, QgsProviderRegistry
 
 from ...core.errors import InputError
-from ...core.formats.gdf2 import companion
+from ...core.formats.text import companion
 from ...core.notes import Notes
 from ..parameters.values import LAYERS, Values
 from .destinations import CONTAINERS, Destination, table_name

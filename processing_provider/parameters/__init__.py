@@ -6,6 +6,7 @@ from .groups import (
     cutoff,
     date,
     grid_settings,
+    local,
     magnetization_direction,
     main_field,
     memory_limit,
@@ -35,6 +36,7 @@ from .kinds import (
     report,
     switch,
     text,
+    text_output,
     tr,
 )
 
@@ -53,6 +55,7 @@ __all__ = [
     "file_output",
     "grid_settings",
     "layer_output",
+    "local",
     "magnetization_direction",
     "main_field",
     "memory_limit",
@@ -70,6 +73,7 @@ __all__ = [
     "strike",
     "switch",
     "text",
+    "text_output",
     "timescale",
     "tr",
 ]

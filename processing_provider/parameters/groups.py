@@ -41,15 +41,16 @@ def profile_input(
         field(
             "LINE_FIELD",
             "Line name field",
-            "By default a field called line. Without one, tracks are split at jumps and reversals.",
+            "By default a field with a usual name. Without one, tracks are split at jumps and "
+            "reversals.",
         ),
         field(
             "ELEVATION_FIELD",
             "Sensor elevation field (m)",
-            "By default a field called elevation, or Z.",
+            "By default a field called elevation, or Z, or a field with a usual name.",
         ),
         field(
-            "WATER_DEPTH_FIELD", "Water depth field (m)", "By default a field called water_depth."
+            "WATER_DEPTH_FIELD", "Water depth field (m)", "By default a field with a usual name."
         ),
         raster("GRID", "Grid to sample along the tracks"),
         features(
@@ -78,9 +79,26 @@ def profile_input(
                 least=-1e39,
                 most=1e39,
             ),
+            choice(
+                "WITHOUT",
+                "Do not look for",
+                ["Line names", "Sensor elevation", "Water depth", "Dates", "Quality flags"],
+                "In a script, a field may also be given as none.",
+                default=[],
+            ),
+            local(),
         ),
     ]
     return [parameter for parameter in parameters if parameter.name() not in without]
+
+
+def local() -> Any:
+    return switch(
+        "LOCAL",
+        "Coordinates are metres on a local grid",
+        "Any CRS of the inputs is set aside.",
+        optional=True,
+    )
 
 
 def date(help: str = "") -> Any:
@@ -118,6 +136,7 @@ def grid_settings() -> list[Any]:
     """What `work.grids.GridWork` reads besides `INPUT`."""
     return advanced(
         core.QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT", True),
+        local(),
         memory_limit(),
         scheduler(),
     )

@@ -1,6 +1,7 @@
 """Short ways to declare each kind of parameter.
 
-A parameter without a default is optional unless it is declared `required`.
+A parameter without a default is optional unless it is declared `required`. One that is added to a
+released algorithm must be optional, or QGIS calls the models that were stored without it invalid.
 """
 
 from __future__ import annotations
@@ -51,7 +52,13 @@ def number(
 
 
 def choice(
-    name: str, label: str, options: Sequence[str], help: str = "", *, default: Any = 0
+    name: str,
+    label: str,
+    options: Sequence[str],
+    help: str = "",
+    *,
+    default: Any = 0,
+    optional: bool = False,
 ) -> Any:
     """A list as `default` allows several to be chosen."""
     several = isinstance(default, list)
@@ -61,13 +68,15 @@ def choice(
         list(map(tr, options)),
         several,
         default or (None if several else 0),
-        default == [],
+        optional or default == [],
     )
     return explained(parameter, help)
 
 
-def switch(name: str, label: str, help: str = "", *, default: bool = False) -> Any:
-    return explained(core.QgsProcessingParameterBoolean(name, tr(label), default), help)
+def switch(
+    name: str, label: str, help: str = "", *, default: bool = False, optional: bool = False
+) -> Any:
+    return explained(core.QgsProcessingParameterBoolean(name, tr(label), default, optional), help)
 
 
 def text(name: str, label: str, help: str = "") -> Any:
@@ -136,3 +145,7 @@ def report(subject: str) -> Any:
 
 def number_output(name: str, label: str) -> Any:
     return core.QgsProcessingOutputNumber(name, tr(label))
+
+
+def text_output(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputString(name, tr(label))

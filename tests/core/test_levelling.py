@@ -18,7 +18,7 @@ from shapely.geometry import LineString
 
 from ground import Ground, Recipe
 from lodestone.core.errors import InputError
-from lodestone.core.formats.dates import NUMERIC_TIMES, decimal_year, how_times_are_written
+from lodestone.core.formats.dates import decimal_year
 from lodestone.core.levelling import BaseRecord, level_lines
 from lodestone.core.notes import Notes
 from scoring import survey_of
@@ -226,17 +226,3 @@ def test_base_station_says_what_it_does_not_cover():
         base.variation(times + 36_000, lines, notes)
     with pytest.raises(InputError, match="has no times"):
         base.variation(times * np.nan, lines, notes)
-
-
-@pytest.mark.parametrize("step", [0.1, 3, 60])
-def test_times_written_as_numbers(step):
-    seconds = 9 * 3600 + 50 * 60 + step * np.arange(3000 if step < 60 else 300)
-    clock = seconds // 3600 * 10_000 + seconds % 3600 // 60 * 100 + seconds % 60
-    for numbers, start in (
-        (seconds, 0),
-        (seconds / 3600, 0),
-        (clock, 0),
-        (1000 * (seconds + NOON), NOON),
-    ):
-        read = NUMERIC_TIMES[how_times_are_written(numbers)](numbers)
-        assert read - start == pytest.approx(seconds, abs=1e-3)

@@ -127,7 +127,7 @@ def test_spikes_and_dropouts_are_left_out_with_a_warning(example):
     values[[180, 300, 1100]] = [51_500, 0, 50_800]
     result = run("werner", INPUT=points(line["x"], line["y"], "EPSG:32754", anomaly=values))
     assert table(result["OUTPUT"])["depth"] == pytest.approx([120, 200, 250, 350], rel=0.03)
-    assert "the first at 1,800 m, 3,000 m, 11,000 m" in result["log"]
+    assert "the first at 1,800 m, 11,000 m" in result["log"] and "1 dropouts" in result["log"]
 
 
 @pytest.mark.parametrize("settings", [{"HEIGHT": 100}, {"TRANSITION": 20}])

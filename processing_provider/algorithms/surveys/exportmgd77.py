@@ -44,7 +44,7 @@ class ExportMgd77(Algorithm):
         from ....core.errors import InputError
         from ....core.formats.dates import moment
         from ....core.formats.mgd77_writer import Mgd77Writer
-        from ....core.tracks.projection import usable_points
+        from ....core.tracks.cleaning import usable_points
         from ...inputs.layers import reproject
         from ...inputs.survey import SurveyInput
 

@@ -21,22 +21,44 @@ ROLES = {
     "water_depth": "Water depth",
     "date": "Date",
     "time": "Time of day",
+    "clearance": "Height above the ground or seabed",
+    "sensor_depth": "Towfish depth",
+    "quality": "Quality flag",
 }
+DATE_ORDERS = {
+    "From the file": None,
+    "Day first": "day",
+    "Month first": "month",
+    "Year first": "year",
+    "Year and day of the year": "ordinal",
+    "Spreadsheet day number": "serial",
+}
+TIME_FORMATS = {
+    "From the file": None,
+    **{name: name for name in ("HHMMSS", "HHMM")},
+    **{name.capitalize(): name for name in ("seconds", "hours", "days", "milliseconds")},
+}
+VALUE_UNITS = {"From the file": None, "nT": 1.0, "Microtesla": 1e3, "pT": 1e-3}
+HEIGHT_UNITS = {"From the file": None, "Metres": 1.0, "Feet": 0.3048, "Fathoms": 1.8288}
 
 
 class ImportSurvey(Algorithm):
     """Opens a delivered survey file as points that the other algorithms take as they are.
 
-    It recognises MGD77, MGD77T, ASEG-GDF2 (choose the .dat or the .dfn), Geosoft XYZ and
-    delimited text, also packed with gzip or xz. Columns are found by their usual names; the log
-    says which, and the advanced settings override them. Damaged records are listed by line number.
+    It recognises MGD77, MGD77T, ASEG-GDF2, Geosoft XYZ, delimited text and workbooks, and the files
+    of GEM, Geometrics, Sensys and SeaSPY magnetometers, also in zip, gzip or xz. Columns are judged
+    by their names, units and values. Where two readings are possible, it stops and names the
+    setting that decides. Check the summary at the end of the log.
 
-    Eastings and northings need a CRS unless the file's header names it. A plain table of
-    distances and values needs a baseline to lie along.
+    Eastings and northings need a CRS unless the file names it, or they are local metres. A plain
+    table of distances and values needs a baseline to lie along.
     """
 
     TITLE = "Import survey file"
-    TAGS = "mgd77, m77t, aseg, gdf2, geosoft, xyz, csv, open, load"
+    TAGS = (
+        "mgd77, m77t, aseg, gdf2, geosoft, xyz, csv, xlsx, zip, gem, g-858, magarrow, magdrone, "
+        "seaspy, open, load"
+    )
 
     def declare(self) -> Iterable[Any]:
         return [
@@ -44,6 +66,7 @@ class ImportSurvey(Algorithm):
             p.crs(
                 "CRS", "CRS of the coordinates", "By default WGS 84 for longitudes and latitudes."
             ),
+            p.local(),
             p.features(
                 "BASELINE",
                 "Baseline, for a table of distances",
@@ -52,7 +75,9 @@ class ImportSurvey(Algorithm):
             ),
             *p.advanced(
                 *(
-                    p.text(f"{role.upper()}_COLUMN", f"{label} column", "Its name or number.")
+                    p.text(
+                        f"{role.upper()}_COLUMN", f"{label} column", "Its name or number, or none."
+                    )
                     for role, label in ROLES.items()
                 ),
                 p.choice(
@@ -64,9 +89,22 @@ class ImportSurvey(Algorithm):
                 p.choice("DECIMAL", "Decimal mark", ["From the file", "Point", "Comma"]),
                 p.choice(
                     "DATE_ORDER",
-                    "Dates such as 03/04/2021",
-                    ["From the file", "Day first", "Month first"],
+                    "Dates such as 03/04/21 or 21074",
+                    list(DATE_ORDERS),
                 ),
+                p.choice(
+                    "TIME_FORMAT",
+                    "Times of day that are numbers",
+                    list(TIME_FORMATS),
+                    optional=True,
+                ),
+                p.choice(
+                    "VALUE_UNIT", "Unit of the magnetic field", list(VALUE_UNITS), optional=True
+                ),
+                p.choice(
+                    "HEIGHT_UNIT", "Unit of heights and depths", list(HEIGHT_UNITS), optional=True
+                ),
+                p.text("MEMBER", "File in the archive, or sheet", "Only where there are several."),
                 p.text(
                     "ENCODING", "Text encoding", "Such as cp1250. Unicode is recognised without it."
                 ),
@@ -77,10 +115,10 @@ class ImportSurvey(Algorithm):
                 compat.POINTS,
                 f"{listed(POINTS)} Then the file's other columns.",
             ),
+            p.text_output("SUMMARY", "Summary of what was read"),
         ]
 
     def perform(self, run: Run) -> None:
-
         from ....core.errors import InputError
         from ....core.formats.surveys import Options, SurveyFile
         from ...inputs.layers import Features
@@ -92,7 +130,12 @@ class ImportSurvey(Algorithm):
             columns={role: run.text(f"{role.upper()}_COLUMN") or "" for role in ROLES},
             encoding=run.text("ENCODING"),
             decimal=run.choice("DECIMAL", (None, ".", ",")),
-            day_first=run.choice("DATE_ORDER", (None, True, False)),
+            date_order=run.choice("DATE_ORDER", list(DATE_ORDERS.values())),
+            time_format=run.choice("TIME_FORMAT", list(TIME_FORMATS.values())),
+            value_unit=run.choice("VALUE_UNIT", list(VALUE_UNITS.values())),
+            height_unit=run.choice("HEIGHT_UNIT", list(HEIGHT_UNITS.values())),
+            local=run.switch("LOCAL"),
+            member=run.text("MEMBER"),
             distance_unit=run.choice("DISTANCE_UNIT", (1000.0, 1.0)),
         )
         survey, baseline = SurveyFile(run.value("File", "INPUT"), options, run.notes), None
@@ -114,6 +157,4 @@ class ImportSurvey(Algorithm):
                 x, y = baseline.surface.to_map(*baseline.locate(x)[:2])
             sink.add_points(x, y, table)
             run.progress(0.8 * survey.file.done)
-        if not sink.count:
-            raise InputError(f"{survey.file.name} has no record with a valid position.")
-        run.notes.chose(f"Read {sink.count:,} records.")
+        run.results["SUMMARY"] = "\n".join(survey.summary)

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ... import compat
 from ... import parameters as p
@@ -9,6 +9,7 @@ from ...algorithm import Algorithm
 from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
+    from ...inputs.originals import Originals
     from ...run import Run
 
 ADDED = schema("levelled correction tie")
@@ -83,19 +84,13 @@ class LevelLines(Algorithm):
 
         from ....core.levelling import level_lines
         from ...inputs.basestation import read_base
-        from ...inputs.originals import Originals
         from ...inputs.survey import SurveyInput
         from ...outputs import styles
         from ...work.lines import survey_engine
 
-        base, kept = read_base(run), []
-
-        def keep(layer: Any) -> Originals:
-            kept.append(Originals(run, layer, ADDED, timed=base is not None))
-            return kept[0]
-
-        survey = SurveyInput(run, share=0.2, keep=keep)
-        originals, map_ = kept[0], survey.map
+        base = read_base(run)
+        survey = SurveyInput(run, share=0.2, timed=base is not None, added=ADDED)
+        originals, map_ = cast("Originals", survey.originals), survey.map
         taken = {name.lower() for name in originals.fields}
         found_here = schema(" ".join(name for name in survey.fieldless if name not in taken))
         fields = {**originals.fields, **found_here, **ADDED}

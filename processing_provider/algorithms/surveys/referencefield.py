@@ -35,18 +35,18 @@ class ReferenceField(Algorithm):
             p.field(
                 "VALUE_FIELD",
                 "Total field (nT)",
-                "By default a field called total_field or tmi, or a levelled total field.",
+                "By default a levelled total field, or one with a usual name.",
             ),
             p.date("For all points."),
             p.field(
                 "DATE_FIELD",
                 "Date field",
-                "Without a date, by default a field called time or date.",
+                "Without a date, by default a field with a usual name.",
             ),
             p.field(
                 "ELEVATION_FIELD",
                 "Sensor elevation field (m)",
-                "By default a field called elevation, or Z.",
+                "By default a field called elevation, or Z, or a field with a usual name.",
             ),
             p.number(
                 "HEIGHT", "Elevation of points without one (m)", default=0, least=-1e6, most=1e9
@@ -64,27 +64,38 @@ class ReferenceField(Algorithm):
         import numpy as np
 
         from ....core.errors import InputError
-        from ....core.formats.columns import is_total_field
-        from ....core.formats.dates import decimal_year
+        from ....core.formats.dummies import is_total_field
+        from ....core.geodesy import Surface
         from ....core.geomagnetism.reduction import BaseLevel, reduce_readings
-        from ...inputs.layers import Features, moments
+        from ...inputs.attributes import Attributes
+        from ...inputs.layers import Features
         from ...outputs import styles
 
         layer, year = Features(run, "INPUT"), run.year()
-        date = layer.field("DATE_FIELD") if run.given("DATE_FIELD") or year else layer.time_field()
-        if not layer.crs.isValid() or not layer.holds("Point") or layer.source.featureCount() == 0:
-            raise InputError(f"{layer.name} must hold points, and have a CRS.")
+        on_earth = not Surface.of(compat.wkt(layer.crs)).planar
+        if not on_earth or not layer.holds("Point") or layer.source.featureCount() == 0:
+            raise InputError(f"{layer.name} must hold points, and have a CRS on the Earth.")
         # A levelled total field is the one to use, and must not hide the anomaly downstream.
         index = layer.find("levelled")
         some = layer.source.uniqueValues(index, 20) if index >= 0 else ()
         levelled = ["levelled"] * is_total_field(layer.numbers(list(some), index))
-        total = layer.field("VALUE_FIELD", [*levelled, "total_field", "tmi"])
-        if date < 0 and year is None:
-            if total >= 0 or layer.find("anomaly") < 0:
+        attributes = Attributes(
+            run,
+            layer,
+            [*levelled, "total_field", "tmi"],
+            ("DIURNAL_FIELD", ()),
+            dated=run.given("DATE_FIELD") or not year,
+            total=True,
+        )
+        anomaly, diurnal = layer.find("anomaly"), layer.field("DIURNAL_FIELD")
+        if not attributes.has("year") and year is None:
+            if attributes.has("value") or anomaly < 0:
                 raise InputError(f"{layer.name} has no time field. Give a DATE or a DATE_FIELD.")
             run.notes.warn(f"{layer.name} has anomalies and no date, so it is passed on unchanged.")
-        height = layer.field("ELEVATION_FIELD", ["elevation"])
-        diurnal = layer.field("DIURNAL_FIELD")
+        if not attributes.has("elevation") and not run.number("HEIGHT"):
+            run.notes.chose(
+                f"No sensor elevation is known, so it is taken as zero.{attributes.lack}"
+            )
         base = BaseLevel()
         for _, (cells,) in layer.points([diurnal]) if diurnal >= 0 else ():
             base.add(layer.numbers(cells, diurnal))
@@ -93,21 +104,23 @@ class ReferenceField(Algorithm):
         sink = run.outputs.main_layer(
             fields, "Point", layer.crs, styles.points_by("anomaly", "igrf")
         )
-        numeric = [total, height, diurnal, layer.find("anomaly")]
-        for places, (times, *columns) in layer.points([date, *numeric, *kept]):
-            reading, elevation, variation, earlier = map(layer.numbers, columns, numeric)
-            x, y, z, _ = places.T
+        for places, (earlier, *cells) in layer.points([anomaly, *attributes.indices, *kept]):
+            (x, y, z, _), count = places.T, len(attributes.indices)
+            absent, found = np.full(len(x), np.nan), attributes.read(cells[:count])[1]
+            reading = found.get("value", absent)
             added = reduce_readings(
                 *layer.surface(x, y).from_map(x, y),
-                [elevation, z, run.number("HEIGHT")],
-                [decimal_year(moments(times)), np.nan if year is None else year],
+                [found.get("elevation", absent), z, run.number("HEIGHT")],
+                [found.get("year", absent), np.nan if year is None else year],
                 reading,
-                base.variation(variation) if diurnal >= 0 else np.zeros(len(x)),
+                base.variation(found["extra"]) if diurnal >= 0 else np.zeros(len(x)),
                 run.notes,
             )
-            added["anomaly"] = np.where(np.isnan(reading), earlier, added["anomaly"])
+            added["anomaly"] = np.where(
+                np.isnan(reading), layer.numbers(earlier, anomaly), added["anomaly"]
+            )
             sink.add_points(
-                x, y, {**dict(zip(carried, map(layer.column, columns[4:], kept))), **added}
+                x, y, {**dict(zip(carried, map(layer.column, cells[count:], kept))), **added}
             )
             run.progress(sink.count / max(layer.source.featureCount(), sink.count))
         if base.level:

@@ -1,0 +1,133 @@
+"""Survey files inside zip archives, and the sheets of workbooks, as plain files."""
+
+from __future__ import annotations
+
+import csv
+import re
+import shutil
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ..errors import InputError
+from ..notes import Notes, listed
+from .text import MAX_PACKING
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+#: What a delivery holds besides its data.
+_BESIDES = re.compile(
+    r"(.*/)?(__macosx/.*|\..*|(read_?me|licen[cs]e|metadata)[^/]*"
+    r"|.*\.(dfn|des|met|prj|h77t?|csvt|pdf|docx?|rtf|html?|md|xml|png|jpe?g|tiff?|grd|gi|ers|km[lz]))"
+)
+
+
+def is_container(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in (_ZIP, _OLD_EXCEL)
+
+
+def unpack(
+    path: Path, member: str | None, folder: Path, notes: Notes, *, nested: bool = False
+) -> Path:
+    """The survey in a container, written into `folder` with any files that go with it. `member`
+    names it, where there are several."""
+    with path.open("rb") as file:
+        if file.read(4) == _OLD_EXCEL:
+            return _sheet(path, "XLS", member, folder, notes)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            files = {info.filename: info for info in archive.infolist() if not info.is_dir()}
+            if sum(f.file_size for f in files.values()) > max(
+                MAX_PACKING * path.stat().st_size, 2**21
+            ):
+                raise InputError(
+                    f"{path.name} unpacks to more than the limit of {MAX_PACKING} times its size."
+                )
+            if "xl/workbook.xml" in files or "content.xml" in files:
+                return _sheet(
+                    path, "ODS" if "content.xml" in files else "XLSX", member, folder, notes
+                )
+            if nested:
+                raise InputError(f"{path.name} is an archive inside an archive. Unpack it.")
+            surveys = [name for name in files if not _BESIDES.fullmatch(name.lower())]
+            name = _choose(path, list(files) if member else surveys, member, "file", notes)
+            stem = str(PurePosixPath(name).with_suffix("")).lower()
+            for other in files:
+                if str(PurePosixPath(other).with_suffix("")).lower() == stem:
+                    with (
+                        archive.open(other) as source,
+                        (folder / _safe(other)).open("wb") as target,
+                    ):
+                        shutil.copyfileobj(source, target)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
+        if isinstance(error, InputError) or getattr(error, "errno", None) == 28:
+            raise
+        raise InputError(
+            f"{path.name} is a zip archive or a workbook that cannot be opened: {error}."
+        ) from error
+    inner = folder / _safe(name)
+    return unpack(inner, None, folder, notes, nested=True) if is_container(inner) else inner
+
+
+def _safe(name: str) -> str:
+    """Without its folders, and fit for any file system."""
+    return re.sub(r"[^\w. #()+-]|^\.", "_", re.split(r"[/\\]", name)[-1])[-120:]
+
+
+def _choose(path: Path, names: list[str], member: str | None, kind: str, notes: Notes) -> str:
+    wanted = (member or "").lower()
+    found = [n for n in names if wanted in ("", n.lower(), PurePosixPath(n).name.lower())]
+    if len(found) != 1:
+        fault = f"several {kind}s" if found else f"no {kind} '{member}'" if member else "no survey"
+        remedy = f" Name one as MEMBER: {listed(names, most=20)}." if names else ""
+        raise InputError(f"{path.name} holds {fault}.{remedy}")
+    notes.chose(f"Reading the {kind} {found[0]} of {path.name}.")
+    return found[0]
+
+
+def _sheet(path: Path, driver: str, member: str | None, folder: Path, notes: Notes) -> Path:
+    """As tabbed text, in which the header is then found as in any other file."""
+    try:
+        from osgeo import gdal
+    except ImportError:
+        raise InputError(f"{path.name} is a workbook, which needs GDAL. Save it as CSV.") from None
+    if path.suffix.lower() != f".{driver.lower()}":  # GDAL goes by the extension
+        path = Path(shutil.copy(path, folder / f"{_safe(path.name)}.{driver.lower()}"))
+    options = {f"OGR_{driver}_HEADERS": "DISABLE", f"OGR_{driver}_FIELD_TYPES": "STRING"}
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        for option in options.items():
+            gdal.SetThreadLocalConfigOption(*option)
+        book = gdal.OpenEx(str(path), gdal.OF_VECTOR, [driver])
+        if book is None:
+            raise RuntimeError(gdal.GetLastErrorMsg() or "GDAL cannot read it")
+        layers = (book.GetLayer(i) for i in range(book.GetLayerCount()))
+        sheets = {layer.GetName(): layer for layer in layers if layer.GetFeatureCount() > 1}
+        tables = [name for name, layer in sheets.items() if member or _has_numbers(layer)]
+        layer = sheets[_choose(path, tables, member, "sheet", notes)]
+        target = folder / "sheet" / _safe(path.name)
+        target.parent.mkdir()
+        with target.open("w", encoding="utf-8", newline="") as file:
+            layer.ResetReading()
+            csv.writer(file, delimiter="\t").writerows(map(_cells, layer))
+    except RuntimeError as error:
+        raise InputError(f"{path.name} is a workbook that cannot be opened: {error}.") from error
+    finally:
+        gdal.PopErrorHandler()
+        for name in options:
+            gdal.SetThreadLocalConfigOption(name, None)
+    return target
+
+
+def _cells(row: Any) -> list[str]:
+    """Numbers as a spreadsheet shows them: 1010.1, and not 1010.1000000000001."""
+    cells = (row.GetFieldAsString(i) for i in range(row.GetFieldCount()))
+    return [f"{float(c):.15g}" if re.fullmatch(r"-?\d+\.\d{10,}", c) else c for c in cells]
+
+
+def _has_numbers(layer: Any) -> bool:
+    rows = (_cells(row) for _, row in zip(range(100), layer))
+    return any(sum(bool(re.fullmatch(r"-?[\d.,]+", cell)) for cell in row) > 1 for row in rows)

@@ -1,0 +1,118 @@
+"""The CRS that a survey file names in its header, or in a file beside it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..geodesy import find_crs, is_horizontal
+from ..notes import Notes
+from .text import TextFile, companion
+
+#: For each datum: its name in PROJ, and the EPSG code of UTM zone 0 north and south; 0 for none.
+_DATUMS = {
+    r"WGS\W?84": ("WGS 84", 32600, 32700),
+    r"NAD\W?83": ("NAD83", 26900, 0),
+    r"NAD\W?27": ("NAD27", 26700, 0),
+    r"ETRS\W?89": ("ETRS89", 25800, 0),
+    r"ED\W?50": ("ED50", 23000, 0),
+    r"(GDA|MGA)\W?2020": ("GDA2020", 0, 7800),
+    r"GDA|MGA|MAP GRID OF AUS": ("GDA94", 0, 28300),
+    r"AGD\W?84": ("AGD84", 0, 20300),
+    r"AGD|AMG": ("AGD66", 0, 20200),
+    r"SAD\W?69": ("SAD69", 0, 0),
+    r"SIRGAS": ("SIRGAS 2000", 0, 0),
+}
+_ZONE = re.compile(
+    r"(?:UTM|MGA(?:94|2020)?|AMG(?:66|84)?|AUSTRALIA)[\W_]*(?:ZONE|Z)?[\W_]*(\d\d?)(?!\d)"
+    r"[ ,_]*(NORTH|SOUTH|[C-HJ-NP-X](?![A-Z]))?"
+)
+_MERCATOR = re.compile(r"TRANSVERSE MERCATOR" + r"\s+(-?[\d.]+)" * 5)
+#: The northings of the latitude band S, which is in the northern hemisphere.
+_BAND_S = (3.53e6, 4.44e6)
+#: The zones that have land at those northings in the southern hemisphere.
+_PATAGONIA = range(18, 25)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """`source` says where it stands, and `doubt` what was assumed. One that `leads` decides whether
+    a file with both kinds of coordinates is read by its eastings."""
+
+    crs: str
+    source: str
+    leads: bool = False
+    doubt: str = ""
+    band_s: int = 0  # the zone, where its S may be a latitude band
+
+    def at(self, northing: float) -> Declared:
+        """For records at this northing."""
+        if not self.band_s or not _BAND_S[0] < northing < _BAND_S[1]:
+            return self
+        south = self.band_s in _PATAGONIA
+        doubt = (
+            f"the S of zone {self.band_s}S could be the south, or the latitude band from 32° to "
+            f"40°N. It is taken as the {'south' if south else 'band'}."
+        )
+        return replace(self, crs=self.crs if south else f"EPSG:{32600 + self.band_s}", doubt=doubt)
+
+
+def crs_in(lines: Iterable[str], source: str, *, leads: bool = False) -> list[Declared]:
+    """By an EPSG code, by a UTM or MGA zone, or by ASEG-GDF2's PROJ record. Projected ones come
+    first, and those of heights are left out."""
+    lines = [line.upper()[:500] for line in lines]
+    codes = (c for line in lines for c in re.findall(r"EPSG\D{0,8}?(\d{4,5})\b", line))
+    found = [Declared(f"EPSG:{code}", source, leads) for code in list(dict.fromkeys(codes))[:10]]
+    found = [one for one in found if is_horizontal(one.crs)]
+    if not any(is_horizontal(one.crs, projected=True) for one in found):
+        for line in [line for line in lines if _ZONE.search(line) or _MERCATOR.search(line)][:10]:
+            found += _spelled_out(line, " ".join(lines), source, leads)
+    return sorted(found, key=lambda one: not is_horizontal(one.crs, projected=True))
+
+
+def _spelled_out(line: str, header: str, source: str, leads: bool) -> Iterator[Declared]:
+    named = [p for text in (line, header) for p in _DATUMS if re.search(rf"(?<![A-Z])({p})", text)]
+    datum, *bases = _DATUMS[named[0]] if named else _DATUMS[r"WGS\W?84"]
+    doubt = "" if named else "its UTM zone has no datum, and is taken to be on WGS 84."
+    leads &= bool(named) and re.search(named[0], line) is not None and "UTM" in line
+    zone, crs, band = _ZONE.search(line), "", 0
+    if mercator := _MERCATOR.search(line):
+        keys = ("lat_0", "lon_0", "k_0", "x_0", "y_0")
+        crs = find_crs(
+            ["Transverse Mercator grid"],
+            datum,
+            {"proj": "tmerc", **dict(zip(keys, mercator.groups()))},
+        )
+    elif zone and 1 <= int(zone[1]) <= 60 and (zone[2] or bases.count(0) == 1):
+        south = zone[2] in ("S", "SOUTH") or zone[2] < "N" if zone[2] else not bases[0]
+        south &= not (zone[2] == "S" and bases[0] and not bases[1])
+        band = int(zone[1]) * (south and zone[2] == "S" and datum == "WGS 84")
+        parameters = {"proj": "utm", "zone": zone[1], **({"south": "True"} if south else {})}
+        title = f"{datum} / UTM zone {zone[1]}{'NS'[south]}"
+        code = bases[south] + int(zone[1])
+        known = bases[south] and find_crs([f"EPSG:{code}"], datum, None)
+        crs = (
+            f"EPSG:{code}"
+            if known and f"one {int(zone[1])}" in known
+            else find_crs([title], datum, parameters)
+        )
+    if crs:
+        yield Declared(crs, source, leads, doubt, band)
+
+
+def crs_beside(path: Path) -> list[Declared]:
+    """In a .prj, or in the .met or .des of ASEG-GDF2."""
+    found = []
+    for other in filter(None, (companion(path, end) for end in ("met", "prj", "des"))):
+        with suppress(InputError):
+            lines = TextFile(other, Notes()).head[:500]
+            text = "".join(lines).strip()
+            if re.match(r"[A-Z]{6,9}\[", text):
+                found += [Declared(text, other.name)] * is_horizontal(text)
+            else:
+                found += crs_in(lines, other.name)[:1]
+    return found

@@ -1,0 +1,1 @@
+"""The files that magnetometers write themselves. Their makers' exports are delimited text."""

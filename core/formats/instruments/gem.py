@@ -1,0 +1,48 @@
+"""The dumps of GEM's GSM-19: Geosoft XYZ under a header of their own, with the date in its /ID line
+and the latitude in X."""
+
+from __future__ import annotations
+
+import re
+
+from ...errors import InputError
+from ...notes import Notes
+from .. import geosoft_xyz
+from ..records import Damage, Records
+from ..text import TextFile
+
+_MONTHS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
+_DATE = re.compile(r"\W*ID\b.*?(\d\d?) *([IVX]{1,4}) *(\d\d(?:\d\d)?)\s*$")
+
+
+def recognises(file: TextFile) -> bool:
+    return any(re.match(r"\W*Gem Systems GS", line, re.IGNORECASE) for line in file.head[:10])
+
+
+def _date(line: str) -> str | None:
+    found = _DATE.match(line[:200])
+    if not found or found[2] not in _MONTHS:
+        return None
+    return f"{int(found[1]):02}.{_MONTHS.index(found[2]) + 1:02}.{found[3]}"
+
+
+def read(file: TextFile, damage: Damage, mark: str | None, notes: Notes) -> Records:
+    head = [line.strip("/ \t") for line in file.head[:2000]]
+    header = next((line for line in head if re.match(r"(X\s+Y|(?i:lat\w*)\s)\s*", line)), None)
+    if header is None:
+        raise InputError(
+            f"{file.name} is a GEM GSM-19 file without positions, as a base station's is. It names "
+            "no X and Y columns."
+        )
+    # The VLF readings that may follow differ in number from record to record.
+    names = re.split(r"\s+(?:slope|n\*)", header)[0].split()
+    records = (line.split() for line in head if re.match(r"-?\d[\d.]*\s+-?\d", line))
+    places = [cells[:2] for cells in records if cells[0].strip("0.")][:20]
+    if places and all(re.fullmatch(r"-?\d{1,3}\.\d{5,}", c) for cells in places for c in cells):
+        names[:2] = "latitude", "longitude"
+    found = geosoft_xyz.read(file, damage, mark, names=names, date_of=_date)
+    found.format, found.date_order, found.time_format = "a GEM GSM-19 file", "day", "HHMMSS"
+    found.comments += [f"UTM zone {line}" for line in head if re.fullmatch(r"\d\d?[C-X]", line)]
+    for zone in (line for line in head[:20] if re.fullmatch(r"UTC ?[+-][\d:]*[1-9][\d:]*", line)):
+        notes.chose(f"The times are left on the instrument's clock, {zone}.")
+    return found

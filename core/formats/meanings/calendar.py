@@ -1,0 +1,198 @@
+"""A column of dates: every way that it could be read, until only one is left."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Collection
+from contextlib import suppress
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from .. import dates
+from .sheet import Sheet, middle, texts
+from .units import TIME
+from .words import words
+
+DAY = 86400.0
+ORDERS = {
+    "year": "year first",
+    "day": "day first",
+    "month": "month first",
+    "ordinal": "year and day of the year",
+    "serial": "a spreadsheet's day number",
+}
+_LAYOUTS = {"ordinal": "y ?ddd", "year": "y ?mm ?dd", "day": "dd ?mm ?y", "month": "mm ?dd ?y"}
+#: Where the year, the month and the day stand.
+_PLACES = {"year": (0, 1, 2), "day": (2, 1, 0), "month": (2, 0, 1)}
+_UNIX = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+#: Of two readings, one before 1950 is not believed.
+_EARLIEST = -20 * 365.25 * DAY
+
+
+def read_day(text: str, order: str) -> float:
+    """The start of the day in seconds since 1970, or NaN if the text is no date in that order."""
+    if order == "year" and re.fullmatch(r"\d{3}", text):
+        text = text.zfill(6)
+    if found := re.fullmatch(r"(19\d\d|20\d\d|\d\d)[/: -]?(\d{3})", text):
+        if order == "ordinal":
+            return float(dates.from_ordinal(dates.full_year(int(found[1])), int(found[2])))
+        if not text.isdecimal():
+            return np.nan
+    if order == "serial" and re.fullmatch(r"[2-6]\d{4}", text):
+        return (float(text) - 25569) * DAY
+    packed = r"(\d{4})(\d\d)(\d\d)" if order == "year" else r"(\d\d?)(\d\d)(\d{4})"
+    forms = (r"(\d\d?)(\d\d)(\d\d)", packed, r"(\d{4}|\d\d?)[/. -]+(\d\d?)[/. -]+(\d{4}|\d\d?)\.?")
+    if found := next(filter(None, (re.fullmatch(form, text) for form in forms)), None):
+        own = "year" if len(found[1]) == 4 else order
+        if own not in _PLACES:
+            return np.nan
+        year, month, day = (found[1 + place] for place in _PLACES[own])
+        if (len(year) == 1 and not text.isdecimal()) or not 1900 <= dates.full_year(
+            int(year)
+        ) < 2100:
+            return np.nan
+        return float(dates.from_calendar(dates.full_year(int(year)), int(month), int(day)))
+    with suppress(InputError):
+        if re.search("[a-z]{3}", text.lower()) or re.fullmatch(r"(19|20)\d\d([.,]\d+)?", text):
+            return dates.parse_moment(text)
+    return np.nan
+
+
+def _packed_moments(numbers: Array, digits: int) -> Array:
+    """Of YYYYMMDD followed by so many digits of HHMMSS."""
+    day, clock = np.divmod(numbers, 10.0**digits)
+    start = dates.from_calendar(day // 10_000, day // 100 % 100, day % 100)
+    return np.where((day > 19e6) & (day < 21e6), start, np.nan) + dates.from_hhmmss(
+        clock * 10.0 ** (6 - digits)
+    )
+
+
+def _counted(numbers: Array, form: str) -> Array:
+    """Moments that are one number each; NaN for those that do not fit the form."""
+    with np.errstate(invalid="ignore"):
+        if form.startswith("YYYY"):
+            return _packed_moments(np.where(np.abs(numbers) < 1e15, numbers, np.nan), len(form) - 8)
+        if form == "decimal years":
+            return dates.moment(np.where((numbers >= 1900) & (numbers < 2100), numbers, np.nan))
+        if form == ORDERS["serial"]:
+            return np.where((numbers >= 2e4) & (numbers < 7e4), (numbers - 25569) * DAY, np.nan)
+        seconds = numbers / _UNIX[form.split()[0]]
+        return np.where((seconds > 1e8) & (seconds < 4.1e9), seconds, np.nan)
+
+
+class Calendar:
+    """Reads the column `name`, if that holds dates: it is false otherwise. `how` says in what way.
+    A `custom` order is the format's own, and holds unless the dates or the user gainsay it. A
+    column that is not `named` as a date holds one only if that is beyond doubt."""
+
+    def __init__(self, sheet: Sheet, name: str, custom: str | None, *, named: bool) -> None:
+        self._sheet, self.name, self._custom = sheet, name, custom
+        self._form, self._orders, self._days = "", list(ORDERS), dict[str, float]()
+        self.how = ""
+        if sheet.sample[name].dtype.kind == "M":
+            self.how = "as written"
+            return
+        numbers = sheet.numbers(name)[np.isfinite(sheet.numbers(name))]
+        if sheet.has_numbers(name):
+            named &= sheet.unit(name).kind != TIME
+            stamped = "stamp" in name.lower() and len(np.unique(numbers)) > len(numbers) / 2
+            forms = ["YYYYMMDDHHMMSS", "YYYYMMDDHHMM", *(f"{unit} since 1970" for unit in _UNIX)]
+            if (
+                named
+                and np.any(numbers % 1)
+                and not (stamped and np.ptp(numbers) > 0.01 * len(numbers))
+            ):
+                forms += ["decimal years", ORDERS["serial"]]
+            fitting = (f for f in forms if np.isfinite(_counted(numbers, f)).mean() > 0.5)
+            self.how = self._form = next(fitting, "")
+            if self._form or not named or stamped:
+                return
+        days = {self._split(cell)[0] for cell in set(texts(sheet.sample[name])[:5000]) if cell}
+        self._settle(days - {""})
+
+    def __bool__(self) -> bool:
+        return bool(self.how)
+
+    @staticmethod
+    def _split(cell: str) -> tuple[str, float]:
+        """The date, which is "" if it is blank or all zeros, and the time of day."""
+        cell = re.sub(r"^(\d{8})[T_ ](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4", cell)
+        try:
+            day, clock = dates.split_clock(cell)
+        except ValueError:
+            return cell, np.nan
+        return day.strip() if day.strip("0/.- ") else "", clock
+
+    def _settle(self, days: Collection[str]) -> None:
+        """Keep the orders that suit these days too, and stop if they disagree."""
+        sheet, days = self._sheet, sorted(days)
+        found = {order: np.array([read_day(day, order) for day in days]) for order in self._orders}
+        most = max(np.isfinite(seconds).sum() for seconds in found.values())
+        if not most:
+            return
+        options, header = sheet.options, words(sheet.header(self.name))
+        typed = options.date_order or {True: "day", False: "month", None: None}[options.day_first]
+        declared = next((o for o, layout in _LAYOUTS.items() if re.search(layout, header)), None)
+        orders = [order for order in found if np.isfinite(found[order]).sum() == most]
+        for order in (typed, declared):
+            orders = [order] if order in orders else orders
+        if typed and typed not in orders:
+            sheet.notes.warn(f"{sheet.name}: the dates in {self.name} cannot be {ORDERS[typed]}.")
+        possible, orders = orders, self._likeliest(orders, found, days[0])
+        others = [o for o in orders if not _same(found[o], found[orders[0]])]
+        if others:
+            row = int(np.nanargmax(np.abs(found[others[0]] - found[orders[0]])))
+            readings = dict.fromkeys(_shown(found[order][row]) for order in orders)
+            raise dates.AmbiguousDate(
+                f"{sheet.name}: the date '{days[row]}' in {self.name} could be "
+                f"{' or '.join(readings)}. Choose the {sheet.parameter('DATE_ORDER')}."
+            )
+        seconds = found[orders[0]]
+        if any(not _same(found[order], seconds) for order in possible):
+            row = int(np.argmax(np.isfinite(seconds)))
+            sheet.notes.chose(
+                f"The dates in {self.name} are guessed to be {ORDERS[orders[0]]}: '{days[row]}' is "
+                f"{_shown(seconds[row])}. If not, choose the {sheet.parameter('DATE_ORDER')}."
+            )
+        self._orders, self.how = orders, ORDERS[orders[0]] if len(orders) < 3 else "as written"
+        self._days.update(zip(days, seconds.tolist()))
+
+    def _likeliest(self, orders: list[str], found: dict[str, Array], example: str) -> list[str]:
+        """A survey lies in the past, and does not leap by years. Points mean day first."""
+        spans = {order: np.nanmax(found[order]) - np.nanmin(found[order]) for order in orders}
+        for test in (
+            lambda order: _EARLIEST < middle(found[order]) < time.time() + DAY,
+            lambda order: spans[order] < 300 * DAY or min(spans.values()) > 60 * DAY,
+            lambda order: order == (self._custom or "day" * (example.count(".") > 1)),
+        ):
+            orders = list(filter(test, orders)) or orders
+        return orders
+
+    def read(self, column: Array) -> Array:
+        """Seconds since 1970."""
+        if column.dtype.kind == "M":
+            return dates.seconds_of(column)
+        if self._form:
+            return _counted(self._sheet.read({self.name: column}, self.name), self._form)
+        cells = texts(column)
+        parts = {cell: self._split(cell) if cell else ("", 0.0) for cell in set(cells)}
+        self._settle({day for day, _ in parts.values()} - self._days.keys() - {""})
+        moments = {
+            cell: self._days.get(day, np.nan) + clock for cell, (day, clock) in parts.items()
+        }
+        seconds = np.array([moments[cell] for cell in cells], float)
+        for row in np.flatnonzero(np.isnan(seconds)).tolist():
+            if parts[cells[row]][0]:
+                self._sheet.unreadable(row, str(cells[row]), self.name, "date")
+        return seconds
+
+
+def _same(first: Array, second: Array) -> bool:
+    return not np.any(np.abs(np.nan_to_num(first - second)) > 0)
+
+
+def _shown(seconds: float) -> str:
+    return str(dates.stamps(np.array(seconds)))[:10]

@@ -1,0 +1,154 @@
+"""The moment of each record, from whichever columns hold its date and its time of day."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array, Table, length
+from .. import dates
+from .calendar import DAY, Calendar
+from .daytime import Daytime
+from .names import rank
+from .sheet import Sheet, middle
+from .words import mentions
+
+_OTHER_TIME = r"local|travel|two ?way|elapsed|delay|creat\w*|proc\w*|updat\w*|modif\w*|zone|offset"
+#: A clock has passed midnight if it comes back within so many seconds of a day earlier: beside a
+#: date that stays as it was, and without any date.
+MIDNIGHT = (3600.0, 0.3 * DAY)
+_RANGES = {"year": (0, 2100), "month": (1, 12), "day": (1, 367), "hour": (0, 24)}
+
+
+class Clock:
+    """`dated` says whether there are dates, and `timed` whether there are dates or times of day.
+    `date_order` and `time_format` are the custom of the file's kind, if it has one."""
+
+    def __init__(
+        self, sheet: Sheet, date_order: str | None = None, time_format: str | None = None
+    ) -> None:
+        self._sheet = sheet
+        self._last, self._days_on = (np.nan, np.nan), 0
+        days, times = (self._named(role) for role in ("date", "time"))
+        self._parts = self._find_parts()
+        self._calendar = self._find_calendar(days, times, date_order)
+        used = [*self._parts.values(), *([self._calendar.name] if self._calendar else [])]
+        clocks = (Daytime(sheet, name, time_format) for name in times if name not in used)
+        found = sorted(filter(None, clocks), key=lambda clock: bool(clock.rival))
+        self._daytime = found[0] if found and "hour" not in self._parts else None
+        self.dated = bool(self._calendar or "year" in self._parts)
+        self.timed = bool(self.dated or self._daytime or self._parts)
+        self._announce([name for name in days if name not in used], times)
+
+    def _named(self, role: str) -> list[str]:
+        sheet = self._sheet
+        if role in sheet.given:
+            return list(filter(None, [sheet.given[role]]))
+        found = sheet.candidates(role, lambda name: not mentions(name, _OTHER_TIME))
+        return [name for name in found if not sheet.is_empty(name)] or [
+            name for name in found[:1] if sheet.sample[name].dtype.kind == "M" and sheet.strict
+        ]
+
+    def _find_parts(self) -> dict[str, str]:
+        """Columns that hold one number of the date or the time each."""
+        sheet, parts = self._sheet, dict[str, str]()
+        for role in ("year", "month", "day", "hour", "minute", "second"):
+            low, high = _RANGES.get(role, (0, 61))
+            for name in sheet.candidates(role, lambda name: name not in parts.values()):
+                if low <= middle(sheet.numbers(name)) <= high:
+                    parts.setdefault(role, name)
+        dated = {"year", "day"} <= parts.keys() and "date" not in sheet.given
+        timed = {"hour", "minute"} <= parts.keys() and "time" not in sheet.given
+        kept = ("year", "month", "day") * dated + ("hour", "minute", "second") * timed
+        return {role: name for role, name in parts.items() if role in kept}
+
+    def _find_calendar(
+        self, days: list[str], times: list[str], order: str | None
+    ) -> Calendar | None:
+        sheet = self._sheet
+        if "year" in self._parts or sheet.given.get("date") == "":
+            return None
+        days = [*days, *sheet.candidates("year", lambda name: np.nansum(sheet.numbers(name) % 1))]
+        days.sort(key=lambda name: rank("time", name) is not None)
+        found = (Calendar(sheet, name, order, named=name in days) for name in [*days, *times])
+        return next(filter(None, found), None)
+
+    def _announce(self, unread: list[str], times: list[str]) -> None:
+        sheet, parts = self._sheet, self._parts
+        for role, own in (
+            ("date", ("year", "month", "day")),
+            ("time", ("hour", "minute", "second")),
+        ):
+            if names := [parts[part] for part in own if part in parts]:
+                sheet.take(role, *names)
+        for role, reader in (("date", self._calendar), ("time", self._daytime)):
+            if reader:
+                sheet.take(role, reader.name, how=reader.how)
+        if self._daytime and self._daytime.rival:
+            sheet.notes.warn(
+                f"{sheet.name}: the times in {self._daytime.name} are taken as seconds, and could "
+                f"be {self._daytime.rival}. Choose the {sheet.parameter('TIME_FORMAT')}."
+            )
+        if (
+            self._calendar
+            and "1970" in self._calendar.how
+            and sheet.says(self._calendar.name, "gps")
+        ):
+            sheet.notes.warn(
+                f"{sheet.name}: {self._calendar.name} is taken to count from 1970. If it counts "
+                "from 1980, as GPS does, the dates are ten years early."
+            )
+        unread = [
+            name for name in unread if rank("time", name) is None or name in sheet.given.values()
+        ]
+        if unread and not self.dated:
+            sheet.notes.warn(
+                f"{sheet.name}: {unread[0]} holds no dates that can be read, such as "
+                f"'{min(sheet.distinct(unread[0]), default='')[:30]}'."
+            )
+        elif self.dated and "time" not in sheet.taken:
+            for name in times[:1] if times[:1] != list(sheet.taken["date"][0]) else ():
+                sheet.notes.chose(f"{name} is not read as a time of day.")
+
+    def read(self, table: Table) -> Array:
+        """Of the next records: seconds since 1970, or since the first midnight if not `dated`."""
+        parts = {role: self._sheet.read(table, name) for role, name in self._parts.items()}
+        days = np.full(length(table), 0.0 if self.timed else np.nan)
+        if self._calendar:
+            days = self._calendar.read(table[self._calendar.name])
+        elif "month" in parts:
+            days = dates.from_calendar(dates.full_year(parts["year"]), parts["month"], parts["day"])
+        elif "year" in parts:
+            days = dates.from_ordinal(dates.full_year(parts["year"]), parts["day"])
+        if "hour" in parts:
+            clock = 3600 * parts["hour"] + 60 * parts["minute"] + parts.get("second", 0)
+        elif self._daytime:
+            clock = self._daytime.read(table[self._daytime.name])
+        else:
+            return days
+        return self._joined(days, np.where(np.abs(clock) < 366 * DAY, clock, np.nan))
+
+    def _joined(self, days: Array, clock: Array) -> Array:
+        known = np.isfinite(days + clock)
+        midnights = np.where(np.isnan(days), np.nan, np.nan_to_num(days) // DAY * DAY)
+        if len(np.unique((days - midnights)[known])) > 1:  # the dates have their own times of day
+            near = clock + DAY * np.round((days - clock) / DAY)
+            return np.where(np.nan_to_num(np.abs(near - days), nan=DAY) < 60, near, days)
+        seconds = np.where(known | (not self.dated), midnights + clock, days)
+        seconds[known] += DAY * self._midnights_passed(midnights[known], clock[known])
+        return seconds
+
+    def _midnights_passed(self, days: Array, clock: Array) -> Array:
+        """Since the date last changed."""
+        changed = np.diff(days, prepend=self._last[0]) != 0
+        steps = np.nan_to_num(np.diff(clock, prepend=self._last[1]))
+        back = np.abs(steps + DAY) < MIDNIGHT[not self.dated]
+        passed = np.full(len(days), self._days_on)
+        for row in np.flatnonzero(changed | back | (steps > DAY - MIDNIGHT[1])).tolist():
+            count = 0 if changed[row] else max(self._days_on + (1 if back[row] else -1), 0)
+            if count != self._days_on:
+                passed[row:] = self._days_on = count
+        if len(days):
+            self._last = days[-1], clock[-1]
+        if self.dated and passed.any():
+            self._sheet.notes.chose("Where the clock passes midnight, the date is moved on.")
+        return passed

@@ -1,0 +1,84 @@
+"""The columns in which an instrument or an editor marks readings as bad."""
+
+from __future__ import annotations
+
+import re
+from typing import Callable
+
+import numpy as np
+
+from ...arrays import Array, Table, length
+from .sheet import Sheet, texts
+from .words import words
+
+_NO = {"0", "false", "f", "no", "n"}
+_YES = {"1", "true", "t", "yes", "y"}
+_BAD = re.compile(r"bad|invalid|reject.*|fail.*|err.*|drop.*|unlock.*|no ?lock|lost|spike|nok")
+_OWNER = r"(?:(?:mag|tmi|field|signal|data|reading|is) ?)*"
+#: By the end of a column's name: whether a cell, in lower case, marks its reading as bad.
+_KINDS: dict[str, Callable[[str], bool]] = {
+    "valid|validity|lock|locked|ok|good|use": lambda cell: cell in _NO,
+    "invalid|bad|reject|rejected|drop ?out|dead ?zone": lambda cell: cell in _YES,
+    # GEM and SeaSPY give two digits, for the gradient and the signal; 99 is best.
+    "sq": lambda cell: cell.isdecimal() and "0" in cell.zfill(2)[-2:],
+    # MGD77T: good, fair, poor, bad, and suspected by the originator or by the data centre.
+    "qualco": lambda cell: cell in ("4", "5", "6"),
+    "(gps|gnss|fix) ?(fix|valid|quality|qual|status)": lambda cell: cell in {*_NO, "v", "no fix"},
+}
+_CODES = "(quality|qual|qc|status|flag)( (flag|code))?"
+
+
+class Flags:
+    """Of the readings in the column `value`."""
+
+    def __init__(self, sheet: Sheet, value: str) -> None:
+        self._sheet = sheet
+        self._tests: dict[str, Callable[[str], bool]] = {}
+        own = re.escape(words(value).replace(" data", ""))
+        typed = sheet.given.get("quality")
+        for name in sheet.free() if typed is None else filter(None, [typed]):
+            if sheet.sample[name].dtype.kind == "M":
+                continue
+            owner = ".*" if typed else f"(?:{own} ?|{_OWNER})"
+            kind = next((k for k in _KINDS if re.fullmatch(f"{owner}({k})", words(name))), None)
+            if kind or typed or re.fullmatch(owner + _CODES, words(name)):
+                self._consider(name, _KINDS.get(kind or ""), typed=bool(typed))
+        if self._tests:
+            sheet.take("quality", *self._tests)
+
+    def _consider(self, name: str, test: Callable[[str], bool] | None, *, typed: bool) -> None:
+        sheet = self._sheet
+        cells = [cell.lower() for cell in texts(sheet.sample[name]) if cell]
+        kinds = set(cells)
+        if test is None and typed and not any(map(_BAD.fullmatch, kinds)):
+            usual = max(kinds, key=cells.count, default="")
+            sheet.notes.chose(f"Readings whose {name} is not {usual or 'empty'} are left out.")
+            test = usual.__ne__
+        elif test is None and sheet.has_numbers(name):
+            if 1 < len(kinds) <= 6 and not any(sheet.says(n, "sat\\w*") for n in sheet.sample):
+                sheet.notes.warn(
+                    f"{sheet.name}: the codes in {name} are not known, so no reading is left out "
+                    f"for them. Name it as {sheet.parameter('quality')} to keep only the commonest."
+                )
+            return
+        test = test or (lambda cell: bool(_BAD.fullmatch(cell)))
+        marked = sum(map(test, cells))
+        if typed or marked <= 0.8 * len(sheet.sample[name]):
+            self._tests[name] = test
+        elif not sheet.says(name, "gps|gnss|fix"):  # which may be logged only with each fix
+            sheet.notes.warn(
+                f"{sheet.name}: {name} marks nearly all of the first readings as bad, and is set "
+                f"aside. Name it as {sheet.parameter('quality')} if it is right."
+            )
+
+    def read(self, table: Table, known: Array) -> Array:
+        """Where the readings that are `known` are bad."""
+        bad = np.zeros(length(table), bool)
+        for name, test in self._tests.items():
+            cells = texts(table[name])
+            marks = {cell for cell in set(cells) if cell and test(cell.lower())}
+            if marks:
+                own = np.array([cell in marks for cell in cells]) & known & ~bad
+                self._sheet.notes.drop(own.sum(), f"readings that {name} marks as bad")
+                bad |= own
+        return bad

@@ -1,0 +1,179 @@
+"""A table's first records, and which of its columns have been given a role."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Callable
+
+import numpy as np
+
+from ...arrays import Array, Table
+from ...errors import InputError
+from ...notes import Notes
+from ..dummies import find_dummies
+from ..numbers import parse_numbers
+from ..options import Options
+from ..records import Column
+from .names import rank
+from .units import UNKNOWN, Unit, unit_of
+from .words import mentions
+
+
+def texts(column: Array) -> list[str | None]:
+    """A column's cells as text, with 1001.0 as 1001."""
+    if column.dtype == object:
+        return list(column)
+    unique, inverse = np.unique(column, return_inverse=True)
+    return list(np.array([None if np.isnan(v) else f"{v:.15g}" for v in unique], object)[inverse])
+
+
+def middle(values: Array) -> float:
+    """The median of those that are known, or NaN."""
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+class Sheet:
+    """The `sample` has floats, text or moments under each name. `given` has the column of each role
+    that is settled beforehand, or "" for none. `columns` may say more of each than its name does.
+    """
+
+    #: Whether a doubt stops the reading, even where the role could be left empty.
+    strict = True
+    #: A value that stands for none, besides the usual ones.
+    dummy: float | None = None
+
+    def __init__(
+        self,
+        name: str,
+        sample: Table,
+        given: Mapping[str, str],
+        notes: Notes,
+        options: Options | None = None,
+        columns: Mapping[str, Column] | None = None,
+    ) -> None:
+        self.name, self.sample, self.given, self.notes = name, sample, dict(given), notes
+        self.options, self._columns = options or Options(), columns or {}
+        #: For each role that was found: its columns, and how they are read.
+        self.taken: dict[str, tuple[tuple[str, ...], str]] = {}
+        self._numbers: Table = {}
+
+    def parameter(self, role: str) -> str:
+        """The one that names a role's column, or that a key in capitals stands for."""
+        return role if role.isupper() else f"{role.upper()}_COLUMN"
+
+    def unreadable(self, row: int, text: str, name: str, kind: str) -> None:
+        """Report a cell of the current batch."""
+        self.notes.warn(f"Field '{name}' holds text that is no {kind}, such as '{text[:30]}'.")
+
+    def doubt(self, text: str) -> None:
+        if self.strict:
+            raise InputError(f"{self.name}: {text}")
+        self.notes.warn(f"{self.name}: {text}")
+
+    def listing(self) -> str:
+        return f"Its columns are: {', '.join(list(self.sample)[:60]) or 'none'}."
+
+    def take(self, role: str, *names: str, how: str = "") -> None:
+        self.taken[role] = names, how
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns that have a role."""
+        return list(dict.fromkeys(name for names, _ in self.taken.values() for name in names))
+
+    def free(self) -> list[str]:
+        used = {*self.needed, *self.given.values()}
+        return [name for name in self.sample if name not in used]
+
+    def candidates(self, role: str, test: Callable[[str], object] = bool) -> list[str]:
+        """The free columns whose names fit a role and that pass the `test`, the surest first."""
+        found = [name for name in self.free() if rank(role, name) is not None and test(name)]
+        return sorted(found, key=lambda name: rank(role, name) or 0)
+
+    def first(self, role: str, test: Callable[[str], object] = bool) -> str:
+        """The column that is given, or else the surest that has numbers; "" for none."""
+        found = (name for name in self.candidates(role, test) if self.has_numbers(name))
+        return self.given[role] if role in self.given else next(found, "")
+
+    def only(self, role: str, found: Sequence[str], parameter: str = "") -> str:
+        """The surest of the `candidates`, if it has no equal; "" for none."""
+        best = [name for name in found if rank(role, name) == rank(role, found[0])]
+        if len(best) > 1:
+            self.doubt(
+                f"the {(parameter or role).replace('_', ' ')} could be {' or '.join(best[:6])}. "
+                f"Name one as {self.parameter(parameter or role)}."
+            )
+        return best[0] if len(best) == 1 else ""
+
+    def says(self, name: str, pattern: str) -> bool:
+        """Whether a column's name, unit or description has such words."""
+        return mentions(self.header(name), pattern)
+
+    def header(self, name: str) -> str:
+        column = self._columns.get(name)
+        return f"{name} {column.unit} {column.about}" if column else name
+
+    def unit(self, name: str) -> Unit:
+        return unit_of(name, self._columns[name].unit if name in self._columns else "")
+
+    def unit_as(self, name: str, kinds: Sequence[str], remedy: str) -> Unit | None:
+        """A column's unit, which must be of one of the `kinds`; None if it is refused."""
+        unit = self.unit(name)
+        if unit.kind in (*kinds, ""):
+            return unit
+        if unit.kind == UNKNOWN and unit.text in name:  # perhaps only a remark
+            self.notes.warn(
+                f"{self.name}: '{unit.text}' in {name} is no unit that is known, so the column is "
+                f"taken to be in {kinds[0]}. If it is not: {remedy}"
+            )
+            return Unit()
+        self.doubt(f"{name} is in '{unit.text}', which cannot be turned into {kinds[0]}. {remedy}")
+        return None
+
+    def numbers(self, name: str) -> Array:
+        """Of the sample."""
+        if name not in self._numbers:
+            column = self.sample[name]
+            self._numbers[name] = (
+                column if column.dtype.kind == "f" else np.full(len(column), np.nan)
+            )
+            with suppress(InputError):
+                if column.dtype == object:
+                    self._numbers[name] = self._parsed(column, name)[0]
+        return self._numbers[name]
+
+    def has_numbers(self, name: str) -> bool:
+        """Rather than text or nothing."""
+        column = self.sample[name]
+        filled = sum(cell is not None for cell in column) if column.dtype == object else 0
+        return bool(np.isfinite(self.numbers(name)).sum() > filled / 2)
+
+    def is_empty(self, name: str) -> bool:
+        column = self.sample[name]
+        return not any(column) if column.dtype == object else bool(np.isnan(column).all())
+
+    def distinct(self, name: str) -> set[str]:
+        """The sample's cells, in lower case."""
+        return {cell.lower() for cell in set(texts(self.sample[name])) if cell}
+
+    def read(self, table: Table, name: str) -> Array:
+        """A batch's column as numbers, even if leading zeros or a stray word made it text."""
+        if table[name].dtype != object:
+            return table[name].astype(float, copy=False)
+        values, bad = self._parsed(table[name], name)
+        for row in bad[: None if self.strict else 1]:
+            self.unreadable(row, table[name][row], name, "number")
+        return values
+
+    def measure(self, table: Table, name: str, scale: float) -> Array:
+        """As `read`, for numbers that are about to change: dummies would no longer show."""
+        values = self.read(table, name)
+        return np.where(find_dummies(values, self.dummy), np.nan, values * scale)
+
+    def _parsed(self, cells: Iterable[str | None], name: str) -> tuple[Array, list[int]]:
+        try:
+            return parse_numbers([cell or "" for cell in cells], self.options.decimal)
+        except InputError as error:
+            raise InputError(f"{self.name}, '{name}': {error} Convert it to numbers.") from error

@@ -1,0 +1,23 @@
+"""Column names as words, however they were joined."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+
+BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_GLUED = re.compile(r"(?<![a-z])mag(?!n|l\b)|mag(?![a-z])|gps|gnss|igrf|(?<![a-z])tmi")
+
+
+@lru_cache(maxsize=8192)
+def words(text: str) -> str:
+    """In lower case with blanks between: FINALMAG, FinalMag and final_mag are all "final mag"."""
+    text = _CAMEL.sub(" ", unicodedata.normalize("NFKC", text)).lower()
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|[°%]", _GLUED.sub(r" \g<0> ", text)))
+
+
+def mentions(text: str, pattern: str) -> bool:
+    """Whether some run of the text's whole words fits the pattern."""
+    return bool(re.search(rf"\b(?:{pattern})\b", words(text)))

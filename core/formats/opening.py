@@ -1,0 +1,49 @@
+"""Telling a survey file's format from its content."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from ..errors import InputError
+from ..notes import Notes
+from . import delimited, gdf2, geosoft_xyz, mgd77
+from .instruments import g858, gem, seaspy
+from .options import Options
+from .records import Damage, Records
+from .text import TextFile, companion
+
+
+def open_records(path: Path, options: Options, notes: Notes) -> tuple[TextFile, Records, Damage]:
+    """Any file of an ASEG-GDF2 set will do."""
+    file, mark = TextFile(path, notes, options.encoding), options.decimal
+    is_definition = gdf2.recognises(file)
+    other = companion(path, "dat" if is_definition else "dfn")
+    if is_definition and other is None:
+        raise InputError(f"{file.name} defines ASEG-GDF2 fields, but no .dat file lies beside it.")
+    if is_definition or (other and re.search(r"\.(dat|des|met)\b", file.name.lower())):
+        dfn, dat = (
+            TextFile(companion(path, e) or path, notes, options.encoding) for e in ("dfn", "dat")
+        )
+        damage = Damage(dat.name, notes)
+        return dat, gdf2.read(dfn, dat, damage, mark), damage
+    damage = Damage(file.name, notes)
+    if mgd77.is_classic(file):
+        records = mgd77.read_classic(file, damage, notes)
+    elif layout := mgd77.tabbed_layout(file):
+        records = mgd77.read_tabbed(file, layout, damage, mark, notes)
+    elif gem.recognises(file):
+        records = gem.read(file, damage, mark, notes)
+    elif seaspy.recognises(file):
+        records = seaspy.read(file, damage, notes)
+    elif g858.recognises(file):
+        records = g858.read(file, damage)
+    else:
+        reader = geosoft_xyz if geosoft_xyz.recognises(file) else delimited
+        records = reader.read(file, damage, mark)
+        names = {column.name.upper() for column in records.columns}
+        if names & {"TOP_RDG", "BOTTOM_RDG", "READING_1"} and "MARK" in names:  # from MagMap
+            records.date_order = "month"
+        if {"nT", "L", "H"} <= {column.name for column in records.columns}:  # from GEM's drones
+            records.roles["quality"] = "L"
+    return file, records, damage

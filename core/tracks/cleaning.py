@@ -1,0 +1,95 @@
+"""A track's points that can be used: in order, where they were taken, and with real values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Table, rows
+from ..formats import fixes
+from ..formats.dummies import find_dropouts, find_dummies
+from ..notes import Notes
+from .track import Track
+
+#: A line is out of order if it has so many leaps, and runs so many times its own length.
+LEAPS, DETOUR = 5, 3.0
+
+
+def usable_points(
+    track: Track, dummy: float | None, notes: Notes, *, needs_value: bool = True
+) -> Table:
+    """The points that have a position and a value, with NaN for the dummies in each channel. They
+    have `u`, `v`, and the number of their `stretch` between the track's breaks."""
+    breaks = np.zeros(len(track.u), int) if track.breaks is None else track.breaks
+    channels = {"value": track.value, **track.channels}
+    points = {name: np.array(values, float) for name, values in channels.items()}
+    points.update(u=track.u, v=track.v, stretch=np.cumsum(breaks))
+    points = _placed(track, points, notes)
+    notes.drop(needs_value * np.sum(~np.isfinite(points["value"])), "points without a value")
+    for name in channels:
+        values = points[name]
+        dummies = find_dummies(values, dummy)
+        if dummies.any():
+            what = "points" if name == "value" else f"{name.replace('_', ' ')} readings"
+            notes.drop(dummies.sum(), f"{what} with the dummy {values[dummies][0]:g}")
+        points[name] = np.where(dummies | ~np.isfinite(values), np.nan, values)
+    lost = find_dropouts(points["value"])
+    notes.drop(lost.sum(), "dropouts, where the sensor read zero or near it")
+    points["value"][lost] = np.nan
+    return rows(points, np.isfinite(points["value"]) | (not needs_value))
+
+
+def _placed(track: Track, points: Table, notes: Notes) -> Table:
+    geographic = not track.surface.planar
+    name = "the track" if track.line is None else f"line {track.line}"
+    placed = np.isfinite(points["u"] + points["v"])
+    if (index := fixes.between_fixes(placed)) is not None:
+        notes.chose("Points between the receiver's fixes are placed between them.")
+        u, v = points["u"][placed], points["v"][placed]
+        points["u"], points["v"] = fixes.at_index(u, v, index, geographic=geographic)
+        for channel in points.keys() & {"elevation", "year"}:
+            points[channel] = np.where(placed, points[channel], np.nan)
+        placed = np.isfinite(index)
+    notes.drop(np.sum(~placed), "points without a valid position")
+    points = rows(points, placed)
+    if placed.sum() < 4:
+        return points
+    places = track.surface.cartesian(points["u"], points["v"])
+    if (
+        not np.ptp(points["stretch"])
+        and (order := _by_position(places, points["value"])) is not None
+    ):
+        notes.warn(f"The points of {name} are out of order, and were sorted by their positions.")
+        points, places = rows(points, order), places[order]
+    if (wild := fixes.find_wild(places)).any():
+        notes.warn(f"Fixes that lie far off {name} are left out: {wild.sum():,}.")
+        notes.drop(wild.sum(), "wild fixes")
+        points, places = rows(points, ~wild), places[~wild]
+    if held := fixes.spread_held(places, points["value"]):
+        notes.chose("Where a fix is held over several readings, they are spread to the next one.")
+        points["u"], points["v"] = fixes.towards(
+            points["u"], points["v"], *held, geographic=geographic
+        )
+    return points
+
+
+def _by_position(places: Array, values: Array) -> Array | None:
+    """The order along a straight line, if the points leap to and fro on it and their values are
+    smoother so. A line that was run several times has no such leaps."""
+
+    def steps(places: Array) -> Array:
+        return np.linalg.norm(np.diff(places, axis=0), axis=1)
+
+    logged, extent = steps(places), np.linalg.norm(np.ptp(places, axis=0))
+    if not logged.sum() > DETOUR * extent:
+        return None
+    ends = places[np.linalg.norm(places - places[0], axis=1).argmax()]
+    ahead = places[np.linalg.norm(places - ends, axis=1).argmax()] - ends
+    order = np.argsort(places @ ahead, kind="stable")
+    path = steps(places[order]).sum()
+    leaps = logged[logged > max(5 * path / len(places), extent / 20)]
+    if path > 1.5 * extent or len(leaps) < LEAPS or leaps.sum() < logged.sum() / 2:
+        return None
+    before, after = (np.nansum(np.abs(np.diff(a))) for a in (values, values[order]))
+    if after > before:
+        return None
+    return order if order[0] < order[-1] else order[::-1]

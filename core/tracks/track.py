@@ -1,0 +1,25 @@
+"""The track: measurements as they were logged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..arrays import Array, Table
+from ..geodesy import Surface
+
+
+@dataclass(frozen=True)
+class Track:
+    """Measurements in the order logged, at ground positions `u`, `v` (see `Surface`).
+
+    `channels` may hold `elevation`, `water_depth` and `year`. NaN marks what is missing.
+    `breaks` is true at each point that is known to follow a gap.
+    """
+
+    surface: Surface
+    u: Array
+    v: Array
+    value: Array
+    channels: Table = field(default_factory=dict)
+    line: str | None = None
+    breaks: Array | None = None

@@ -1,0 +1,144 @@
+"""What the attributes of a layer of tracks say of each point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+from qgis.core import QgsWkbTypes
+
+from ...core.arrays import Table
+from ...core.formats import dates
+from ...core.formats.meanings.clock import Clock
+from ...core.formats.meanings.field import Field
+from ...core.formats.meanings.heights import Heights
+from ...core.formats.meanings.lines import Lines
+from ...core.formats.meanings.units import LENGTH, Unit
+from ..run import Run
+from .columns import Columns
+from .layers import Features, moments
+
+#: The fields of the magnetic field that need no judging, the most refined first.
+USUAL_VALUES = (
+    "levelled",
+    "filtered",
+    "anomaly",
+    "value",
+    "calculated",
+    "total_field",
+    "tmi",
+    "mag",
+)
+_PARAMETERS = {
+    "value": "VALUE_FIELD",
+    "line": "LINE_FIELD",
+    "elevation": "ELEVATION_FIELD",
+    "water_depth": "WATER_DEPTH_FIELD",
+}
+
+
+class Attributes:
+    """`values` are the usual names of the value field, which is sought only if there are any. It is
+    the magnetic field unless one is "depth": an anomaly if there is one, unless only a `total` will
+    do. `extra` is another field parameter with its usual names. `dated` reads dates if there are
+    any, and `timed` even times of day.
+
+    `indices` are of the fields that `read` needs. The elevation may be to come `from_z`.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        layer: Features,
+        values: Sequence[str],
+        extra: tuple[str, Sequence[str]],
+        *,
+        dated: bool = False,
+        timed: bool = False,
+        total: bool = False,
+    ) -> None:
+        self._layer = layer
+        usual = {"value": values, "line": ["line"], "elevation": ["elevation"]}
+        usual["water_depth"] = ["water_depth"]
+        parameters = {**_PARAMETERS, **({"time": "TIME_FIELD"} if timed else {})}
+        parameters.update({"date": "DATE_FIELD"} if run.given("DATE_FIELD") else {})
+        self._sheet = sheet = Columns(run, layer, parameters, usual)
+        if not run.algorithm.parameterDefinition("WATER_DEPTH_FIELD"):
+            sheet.given["water_depth"] = ""
+        self._plain = {"extra": layer.field(*extra), "order": layer.field("ORDER_FIELD")}
+        self.from_z = self._settle_z(run)
+        self._lines, self._heights = Lines(sheet), Heights(sheet)
+        self._clock = self._find_clock(timed=timed) if dated or timed else None
+        self._field, self._scale = None, 1.0
+        magnetic = "depth" not in values
+        if layer.holds("Line") or (not magnetic and not sheet.given.get("value")):
+            sheet.given["value"] = ""  # a line's values are in M
+        elif not values or QgsWkbTypes.hasM(layer.kind):
+            sheet.given.setdefault("value", "")
+        if magnetic:
+            self._field = Field(sheet, Field.ROLES[total:])
+        elif name := sheet.given["value"]:
+            unit = sheet.unit_as(name, (LENGTH,), "It is taken as metres.") or Unit()
+            self._scale = unit.scale
+            sheet.take("value", name, how=unit.text)
+        self._plain = {name: index for name, index in self._plain.items() if index >= 0}
+        self.indices, self.lack = [*sheet.indices, *self._plain.values()], self._heights.lack()
+
+    def _settle_z(self, run: Run) -> bool:
+        """Z comes before a field that would have to be guessed, unless it is all zeros."""
+        sheet, layer = self._sheet, self._layer
+        refused = (
+            run.given("ELEVATION_FIELD")
+            or sheet.given.get("elevation") == ""
+            and layer.find("elevation") < 0
+        )
+        if not QgsWkbTypes.hasZ(layer.kind) or sheet.given.get("elevation") or refused:
+            return False
+        first = (
+            islice(feature.geometry().vertices(), 500) for feature in islice(layer.read([]), 500)
+        )
+        if not any(abs(point.z()) > 0 for points in first for point in points) and sheet.first(
+            "elevation"
+        ):
+            return False
+        sheet.given["elevation"] = ""
+        return True
+
+    def _find_clock(self, *, timed: bool) -> Clock | None:
+        """Dates that are only an aid, and could be two, are done without."""
+        try:
+            clock = Clock(self._sheet)
+        except dates.AmbiguousDate as error:
+            if timed or self._sheet.given.get("date"):
+                raise
+            self._sheet.notes.warn(f"{error} They are not used: give the DATE.")
+            return None
+        return clock if clock.dated or (timed and clock.timed) else None
+
+    def has(self, name: str) -> bool:
+        """Whether there is a `line`, a `value`, an `elevation` or a `year`."""
+        taken = self._sheet.taken.keys()
+        found: dict[str, object] = {"year": self._clock, "value": taken & {"value", *Field.ROLES}}
+        found["elevation"] = self.from_z or self._heights.gives("elevation")
+        return bool(found.get(name, taken & {"line", "sensor"}))
+
+    def read(self, cells: Sequence[Sequence[Any]]) -> tuple[list[str | None] | None, Table]:
+        """The line names, and the columns that `Survey.add` takes."""
+        sheet, layer = self._sheet, self._layer
+        table = sheet.table(cells)
+        heights = self._heights.read(table) if table else {}
+        found = {name: column for name, column in heights.items() if self._heights.gives(name)}
+        if self._field and self._field.roles:
+            found["value"] = self._field.read(table)[min(self._field.roles)]
+        elif "value" in sheet.taken:
+            found["value"] = sheet.measure(table, sheet.given["value"], self._scale)
+        if self._clock:
+            found["year"] = dates.decimal_year(self._clock.read(table))
+        for (name, index), column in zip(self._plain.items(), cells[len(table) :]):
+            clocked = any(isinstance(cell, str) and ":" in cell for cell in column[:20])
+            if name == "order" and (clocked or layer.fields.at(index).isDateOrTime()):
+                found[name] = moments(column, undated=True)
+            else:
+                found[name] = layer.numbers(column, index)
+        return self._lines.read(table) if self.has("line") else None, found

@@ -1,0 +1,79 @@
+"""A layer's fields as a `Sheet`, so that they are recognised as a file's columns are."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any, Callable
+
+from ...core.arrays import Table
+from ...core.formats.meanings.sheet import Sheet
+from ..run import Run
+from .layers import Features
+
+#: The roles are judged from at most so many features, and so many cells.
+SAMPLE = (5000, 300_000)
+#: What `WITHOUT` offers, in its order.
+OPTIONAL = ("line", "elevation", "water_depth", "date", "quality")
+#: A layer with all of these fields comes from `importsurvey`, which has judged its other columns.
+_IMPORTED = ("line", "anomaly", "total_field", "elevation", "water_depth")
+_INDIRECT = ("sensor", "sensor_depth", "clearance", "ground", "quality")
+
+
+class Columns(Sheet):
+    """`parameters` has the field parameter of each role that has one. Unless that names a field, or
+    none, the first of the role's `usual` names that the layer has settles it."""
+
+    strict = False
+
+    def __init__(
+        self,
+        run: Run,
+        layer: Features,
+        parameters: Mapping[str, str],
+        usual: Mapping[str, Sequence[str]],
+    ) -> None:
+        self._layer, self._parameters = layer, parameters
+        names = layer.fields.names()
+        self._indices = {name: index for index, name in enumerate(names)}
+        count = min(SAMPLE[0], SAMPLE[1] // max(len(names), 1))
+        records = [feature.attributes() for feature in islice(layer.read(), count)]
+        sample = {
+            name: layer.plain([r[i] for r in records], i) for name, i in self._indices.items()
+        }
+        given = dict.fromkeys(_INDIRECT * all(layer.find(name) >= 0 for name in _IMPORTED), "")
+        if run.algorithm.parameterDefinition("WITHOUT"):
+            given.update(dict.fromkeys(run.choices("WITHOUT", OPTIONAL), ""))
+        for role in {**parameters, **usual}:
+            own, parameter = usual.get(role, ()), parameters.get(role, "")
+            if run.given(parameter) or role not in given:
+                index = layer.field(parameter, own)
+                empty = role != "value" and any(layer.find(name) >= 0 for name in own)
+                if index >= 0 or empty or run.given(parameter):
+                    given[role] = names[index] if index >= 0 else ""
+        super().__init__(layer.name, sample, given, run.notes)
+        self.dummy = run.optional("DUMMY")
+
+    def candidates(self, role: str, test: Callable[[str], object] = bool) -> list[str]:
+        """A field that starts empty may fill later, but one that stays empty is none."""
+        found = super().candidates(role, test)
+        return [n for n in found if not self.is_empty(n) or self._layer.is_filled(self._indices[n])]
+
+    def parameter(self, role: str) -> str:
+        return self._parameters.get(role) or f"{super().parameter(role)} of Import survey file"
+
+    def take(self, role: str, *names: str, how: str = "") -> None:
+        super().take(role, *names, how=how)
+        if names[0] not in self.given.values() or how not in ("", "m", "nT", "as written"):
+            fields = " and ".join(f"'{name}'" for name in names)
+            what = role.replace("_", " ")
+            self.notes.chose(f"Taking the {what} from {fields}{f' ({how})' * bool(how)}.")
+
+    @property
+    def indices(self) -> list[int]:
+        """Of the fields that have a role."""
+        return [self._indices[name] for name in self.needed]
+
+    def table(self, cells: Sequence[Sequence[Any]]) -> Table:
+        """From a batch of the attributes at `indices`."""
+        return dict(zip(self.needed, map(self._layer.plain, cells, self.indices)))
