@@ -12,7 +12,7 @@ from ..arrays import Array
 from .dates import from_hhmmss
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
-_MARKS = r"[\s°º˚Â\ufffd:'′’\"″”*_dm-]"
+_MARKS = r"[\s°º˚Â\ufffd:'′’´`\"″”*_dm-]"
 _ANGLE = re.compile(rf"[+-]?{_MARKS}*?(?:{_NUMBER}(?:{_MARKS}+|$)){{1,3}}")
 _SENTENCE = re.compile(
     r"\$G[A-Z](?:GGA|RMC),(\d{6}(?:\.\d*)?),(?:([AV]),)?(\d{3,4}\.\d+),([NS]),(\d{3,5}\.\d+),([EW]),(\d?)"
@@ -24,6 +24,8 @@ def parse_angle(text: str) -> tuple[float, str]:
     text = text.strip().replace("\u2212", "-")
     with suppress(ValueError):
         return float(text), ""
+    if dotted := re.fullmatch(r"(-?\d{1,3})\.(\d\d)\.(\d\d\.\d+)", text):  # as Geosoft has it
+        text = " ".join(dotted.groups())
     if re.search(r"\dm", text):  # so an s that follows a digit is for seconds
         text = re.sub(r"(?<=\d)s", '"', text)
     letters = re.findall("[NSEW]", text.upper())

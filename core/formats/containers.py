@@ -14,10 +14,10 @@ from ..errors import InputError
 from ..notes import Notes, listed
 from .text import MAX_PACKING
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 #: What a delivery holds besides its data.
 _BESIDES = re.compile(
-    r"(.*/)?(__macosx/.*|\..*|(read_?me|licen[cs]e|metadata)[^/]*"
+    r"(.*/)?(__macosx/.*|\.[^/]*|(read_?me|licen[cs]e|metadata)[^/]*"
     r"|.*\.(dfn|des|met|prj|h77t?|csvt|pdf|docx?|rtf|html?|md|xml|png|jpe?g|tiff?|grd|gi|ers|km[lz]))"
 )
 
@@ -26,7 +26,7 @@ def is_container(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(4) in (_ZIP, _OLD_EXCEL)
+        return file.read(4) in (*_ZIP, _OLD_EXCEL)
 
 
 def unpack(
@@ -46,6 +46,10 @@ def unpack(
                 raise InputError(
                     f"{path.name} unpacks to more than the limit of {MAX_PACKING} times its size."
                 )
+            if "xl/workbook.xml" in files and re.search(
+                rb'date1904="[1t]', archive.read("xl/workbook.xml")
+            ):
+                raise InputError(f"{path.name} counts its dates from 1904. Save the sheet as CSV.")
             if "xl/workbook.xml" in files or "content.xml" in files:
                 return _sheet(
                     path, "ODS" if "content.xml" in files else "XLSX", member, folder, notes

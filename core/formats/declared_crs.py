@@ -13,6 +13,7 @@ from ..geodesy import find_crs, is_horizontal
 from ..notes import Notes
 from .text import TextFile, companion
 
+_GDA94, _AGD66 = r"GDA(?!\W?2020)|MGA\W?94", r"AGD(?!\W?84)"
 #: For each datum: its name in PROJ, and the EPSG code of UTM zone 0 north and south; 0 for none.
 _DATUMS = {
     r"WGS\W?84": ("WGS 84", 32600, 32700),
@@ -21,15 +22,15 @@ _DATUMS = {
     r"ETRS\W?89": ("ETRS89", 25800, 0),
     r"ED\W?50": ("ED50", 23000, 0),
     r"(GDA|MGA)\W?2020": ("GDA2020", 0, 7800),
-    r"GDA|MGA|MAP GRID OF AUS": ("GDA94", 0, 28300),
-    r"AGD\W?84": ("AGD84", 0, 20300),
-    r"AGD|AMG": ("AGD66", 0, 20200),
+    _GDA94: ("GDA94", 0, 28300),
+    r"(AGD|AMG)\W?84": ("AGD84", 0, 20300),
+    _AGD66: ("AGD66", 0, 20200),
     r"SAD\W?69": ("SAD69", 0, 0),
     r"SIRGAS": ("SIRGAS 2000", 0, 0),
 }
 _ZONE = re.compile(
     r"(?:UTM|MGA(?:94|2020)?|AMG(?:66|84)?|AUSTRALIA)[\W_]*(?:ZONE|Z)?[\W_]*(\d\d?)(?!\d)"
-    r"[ ,_]*(NORTH|SOUTH|[C-HJ-NP-X](?![A-Z]))?"
+    r"[ ,(]*(?:(NORTH|SOUTH)(?:ERN)?(?![A-Z])|(?<!,)([C-HJ-NP-X])(?![A-Z]))?"
 )
 _MERCATOR = re.compile(r"TRANSVERSE MERCATOR" + r"\s+(-?[\d.]+)" * 5)
 #: The northings of the latitude band S, which is in the northern hemisphere.
@@ -64,7 +65,10 @@ class Declared:
 def crs_in(lines: Iterable[str], source: str, *, leads: bool = False) -> list[Declared]:
     """By an EPSG code, by a UTM or MGA zone, or by ASEG-GDF2's PROJ record. Projected ones come
     first, and those of heights are left out."""
-    lines = [line.upper()[:500] for line in lines]
+    lines = [
+        re.sub(r"(WGS|NAD)\W?19", r"\1", line[:500].upper().replace("_", " ")) for line in lines
+    ]
+    lines += _gathered(lines)
     codes = (c for line in lines for c in re.findall(r"EPSG\D{0,8}?(\d{4,5})\b", line))
     found = [Declared(f"EPSG:{code}", source, leads) for code in list(dict.fromkeys(codes))[:10]]
     found = [one for one in found if is_horizontal(one.crs)]
@@ -74,8 +78,27 @@ def crs_in(lines: Iterable[str], source: str, *, leads: bool = False) -> list[De
     return sorted(found, key=lambda one: not is_horizontal(one.crs, projected=True))
 
 
+def _gathered(lines: list[str]) -> list[str]:
+    """As one line, a grid whose name, zone and hemisphere are given apart."""
+    text = " ; ".join(lines)
+    grid, zone = (
+        re.search(r"\b(UTM|MGA|AMG)", text),
+        re.search(r"\bZONE\W{1,4}(\d\d?[A-Z]?)\b", text),
+    )
+    half = re.search(
+        r"HEMISPHERE\W+([NS])|\b([NS])[A-Z]* HEMISPHERE|\+(S)OUTH|\+PROJ=UTM(?!.*SOUTH)", text
+    )
+    if not (grid and zone) or any(one[2] or one[3] for one in map(_ZONE.search, lines) if one):
+        return []
+    side = "" if not half else "SOUTH" if "S" in half.groups() else "NORTH"
+    return [f"{grid[1]} ZONE {zone[1]} {side}"]
+
+
 def _spelled_out(line: str, header: str, source: str, leads: bool) -> Iterator[Declared]:
     named = [p for text in (line, header) for p in _DATUMS if re.search(rf"(?<![A-Z])({p})", text)]
+    if (grid := re.search(r"MGA|AMG|MAP GRID", line)) and not _MERCATOR.search(line):
+        usual = _AGD66 if grid[0] == "AMG" else _GDA94
+        named = [*(p for p in named if _DATUMS[p][0][:3] == _DATUMS[usual][0][:3]), usual]
     datum, *bases = _DATUMS[named[0]] if named else _DATUMS[r"WGS\W?84"]
     doubt = "" if named else "its UTM zone has no datum, and is taken to be on WGS 84."
     leads &= bool(named) and re.search(named[0], line) is not None and "UTM" in line
@@ -87,10 +110,9 @@ def _spelled_out(line: str, header: str, source: str, leads: bool) -> Iterator[D
             datum,
             {"proj": "tmerc", **dict(zip(keys, mercator.groups()))},
         )
-    elif zone and 1 <= int(zone[1]) <= 60 and (zone[2] or bases.count(0) == 1):
-        south = zone[2] in ("S", "SOUTH") or zone[2] < "N" if zone[2] else not bases[0]
-        south &= not (zone[2] == "S" and bases[0] and not bases[1])
-        band = int(zone[1]) * (south and zone[2] == "S" and datum == "WGS 84")
+    elif zone and 1 <= int(zone[1]) <= 60 and ((half := zone[2] or zone[3]) or bases.count(0) == 1):
+        south = half in ("S", "SOUTH") or half < "N" if bases.count(0) != 1 else not bases[0]
+        band = int(zone[1]) * (half == "S" and datum == "WGS 84")
         parameters = {"proj": "utm", "zone": zone[1], **({"south": "True"} if south else {})}
         title = f"{datum} / UTM zone {zone[1]}{'NS'[south]}"
         code = bases[south] + int(zone[1])
@@ -100,6 +122,15 @@ def _spelled_out(line: str, header: str, source: str, leads: bool) -> Iterator[D
             if known and f"one {int(zone[1])}" in known
             else find_crs([title], datum, parameters)
         )
+        other = (
+            re.search(r"([A-Z][\w ]*?) ?/ ?UTM|DATUM\W+([A-Z]+ ?\d*)", header)
+            if not named
+            else None
+        )
+        if other and (own := find_crs([title.replace(datum, other[1] or other[2])], "", None)):
+            crs, doubt, band = own, "", 0
+        elif other:
+            doubt = f"its datum, {other[1] or other[2]}, is not known, and is taken as WGS 84."
     if crs:
         yield Declared(crs, source, leads, doubt, band)
 
@@ -116,3 +147,11 @@ def crs_beside(path: Path) -> list[Declared]:
             else:
                 found += crs_in(lines, other.name)[:1]
     return found
+
+
+def old_datum(text: str) -> str:
+    """The name of one that the text mentions, and that lies tens of metres or more from WGS 84."""
+    found = re.search(
+        r"AGD\W?(66|84)|NAD\W?27|ED\W?50|P?SAD\W?(56|69)|OSGB|NZGD\W?49", text.upper()
+    )
+    return found[0] if found else ""

@@ -6,9 +6,13 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..errors import InputError
+from .angles import parse_angle
 from .meanings.names import recognised
 from .meanings.units import UNKNOWN, read_unit
 from .records import Column, Damage, Records, Rows, check_width, typed
@@ -20,8 +24,6 @@ COMMENT = ("#", "//", "%", "!")
 _NUMBER = re.compile(
     r"[+\-\u2212]?[.,]?\d[\d.,'\u00a0\u202f]*([eEdD][+-]?\d+)?|[+\-\u2212]?\d{1,3}( \d{3})+[.,]?\d*"
 )
-#: Degrees with minutes or a hemisphere, and a time of day, count as numbers in telling records.
-_SPELLED = re.compile(r"[NSEW]? ?[+-]?\d{1,3}(?:[°º d:]+\d[\d.,'′’\"″m :s]*|[\d.,]*°?) ?[NSEW]?")
 #: A quoted cell may run over this many lines; past them the quote is taken to be damage.
 _MOST_JOINED = 20
 
@@ -51,9 +53,16 @@ def count_numbers(cells: list[str]) -> int:
 
 
 def _is_record(cells: list[str]) -> bool:
-    return (
-        sum(bool(_NUMBER.fullmatch(c) or _SPELLED.fullmatch(c)) for c in map(str.strip, cells)) > 1
-    )
+    return count_numbers(cells) > 1 or sum(map(_is_measure, cells)) > 1
+
+
+def _is_measure(cell: str) -> bool:
+    """A number, degrees with minutes or a hemisphere, or an NMEA sentence."""
+    with suppress(ValueError):
+        return bool(
+            count_numbers([cell]) or cell.strip()[:2] == "$G" or np.isfinite(parse_angle(cell)[0])
+        )
+    return False
 
 
 def units_in(rows: Iterable[list[str]], width: int) -> list[str]:
@@ -61,7 +70,10 @@ def units_in(rows: Iterable[list[str]], width: int) -> list[str]:
     for cells in rows:
         kinds = [read_unit(cell).kind for cell in cells[: width + 1] if cell.strip(" -=")]
         known = sum(kind not in ("", UNKNOWN) for kind in kinds)
-        bare = not any(re.search(r"\w ?[(\[]|_", cell) for cell in cells)  # unlike names with units
+        bare = not any(
+            re.search(r"\w ?[(\[]|_|\d", cell) for cell in cells
+        )  # unlike names and titles
+        bare &= all(len(cell.split()) < 4 for cell in cells)
         if len(cells) in (width, width + 1) and known >= max(len(kinds) / 2, 1) and bare:
             return [cell.strip(" ()[]#") for cell in cells[:width]]
     return [""] * width
@@ -78,7 +90,7 @@ def find_layout(file: TextFile) -> Layout:
         records = [cells for cells in rows if _is_record(cells)]
         width, count = Counter(map(len, records)).most_common(1)[0] if records else (0, 0)
         mixed = sum(
-            bool(re.search(r"[;\t|]|\d +\d.*|,.*,", c.strip())) and not _is_record([c, c])
+            bool(re.search(r"[;\t|]|\d +\d.*|,.*,", c.strip())) and not _is_measure(c)
             for r in records
             for c in r
         )
@@ -113,10 +125,14 @@ def find_layout(file: TextFile) -> Layout:
         )
     at, names = max(headers, key=lambda header: (sum(map(recognised, header[1])), header[0]))
     start = _start(body, delimiter, at, first)
-    below = (split(line.lstrip("#/%!"), delimiter) for i, line in lines if at < i < start)
-    units = units_in(
-        ([*cells, *[""] * (width - len(cells)) * bool(delimiter)] for cells in below), width
-    )
+    near = {i: split(line.lstrip("#/%!"), delimiter) for i, line in lines if at - 2 < i < start}
+    # A row below the names may leave out the empty cells at its end.
+    below = [
+        [*cells, *[""] * (width - len(cells))]
+        for i, cells in near.items()
+        if i > at and len(cells) > 1
+    ]
+    units = units_in([*below, near.get(at - 1, [])], width)
     return Layout(delimiter, names, start, units=units)
 
 

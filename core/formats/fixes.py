@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
-from ..arrays import Array
+from ..arrays import Array, stretches
 from ..geodesy import wrap
 
 #: Zeros are a lost fix if no other lies within so many usual steps of them.
@@ -14,6 +14,8 @@ LOST = 10.0
 WILD = ((2, 3.0), (12, 25.0))
 #: Points that lie further apart than this share of their spread do not follow each other.
 SCATTERED = 0.15
+#: Positions jitter if between these shares of their steps turn back, and those are this short (m).
+JITTER, FINEST = (0.15, 0.85), 5.0
 
 
 def find_zeros(x: Array, y: Array) -> Array:
@@ -41,25 +43,79 @@ def find_wild(places: Array) -> Array:
     steps = np.linalg.norm(np.diff(fixes, axis=0), axis=1)
     if len(fixes) < 10 or steps.max() < 2.5 * (usual := np.median(steps)):
         return wild[run]
-    if usual > SCATTERED * np.linalg.norm(np.subtract(*np.percentile(fixes, [90, 10], axis=0))):
+    spread = float(np.linalg.norm(np.subtract(*np.percentile(fixes, [90, 10], axis=0))))
+    if usual > SCATTERED * spread:
         return wild[run]
     for reach, limit in WILD[::-1]:
         some = np.flatnonzero(~wild)
-        reach = min(reach, len(some) // 4)
-        steps = np.linalg.norm(np.diff(fixes[some], axis=0), axis=1)
-        if steps.max() < 0.8 * limit * usual:
-            continue
-        nearby = ndimage.median_filter(
-            np.append(steps, steps[-1]), min(4 * reach + 9, len(some)), mode="mirror"
-        )
-        track = ndimage.median_filter(fixes[some], (2 * reach + 1, 1), mode="mirror")
-        apart = np.linalg.norm(fixes[some] - track, axis=1)
-        # At an end there is no way back to show a leap, and a short one is only a gap.
-        ends = np.minimum(np.arange(len(some)), np.arange(len(some))[::-1]) < reach
-        wild[some] = apart > np.where(ends, max(limit, WILD[1][1]), limit) * np.maximum(
-            nearby, usual
-        )
+        wild[some] = _off_median(fixes[some], min(reach, len(some) // 4), limit, usual, spread)
+    some = np.flatnonzero(~wild)
+    wild[some] = _shifted(fixes[some], usual)
     return wild[run]
+
+
+def _off_median(fixes: Array, reach: int, limit: float, usual: float, spread: float) -> Array:
+    steps = np.linalg.norm(np.diff(fixes, axis=0), axis=1)
+    if steps.max() < 0.8 * limit * usual:
+        return np.zeros(len(fixes), bool)
+    window = min(4 * reach + 9, len(fixes))
+    nearby = np.maximum(
+        ndimage.median_filter(np.append(steps, steps[-1]), window, mode="mirror"), usual
+    )
+    track = ndimage.median_filter(fixes, (2 * reach + 1, 1), mode="mirror")
+    off = fixes - track
+    apart = np.linalg.norm(off, axis=1)
+    wild = apart > limit * nearby
+    # At an end there is no way back to show a leap: what is in line with the track follows a gap.
+    for end, inward in (
+        (np.s_[:reach], (reach, 3 * reach)),
+        (np.s_[-reach:], (-reach - 1, -3 * reach - 1)),
+    ):
+        ahead = track[inward[1]] - track[inward[0]]
+        along = np.abs(off[end] @ ahead) / (np.linalg.norm(ahead) + 1e-300)
+        aside = (along < 0.95 * apart[end]) & (apart[end] > WILD[1][1] * nearby[end])
+        wild[end] &= aside | (apart[end] > 10 * spread)
+    return wild
+
+
+def _shifted(fixes: Array, usual: float) -> Array:
+    """Longer runs that one leap takes off the track, and an equal one brings back."""
+    wild, steps = np.zeros(len(fixes), bool), np.diff(fixes, axis=0)
+    pace = ndimage.median_filter(steps, (min(9, len(steps)), 1), mode="mirror")
+    extra, speed = steps - pace, np.maximum(np.linalg.norm(pace, axis=1), usual)
+    leaps = np.flatnonzero(
+        np.linalg.norm(extra, axis=1)
+        > np.maximum(WILD[0][1] * speed, 8 * np.median(np.linalg.norm(extra, axis=1)))
+    )
+    for out, back in zip(leaps, leaps[1:]):
+        undone = np.linalg.norm(extra[out] + extra[back]) < min(
+            np.linalg.norm(extra[out]) / 4, 5 * speed[out]
+        )
+        middle, before, after = pace[
+            [(out + back) // 2, max(out - 6, 0), min(back + 6, len(pace) - 1)]
+        ]
+        if undone and back - out < len(fixes) / 3 and min(middle @ before, middle @ after) > 0:
+            wild[out + 1 : back + 1] = True
+    return wild
+
+
+def without_jitter(x: Array, y: Array, places: Array) -> tuple[Array, Array] | None:
+    """The running mean of a track whose steps go back almost as often as forward, though it does
+    advance; None for any other. `places` are the same in metres, (n, axes)."""
+    steps, lag = np.diff(places, axis=0), min(len(places) // 8, 200)
+    back = np.mean(np.sum(steps[1:] * steps[:-1], axis=1) < 0)
+    if lag < 10 or not JITTER[0] < back < JITTER[1]:
+        return None
+    sizes = np.linalg.norm(steps, axis=1)
+    step, far = np.median(sizes), np.median(np.linalg.norm(places[lag:] - places[:-lag], axis=1))
+    if not 5 * step < far or step > FINEST:
+        return None
+    smooth = np.array([x, y])
+    for part in stretches(sizes > 6 * step):
+        half = int(min(5 * step * lag / far, (part.stop - part.start) // 4))
+        if half and np.abs(np.diff(x[part])).max() < 180:
+            smooth[:, part] = signal.savgol_filter(smooth[:, part], 2 * half + 1, 1)
+    return smooth[0], smooth[1]
 
 
 def between_fixes(placed: Array) -> Array | None:
@@ -108,14 +164,22 @@ def spread_held(places: Array, values: Array) -> tuple[Array, Array, Array] | No
     # The last fix of a line has none to follow it, and runs on from the one before.
     ending = regular & ~onward & np.append(False, onward[:-1])
     held = (onward | ending) & (counts > 1)
-    changes, inside = np.nan_to_num(np.abs(np.diff(values))), np.diff(run) == 0
-    own = held[run[:-1]]
-    if (
-        not np.any(own & ~inside)
-        or changes[own & inside].mean() < 0.4 * changes[own & ~inside].mean()
-    ):
+    if not _moves_on(values, first, first + counts - 1, held):
         return None
     other = np.clip(np.arange(len(first)) + np.where(ending, -1, 1), 0, len(first) - 1)
     span = np.where(held, first[other] - first, 1)
     share = held[run] * (np.arange(len(places)) - first[run]) / span[run]
     return first[run], first[other][run], share
+
+
+def _moves_on(values: Array, first: Array, last: Array, held: Array) -> bool:
+    """Whether the values change within these runs as they do across them."""
+    inner = np.flatnonzero(held[1:-1]) + 1
+    within, steps = values[last[inner]] - values[first[inner]], (last - first)[inner]
+    if len(inner) < 4:  # too few to judge a trend by
+        ranges = [np.ptp(values[first[i] : last[i] + 1]) for i in inner]
+        return bool(
+            np.nansum(ranges) > np.nansum(np.abs(values[first[inner + 1]] - values[last[inner]]))
+        )
+    across = (values[first[inner + 1]] - values[last[inner - 1]]) * steps / (steps + 2)
+    return bool(np.nansum(within * across) > 0.5 * np.nansum(across**2))

@@ -45,8 +45,11 @@ def _definitions(file: TextFile) -> tuple[list[Column], list[tuple[int, int]], s
             check_width(len(widths) + count, file.name)
             about = {
                 k.upper(): v.strip()
-                for k, v in re.findall(r"(\w+)\s*=([^,:]*)", f"{form}:{attributes}")
+                for k, v in re.findall(
+                    r"(\w+)\s*(?:=|(?<=UNIT):|(?<=UNITS):)([^,:]*)", f"{form}:{attributes}"
+                )
             }
+            bare = [a for a in re.split("[,:]", attributes) if a.strip() and "=" not in a]
             widths += [int(layout[3] or 1)] * count
             used += [kind != "X"] * count
             for i in range(count * (kind != "X")):
@@ -57,7 +60,7 @@ def _definitions(file: TextFile) -> tuple[list[Column], list[tuple[int, int]], s
                         kind not in "AL",
                         about.get("UNIT", about.get("UNITS", "")),
                         about.get("NULL"),
-                        about.get("NAME", ""),
+                        about=" ".join([about.get("NAME", ""), *(f"({one})" for one in bare)]),
                     )
                 )
     if not columns or sum(widths) > MAX_LINE:
@@ -78,23 +81,22 @@ def read(definition: TextFile, data: TextFile, damage: Damage, mark: str | None)
     numeric = [i for i, column in enumerate(columns) if column.numeric]
 
     def cells_of(line: str) -> list[str] | None:
-        """A record's type may be there though it is not declared, or the reverse."""
-        marked = line.lstrip()[:4].upper() == "DATA"
-        if not typed_records:
-            return parted(line.lstrip()[4:] if marked else line)
-        if marked or spans[0][1] == 0 or (not line[: spans[0][1]].strip() and len(line) == total):
-            return parted(line)
-        joint = next((mark for mark in "\t," if mark in line), "")
-        return (
-            parted("DATA"[: spans[0][1]].ljust(spans[0][1]) + joint + line)
-            or parted(f"DATA {line}")
-            or parted(line)
-        )
-
-    def parted(line: str) -> list[str] | None:
-        """With or without a mark at its end, which may also be a blank in the last field."""
+        """A record's type may be there though it is not declared, or the reverse. A mark at its end
+        may be one too many, or a blank in the last field."""
         bare = _MARK_AT_END.sub("", line) if line.rstrip()[-1:] in _MARKS else line
-        return (bare != line and split(bare)) or split(line)
+        ways = (way for own in dict.fromkeys((bare, line)) for way in with_type(own))
+        return next(filter(None, map(split, ways)), None)
+
+    def with_type(line: str) -> list[str]:
+        start, width = line.lstrip(), spans[0][1]
+        if start[:4].upper() == "DATA":
+            return [line] if typed_records else [re.sub("^[\t,]", "", start[4:])]
+        if not (typed_records and width) or (len(line) == total and not line[:width].strip()):
+            return [line]
+        if len(line) + width == total and "\t" not in line and "," not in line:
+            return [" " * width + line, f"DATA {line}"]
+        own = [line] * start[:1].isalpha()  # a type of another name
+        return ["DATA" + next((mark for mark in "\t," if mark in line), " ") + line, *own]
 
     def split(line: str) -> list[str] | None:
         """Widths are trusted where the line has just that length, since many files ignore them."""
@@ -125,7 +127,7 @@ def read(definition: TextFile, data: TextFile, damage: Damage, mark: str | None)
         for first, lines in data.blocks():
             numbers, records = [], []
             for number, line in enumerate(lines, first):
-                if not line.strip() or line.lstrip()[:4].upper() in others:
+                if not line.strip(" \t\x1a") or line.lstrip()[:4].upper() in others:
                     continue
                 if cells := cells_of(line):
                     numbers.append(number)

@@ -18,7 +18,13 @@ _HEADING = re.compile(
     r"[\s,;:=#]*(?:(?<![a-z])|(?=\d))((?=[\w.:-]*\d)[\w.:-]+)[\s,;]*$",
     re.IGNORECASE,
 )
+#: The same in full, which may have a flight, a date or a remark after it.
+_LONG_HEADING = re.compile(r"\s*(line|tie)\s+([\w.:-]*\d[\w.:-]*)\s+(/|\d+\s+\d+/)", re.IGNORECASE)
 _DATE = re.compile(r"\s*//\s*date\s+(\S+)", re.IGNORECASE)
+
+
+def _heading(line: str) -> re.Match[str] | None:
+    return _HEADING.match(line) or _LONG_HEADING.match(line)
 
 
 def _date(line: str) -> str | None:
@@ -37,9 +43,9 @@ def recognises(file: TextFile) -> bool:
     body = [line for line in lines if not line.startswith("/")]
     commented = bool(re.match(r"/(?!/)", lines[0])) if lines else False
     return bool(body) and bool(
-        _HEADING.match(body[0])
+        _heading(body[0])
         or (commented and count_numbers(body[0].split()) >= 2)
-        or any(map(_HEADING.match, body[:5]))
+        or any(map(_heading, body[:5]))
     )
 
 
@@ -53,7 +59,7 @@ def read(
 ) -> Records:
     """With `names` given, a record may have more cells. `date_of` finds a comment's date."""
     body = [line for line in file.head[:2000] if line.strip() and not line.lstrip().startswith("/")]
-    body = [line for line in body if not _HEADING.match(line)]
+    body = [line for line in body if not _heading(line)]
     if not body:
         raise InputError(f"{file.name} has no records: it holds only comments and headings.")
     delimiter = None
@@ -62,11 +68,15 @@ def read(
     width = Counter(len(line.split(delimiter)) for line in body).most_common(1)[0][0]
     check_width(width, file.name)
     comments = [line for line in file.head[:2000] if line.lstrip().startswith("/")]
-    comments += [line for line in body[:10] if count_numbers(line.split(delimiter)) < 2]
+    comments += [
+        line
+        for line in body[:10]
+        if line.lstrip()[0].isalpha() and (names or count_numbers(line.split(delimiter)) < 2)
+    ]
     longer, names = names is not None, names or _names(comments, width)
     width = min(width, len(names))
     del names[width:]
-    added = {"line": any(map(_HEADING.match, file.head)), "date": any(map(date_of, comments))}
+    added = {"line": any(map(_heading, file.head)), "date": any(map(date_of, comments))}
     extras = [
         name for name, present in added.items() if present and name not in map(str.lower, names)
     ]
@@ -82,7 +92,7 @@ def read(
                 start = line.lstrip()[:1]
                 if (start == "/" or start.isalpha()) and (date := date_of(line)):
                     current["date"] = date
-                elif start.isalpha() and (heading := _HEADING.match(line)):
+                elif start.isalpha() and (heading := _heading(line)):
                     current["line"] = _line_name(heading)
                 elif start and start != "/" and line not in titles:
                     cells = line.split(delimiter)[: width if longer else None]

@@ -199,6 +199,7 @@ def _described(
             seconds += 3600 * (np.nan_to_num(hour + minute / 60) + np.nan_to_num(table["TIMEZONE"]))
             depth = table["CORR_DEPTH"]
             depth = np.where(np.isnan(depth), _DEPTH_PER_SECOND * table["BAT_TTIME"], depth)
+            depth[np.isin(table["BAT_QUALCO"], (4, 5, 6))] = np.nan
             second = np.isnan(table["MAG_TOT"]) & np.isfinite(table["MAG_TOT2"])
             if second.any():
                 notes.chose("Where MAG_TOT is empty, the total field is the second sensor's.")

@@ -13,6 +13,11 @@ from .options import Options
 from .records import Damage, Records
 from .text import TextFile, companion
 
+_SENTENCES = {
+    "GGA": "sentence time lat ns lon ew fix_quality satellites hdop gps_alt",
+    "RMC": "sentence time gps_status lat ns lon ew speed course date",
+}
+
 
 def open_records(path: Path, options: Options, notes: Notes) -> tuple[TextFile, Records, Damage]:
     """Any file of an ASEG-GDF2 set will do."""
@@ -41,9 +46,21 @@ def open_records(path: Path, options: Options, notes: Notes) -> tuple[TextFile, 
     else:
         reader = geosoft_xyz if geosoft_xyz.recognises(file) else delimited
         records = reader.read(file, damage, mark)
+        _name_sentences(file, records)
         names = {column.name.upper() for column in records.columns}
         if names & {"TOP_RDG", "BOTTOM_RDG", "READING_1"} and "MARK" in names:  # from MagMap
             records.date_order = "month"
         if {"nT", "L", "H"} <= {column.name for column in records.columns}:  # from GEM's drones
             records.roles["quality"] = "L"
     return file, records, damage
+
+
+def _name_sentences(file: TextFile, records: Records) -> None:
+    """A logger may write the field after each NMEA sentence, under no header."""
+    kinds = {line[3:6] for line in file.head[:50] if line.startswith("$G")}
+    names = _SENTENCES.get(min(kinds, default=""), "").split()
+    if len(kinds) == 1 and records.columns[0].name == "column_1" and names:
+        for column, name in zip(records.columns, names):
+            column.name, column.unit = name, "ddmm" * (name in ("lat", "lon"))
+        records.columns[-1].name += " reading" * (len(records.columns) > len(names))
+        records.date_order, records.time_format = "day", "HHMMSS"

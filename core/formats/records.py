@@ -12,7 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..notes import Notes
-from .meanings.names import rank
+from .meanings.names import rank, recognised
+from .meanings.units import FIELD, LENGTH, read_unit
 from .numbers import BLANKS, decimal_mark, parse_numbers
 
 MAX_COLUMNS = 1900  # a GeoPackage holds 2,000
@@ -28,6 +29,7 @@ class Column:
     numeric: bool | None = None  # None leaves it to the first records
     unit: str = ""
     null: str | None = None
+    suffix: str = ""  # after each number
     about: str = ""  # the file's own description
     derived: bool = False  # by the reader, for a role; it is not one of the file's
 
@@ -122,7 +124,7 @@ def typed(
                     "thousands. Choose the DECIMAL mark."
                 )
     for column, texts in zip(columns, cells):
-        if column.numeric is None:
+        if column.numeric is None and not _strips_unit(column, texts[:2000]):
             column.numeric = holds_numbers(texts[:2000], mark or ".")
     return (_convert(columns, batch, damage, mark or ".") for batch in chain([first], batches))
 
@@ -130,11 +132,22 @@ def typed(
 _DATE = re.compile(r"\s*\d+\.\d+\.\d{2,4}\s*$")
 
 
+def _strips_unit(column: Column, texts: Sequence[str]) -> bool:
+    """Whether each cell has one unit after its number, which is then the column's."""
+    found = [re.fullmatch(r"\s*[+-]?[\d.,]+ ?([^\W\d_]{1,7})\s*", t) for t in texts if t.strip()]
+    units = {one and one[1] for one in found}
+    unit = next(iter(units), None) or ""
+    if len(units) == 1 and recognised(column.name) and read_unit(unit).kind in (FIELD, LENGTH):
+        column.numeric, column.unit, column.suffix = rank("line", column.name) is None, unit, unit
+    return bool(column.suffix)
+
+
 def holds_numbers(texts: Sequence[str], mark: str) -> bool:
     """Mostly numbers, and no codes that a float would spoil, such as 007 or a 20-digit id."""
     filled = [text for text in texts if text.strip().lower() not in BLANKS]
     codes = any(re.fullmatch(r"0\d+|\d{16,}", text.strip()) for text in filled)
-    return not codes and len(parse_numbers(filled, mark)[1]) <= 0.5 * len(filled)
+    telling = [text for text in filled if text.strip(" 0.")]  # a zero may stand for any blank
+    return not codes and len(parse_numbers(telling, mark)[1]) <= 0.5 * len(telling)
 
 
 def _convert(
@@ -147,6 +160,8 @@ def _convert(
             cells = [None if text in blank else text for text in map(str.strip, texts)]
             arrays.append(np.array(cells, object))
             continue
+        if column.suffix:
+            texts = tuple(text.strip().removesuffix(column.suffix) for text in texts)
         values, bad = parse_numbers(texts, mark)
         for i in bad:
             damage.unreadable(lines[i], texts[i], column.name)

@@ -32,6 +32,10 @@ class Summary:
                 low, high = self._ranges.get(name, (np.inf, -np.inf))
                 self._ranges[name] = min(low, known.min()), max(high, known.max())
 
+    @property
+    def is_one_place(self) -> bool:
+        return not np.ptp([self._ranges["x"], self._ranges["y"]], axis=1).any()
+
     def has(self, name: str) -> bool:
         return name in self._ranges
 

@@ -18,7 +18,8 @@ from ..notes import Notes
 from .containers import is_container, unpack
 from .dates import seconds_of, stamps
 from .declared_crs import Declared, crs_beside, crs_in
-from .dummies import find_dropouts, find_dummies
+from .dropouts import LOST_LOCK
+from .dummies import find_dummies
 from .fixes import at_index, between_fixes, find_wild
 from .meanings.clock import Clock
 from .meanings.field import Field
@@ -82,6 +83,7 @@ class SurveyFile:
         sample = self._table(self._first[1], Notes())
         self._sheet = sheet = _FileSheet(self.file.name, sample, given, notes, options, columns)
         sheet.damage = damage
+        sheet.comments = [c[:200] for c in records.comments[:200] if self._is_prose(c)]
         self._interpret(path)
         # A column that only repeats a standard field, under its very name, is left out.
         repeats = {name for name, column in columns.items() if column.derived}
@@ -113,6 +115,10 @@ class SurveyFile:
             columns[name].numeric = False
         return names
 
+    def _is_prose(self, line: str) -> bool:
+        """Rather than the names or the definitions of the columns."""
+        return not line.startswith("DEFN") and not all(name in line for name in self._names[:3])
+
     def _named(self, text: str) -> str:
         """The column with this name, in any letter case, or with this number; "" for none."""
         for number, name in enumerate(self._names, 1):
@@ -133,8 +139,6 @@ class SurveyFile:
         self.crs, self.along_baseline = positions.crs, positions.along_baseline
         self._lines, self._heights = Lines(sheet), Heights(sheet)
         self._clock = Clock(sheet, records.date_order, records.time_format)
-        if not self._clock.dated:
-            sheet.taken.pop("time", None)
         if self.along_baseline and len(free := list(filter(sheet.has_numbers, sheet.free()))) == 1:
             sheet.given.setdefault("value", free[0])
         self._field = Field(sheet)
@@ -158,6 +162,8 @@ class SurveyFile:
             raise InputError(
                 f"{sheet.name} has no record with a valid position{sheet.damage.reason}"
             )
+        if summary.count > 2 and summary.is_one_place:
+            self._notes.warn(f"{sheet.name}: all of its records lie at one place.")
         if self._field.roles and not any(map(summary.has, Field.ROLES)):
             self._notes.warn(f"{sheet.name} has no magnetic values: their columns are empty.")
         if not summary.has("elevation") and (lack := self._heights.lack()):
@@ -198,9 +204,9 @@ class SurveyFile:
         self._sheet.lines, table = lines, self._table(arrays, self._notes)
         x, y = self._positions.read(table)
         field = self._field.read(table)
-        lost = find_dropouts(field["total_field"], total=True)
+        lost = field["total_field"] < LOST_LOCK
         self._notes.drop(lost.sum(), "dropouts, where the sensor read zero or near it")
-        seconds = self._clock.read(table) if self._clock.dated else np.full(len(x), np.nan)
+        seconds = self._clock.read(table)
         numbered = {
             n: parse_numbers([c or "nan" for c in table[n]], ".")[0] for n in self._numbered
         }

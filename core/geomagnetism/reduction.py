@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Table
-from ..formats.dummies import find_dropouts, find_dummies, is_total_field
+from ..formats.dropouts import find_dropouts
+from ..formats.dummies import find_dummies, is_total_field
 from ..notes import Notes
 from .mainfield import MainField, check_level
 

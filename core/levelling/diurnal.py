@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.dates import stamps
-from ..formats.dummies import find_dropouts, find_dummies
+from ..formats.dropouts import find_dropouts
+from ..formats.dummies import find_dummies
 from ..gridding.thinning import patched
 from ..notes import Notes, listed
 from ..tracks.spikes import find_spikes

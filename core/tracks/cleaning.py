@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Table, rows
 from ..formats import fixes
-from ..formats.dummies import find_dropouts, find_dummies
+from ..formats.dropouts import find_dropouts, find_lost_heights
+from ..formats.dummies import find_dummies
 from ..notes import Notes
 from .track import Track
 
@@ -33,8 +34,12 @@ def usable_points(
             notes.drop(dummies.sum(), f"{what} with the dummy {values[dummies][0]:g}")
         points[name] = np.where(dummies | ~np.isfinite(values), np.nan, values)
     lost = find_dropouts(points["value"])
-    notes.drop(lost.sum(), "dropouts, where the sensor read zero or near it")
+    notes.drop(lost.sum(), "dropouts, where the sensor read zero, leapt far off or stuck")
     points["value"][lost] = np.nan
+    if "elevation" in points:
+        lost = find_lost_heights(points["elevation"])
+        notes.drop(lost.sum(), "elevation readings that leap to zero or far off")
+        points["elevation"][lost] = np.nan
     return rows(points, np.isfinite(points["value"]) | (not needs_value))
 
 
@@ -50,6 +55,8 @@ def _placed(track: Track, points: Table, notes: Notes) -> Table:
             points[channel] = np.where(placed, points[channel], np.nan)
         placed = np.isfinite(index)
     notes.drop(np.sum(~placed), "points without a valid position")
+    if (longest := np.diff(np.flatnonzero(placed)).max(initial=0) - 1) > 3:
+        notes.warn(f"There is a gap in {name} where {longest:,} points in a row have no position.")
     points = rows(points, placed)
     if placed.sum() < 4:
         return points
@@ -69,6 +76,9 @@ def _placed(track: Track, points: Table, notes: Notes) -> Table:
         points["u"], points["v"] = fixes.towards(
             points["u"], points["v"], *held, geographic=geographic
         )
+    elif (smooth := fixes.without_jitter(points["u"], points["v"], places)) is not None:
+        notes.chose("Positions that jitter by more than they advance are smoothed.")
+        points["u"], points["v"] = smooth
     return points
 
 

@@ -1,6 +1,6 @@
 """Mains hum, and other noise far above the geology's band, such as a motor's or a sensor's swing.
 
-The spectrum of a source falls with the wavenumber, and never rises sharply after an octave of
+The spectrum of a source falls with the wavenumber, and never rises sharply after a stretch of
 quiet. Such noise is periodic in time, so it is sought in the samples as they were logged.
 """
 
@@ -16,11 +16,11 @@ from ..profile import Profile
 from .resampling import resample
 
 #: Hum has at least so many cycles on a line, each at most so long (m).
-LEAST_CYCLES, LONGEST = 30, 100.0
+LEAST_CYCLES, LONGEST = 16, 100.0
 #: It has so many times the power of any band in the quiet below it, and so has the geology.
 PROMINENCE = 20.0
 #: The quiet runs between these shares of the hum's wavenumber.
-QUIET = (0.25, 0.62)
+QUIET = (0.45, 0.72)
 
 
 def find_hum(values: Array, spacing: float) -> float | None:
@@ -37,7 +37,8 @@ def find_hum(values: Array, spacing: float) -> float | None:
     for band in np.flatnonzero(starts >= max(LEAST_CYCLES, count * spacing / LONGEST)):
         low, high = np.searchsorted(starts, starts[band] * np.array(QUIET))
         quiet = max(bands[low:high].max(), 1e-12 * bands.max())
-        if min(bands[band], bands[:low].max()) > PROMINENCE * quiet:
+        chance = 1 + (40 / starts[band]) ** 2  # narrow bands scatter more
+        if min(bands[band] / chance, bands[:low].max()) > PROMINENCE * quiet:
             return float(count / starts[band])
     return None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array, robust_sigma
 from ..notes import Notes
@@ -14,20 +15,34 @@ LARGEST = 1.0
 NOTABLE = 0.04
 
 
+def _wander(profile: Profile, span: int) -> tuple[float, float]:
+    """One sigma of the distance between samples that are a `span` apart: in m, and as a share.
+    A walker changes pace and swerves too, but wander does both alike, so the lesser counts."""
+    if profile.offset is None or not 0 < span <= len(profile) // 4:
+        return 0.0, 0.0
+    along, aside = (a[span:] - a[:-span] for a in (profile.distance, profile.offset))
+    size = min(robust_sigma(along), robust_sigma(aside), LARGEST)
+    return size, size / float(np.median(along))
+
+
+def wander_variances(profile: Profile) -> Array:
+    """What wander adds to each sample's variance, on the flanks of anomalies. Neighbours share
+    their error, so it counts many times. Without it, a fit patches each flank with sources."""
+    found = {span: _wander(profile, span) for span in (4, 8, 16, 32, 64)}
+    notable = [size**2 * span / 2 for span, (size, share) in found.items() if share > NOTABLE]
+    if not notable:
+        return np.zeros(len(profile))
+    slope = np.gradient(ndimage.gaussian_filter1d(profile.value, 2)) / profile.spacing
+    return notable[len(notable) // 2] * ndimage.gaussian_filter1d(slope**2, 4)
+
+
 def depth_doubt(profile: Profile, depths: Array, notes: Notes) -> Array:
-    """One sigma (m). Positions that wander stretch and squeeze a line, and depths with it. A walker
-    changes pace and swerves too, but wander does both alike, so the lesser of the two counts."""
-    if profile.offset is None or len(profile) < 20:
-        return 0 * depths
-    spans = np.clip(np.rint(depths / profile.spacing), 1, len(profile) // 4).astype(int)
-    shares = {}
-    for span in set(spans.tolist()):
-        along, aside = (a[span:] - a[:-span] for a in (profile.distance, profile.offset))
-        shares[span] = min(robust_sigma(along), robust_sigma(aside), LARGEST) / np.median(along)
-    share = np.array([shares[span] for span in spans.tolist()])
-    if np.any(share > NOTABLE):
+    """One sigma (m). Positions that wander stretch and squeeze a line, and depths with it."""
+    spans = np.clip(np.rint(depths / profile.spacing), 1, len(profile) // 4).astype(int).tolist()
+    shares = {span: _wander(profile, span)[1] for span in set(spans)}
+    if max(shares.values(), default=0) > NOTABLE:
         notes.warn(
             "The positions wander enough to stretch shallow anomalies. The errors and grades allow "
             "for that, but not for the false sources that position errors may add beside real ones."
         )
-    return depths * share
+    return depths * [shares[span] for span in spans]

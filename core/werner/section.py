@@ -14,6 +14,7 @@ from ..profile import Profile
 from ..progress import Progress
 from ..tracks import resample
 from ..tracks.resampling import check_spacing
+from ..tracks.wander import wander_variances
 from . import grouping
 from .jointfit import Stretch
 from .poles import Poles
@@ -82,6 +83,7 @@ class Section:
             sense * across * (segment.distance[::sense] - self._origin),
             factor * segment.value[::sense],
             segment.sensor[::sense],
+            extra=factor**2 * wander_variances(segment)[::sense],
         )
         spacing = across * settings.spacing if settings.spacing else None
         self._found = _classical(resample(self._profile, spacing), settings, progress)
@@ -150,7 +152,7 @@ def _refined(
     stretch = Stretch(
         section.distance + 1j * section.sensor,
         values,
-        sample_variances(section.value, noise),
+        sample_variances(section.value, noise) + section.at("extra", section.distance),
         gradient,
     )
     groups, solutions = classical.groups, classical.solutions

@@ -8,13 +8,13 @@ from typing import Any
 
 from qgis.core import QgsWkbTypes
 
-from ...core.arrays import Table
+from ...core.arrays import Array, Table
 from ...core.formats import dates
 from ...core.formats.meanings.clock import Clock
 from ...core.formats.meanings.field import Field
 from ...core.formats.meanings.heights import Heights
 from ...core.formats.meanings.lines import Lines
-from ...core.formats.meanings.units import LENGTH, Unit
+from ...core.formats.meanings.units import FIELD, LENGTH, Unit
 from ..run import Run
 from .columns import Columns
 from .layers import Features, moments
@@ -68,8 +68,12 @@ class Attributes:
             sheet.given["water_depth"] = ""
         self._plain = {"extra": layer.field(*extra), "order": layer.field("ORDER_FIELD")}
         self.from_z = self._settle_z(run)
+        if layer.holds("Point"):
+            sheet.check_axes()
         self._lines, self._heights = Lines(sheet), Heights(sheet)
-        self._clock = self._find_clock(timed=timed) if dated or timed else None
+        self._clock = (
+            self._find_clock(timed=timed, needed=timed or total) if dated or timed else None
+        )
         self._field, self._scale = None, 1.0
         magnetic = "depth" not in values
         if layer.holds("Line") or (not magnetic and not sheet.given.get("value")):
@@ -102,19 +106,22 @@ class Attributes:
             "elevation"
         ):
             return False
+        if sheet.first("sensor_depth"):  # Z is then the ship's
+            return False
         sheet.given["elevation"] = ""
+        run.notes.chose("Taking the elevation from Z.")
         return True
 
-    def _find_clock(self, *, timed: bool) -> Clock | None:
+    def _find_clock(self, *, timed: bool, needed: bool) -> Clock | None:
         """Dates that are only an aid, and could be two, are done without."""
         try:
-            clock = Clock(self._sheet)
+            clock = Clock(self._sheet, undated=timed)
         except dates.AmbiguousDate as error:
-            if timed or self._sheet.given.get("date"):
+            if needed or self._sheet.given.get("date"):
                 raise
             self._sheet.notes.warn(f"{error} They are not used: give the DATE.")
             return None
-        return clock if clock.dated or (timed and clock.timed) else None
+        return clock if clock.timed else None
 
     def has(self, name: str) -> bool:
         """Whether there is a `line`, a `value`, an `elevation` or a `year`."""
@@ -135,10 +142,20 @@ class Attributes:
             found["value"] = sheet.measure(table, sheet.given["value"], self._scale)
         if self._clock:
             found["year"] = dates.decimal_year(self._clock.read(table))
-        for (name, index), column in zip(self._plain.items(), cells[len(table) :]):
+        if "extra" in self._plain:
+            found["extra"] = self.extra(cells)
+        if (index := self._plain.get("order", -1)) >= 0:
+            column = cells[len(self.indices) - 1]
             clocked = any(isinstance(cell, str) and ":" in cell for cell in column[:20])
-            if name == "order" and (clocked or layer.fields.at(index).isDateOrTime()):
-                found[name] = moments(column, undated=True)
-            else:
-                found[name] = layer.numbers(column, index)
+            clocked |= layer.fields.at(index).isDateOrTime()
+            found["order"] = (
+                moments(column, undated=True) if clocked else layer.numbers(column, index)
+            )
         return self._lines.read(table) if self.has("line") else None, found
+
+    def extra(self, cells: Sequence[Sequence[Any]]) -> Array:
+        """In nT, if its name has a unit of the field."""
+        sheet, index = self._sheet, self._plain["extra"]
+        name = self._layer.fields.at(index).name()
+        table, unit = {name: self._layer.numbers(cells[len(sheet.needed)], index)}, sheet.unit(name)
+        return sheet.measure(table, name, unit.scale) if unit.kind == FIELD else table[name]

@@ -17,7 +17,7 @@ def read_base(run: Run) -> BaseRecord | None:
         return None
     layer = Features(run, "BASE_STATION")
     sheet = Columns(run, layer, {"value": "BASE_FIELD", "time": "BASE_TIME_FIELD"}, {})
-    clock = Clock(sheet)
+    clock = Clock(sheet, undated=True)
     free = [name for name in sheet.free() if name.lower() != "fid" and sheet.has_numbers(name)]
     for found in (
         [name for name in free if sheet.says(name, r"base\w*|diurnal")],

@@ -6,8 +6,15 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any, Callable
 
+import numpy as np
+
 from ...core.arrays import Table
+from ...core.errors import InputError
+from ...core.formats.meanings.names import rank
 from ...core.formats.meanings.sheet import Sheet
+from ...core.formats.meanings.units import LENGTH
+from ...core.geodesy import Surface, map_unit
+from .. import compat
 from ..run import Run
 from .layers import Features
 
@@ -17,6 +24,7 @@ SAMPLE = (5000, 300_000)
 OPTIONAL = ("line", "elevation", "water_depth", "date", "quality")
 #: A layer with all of these fields comes from `importsurvey`, which has judged its other columns.
 _IMPORTED = ("line", "anomaly", "total_field", "elevation", "water_depth")
+_AXES = (("longitude", "easting"), ("latitude", "northing"))
 _INDIRECT = ("sensor", "sensor_depth", "clearance", "ground", "quality")
 
 
@@ -41,7 +49,9 @@ class Columns(Sheet):
         sample = {
             name: layer.plain([r[i] for r in records], i) for name, i in self._indices.items()
         }
-        given = dict.fromkeys(_INDIRECT * all(layer.find(name) >= 0 for name in _IMPORTED), "")
+        self._imported = all(layer.find(name) >= 0 for name in _IMPORTED)
+        given = dict.fromkeys(_INDIRECT * self._imported, "")
+        self.assumed = [r for r, p in parameters.items() if not (run.given(p) or self._imported)]
         if run.algorithm.parameterDefinition("WITHOUT"):
             given.update(dict.fromkeys(run.choices("WITHOUT", OPTIONAL), ""))
         for role in {**parameters, **usual}:
@@ -68,6 +78,32 @@ class Columns(Sheet):
             fields = " and ".join(f"'{name}'" for name in names)
             what = role.replace("_", " ")
             self.notes.chose(f"Taking the {what} from {fields}{f' ({how})' * bool(how)}.")
+
+    def check_axes(self) -> None:
+        """The fields that a layer's points were made from may say that they were made wrongly."""
+        if self._imported:
+            return
+        layer, crs = self._layer, compat.wkt(self._layer.crs)
+        first = [next(f.geometry().vertices(), None) for f in islice(layer.read([]), 20)]
+        places = np.array([(p.x(), p.y()) if p else (np.nan, np.nan) for p in first]).T
+        geographic = Surface.of(crs).geographic
+        for place, own, other in zip(places, _AXES, _AXES[::-1]):
+            for name in (name for role in (*own, other[0]) for name in self.candidates(role)):
+                if not (np.any(place) and np.array_equal(self.numbers(name)[:20], place, True)):
+                    continue
+                unit = self.unit(name)
+                if rank(other[0], name) is not None and not np.array_equal(*places):
+                    fault = "x and y are swapped. Load it the other way round"
+                elif unit.kind == LENGTH and geographic:
+                    fault = "its CRS is in degrees. Assign the right one, or set LOCAL"
+                elif (
+                    unit.kind == LENGTH
+                    and abs(unit.scale / (map_unit(crs) if crs else 1) - 1) > 1e-5
+                ):
+                    fault = f"its CRS is not in {unit.text}. Import survey file converts that"
+                else:
+                    continue
+                raise InputError(f"{self.name} is placed by {name}, but {fault}.")
 
     @property
     def indices(self) -> list[int]:

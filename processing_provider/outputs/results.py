@@ -17,6 +17,7 @@ from qgis.core import (
 
 from ...core.errors import InputError
 from ...core.formats.spreadsheets import inert
+from ...core.geodesy import Surface
 from ...core.notes import Notes
 from .. import compat
 from ..mainthread import MainThread
@@ -89,9 +90,19 @@ class Outputs:
     ) -> Sink:
         crs = crs or QgsCoordinateReferenceSystem()
         self._styles[name] = style
+        suffix = self._files[name].path.suffix.lower() if name in self._files else ""
+        if (
+            suffix in (".geojson", ".kml")
+            and geometry != "NoGeometry"
+            and Surface.of(compat.wkt(crs)).planar
+        ):
+            self._notes.warn(
+                f"{name} has no place on the Earth, and its format calls all coordinates degrees. "
+                "Save it as GeoPackage to work on with it."
+            )
         if name not in self._files:
             sink = self._in_memory(name, schema, compat.wkb_type(geometry), crs)
-        elif geometry == "Point" and self._files[name].path.suffix.lower() == ".gpkg":
+        elif geometry == "Point" and suffix == ".gpkg":
             sink = GeoPackageSink(self._stage(name), schema, crs, self._context, self._check)
         else:
             with plain_kml():

@@ -6,14 +6,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from fieldfiles import read
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lodestone.core.arrays import stack
 from lodestone.core.errors import InputError
 from lodestone.core.formats.geosoft_grid import GeosoftGrid
 from lodestone.core.formats.mgd77_writer import Mgd77Writer
-from lodestone.core.formats.surveys import Options, SurveyFile
 from lodestone.core.notes import Notes
 from recipes import geosoft_grid
 
@@ -27,19 +26,6 @@ CLEAN = (
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("formats")
-
-
-def read(path, content=None, **options):
-    if content is not None:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-    notes = Notes()
-    survey = SurveyFile(path, Options(**options), notes)
-    table = stack([{"x": x, "y": y, **columns} for x, y, columns in survey])
-    return {
-        **table,
-        "crs": survey.crs,
-        "log": " ".join(notes.choices + notes.warnings + notes.drops()),
-    }
 
 
 def random_survey(seed, count=12):

@@ -16,7 +16,10 @@ _DATE = re.compile(r"\W*ID\b.*?(\d\d?) *([IVX]{1,4}) *(\d\d(?:\d\d)?)\s*$")
 
 
 def recognises(file: TextFile) -> bool:
-    return any(re.match(r"\W*Gem Systems GS", line, re.IGNORECASE) for line in file.head[:10])
+    return any(
+        re.match(r"\W*(Gem Systems GS|X Y .*nT sq\b)", line, re.IGNORECASE)
+        for line in file.head[:10]
+    )
 
 
 def _date(line: str) -> str | None:
@@ -28,14 +31,16 @@ def _date(line: str) -> str | None:
 
 def read(file: TextFile, damage: Damage, mark: str | None, notes: Notes) -> Records:
     head = [line.strip("/ \t") for line in file.head[:2000]]
-    header = next((line for line in head if re.match(r"(X\s+Y|(?i:lat\w*)\s)\s*", line)), None)
+    header = next(
+        (line for line in head if re.match(r"X\s+Y|(time )?line station|[Ll]at\w*\s", line)), None
+    )
     if header is None:
         raise InputError(
             f"{file.name} is a GEM GSM-19 file without positions, as a base station's is. It names "
             "no X and Y columns."
         )
     # The VLF readings that may follow differ in number from record to record.
-    names = re.split(r"\s+(?:slope|n\*)", header)[0].split()
+    names = re.split(r"\s+(?:slope|n\*)", header.replace("line station", "X Y"))[0].split()
     records = (line.split() for line in head if re.match(r"-?\d[\d.]*\s+-?\d", line))
     places = [cells[:2] for cells in records if cells[0].strip("0.")][:20]
     if places and all(re.fullmatch(r"-?\d{1,3}\.\d{5,}", c) for cells in places for c in cells):

@@ -13,7 +13,7 @@ from ...arrays import Array
 from ...errors import InputError
 from .. import dates
 from .sheet import Sheet, middle, texts
-from .units import TIME
+from .units import TIME, read_unit
 from .words import words
 
 DAY = 86400.0
@@ -92,14 +92,22 @@ class Calendar:
         self._sheet, self.name, self._custom = sheet, name, custom
         self._form, self._orders, self._days = "", list(ORDERS), dict[str, float]()
         self.how = ""
+        #: Where the header says what the numbers count from: that moment, and the seconds in each.
+        self._epoch: tuple[float, float] | None = None
         if sheet.sample[name].dtype.kind == "M":
             self.how = "as written"
             return
         numbers = sheet.numbers(name)[np.isfinite(sheet.numbers(name))]
         if sheet.has_numbers(name):
-            named &= sheet.unit(name).kind != TIME
+            unit = sheet.unit(name)
+            since = re.search(r"(\w+) since (\d{4}-\d\d?-\d\d?)", sheet.header(name))
+            if since and (step := DAY if since[1].lower() == "days" else read_unit(since[1]).scale):
+                self.how, self._epoch = since[0], (read_day(since[2], "year"), step)
+                return
+            named &= unit.kind != TIME
             stamped = "stamp" in name.lower() and len(np.unique(numbers)) > len(numbers) / 2
-            forms = ["YYYYMMDDHHMMSS", "YYYYMMDDHHMM", *(f"{unit} since 1970" for unit in _UNIX)]
+            units = [u for u, per in _UNIX.items() if unit.kind != TIME or per * unit.scale == 1]
+            forms = ["YYYYMMDDHHMMSS", "YYYYMMDDHHMM", *(f"{u} since 1970" for u in units)]
             if (
                 named
                 and np.any(numbers % 1)
@@ -153,7 +161,7 @@ class Calendar:
         seconds = found[orders[0]]
         if any(not _same(found[order], seconds) for order in possible):
             row = int(np.argmax(np.isfinite(seconds)))
-            sheet.notes.chose(
+            (sheet.notes.chose if orders[0] == self._custom else sheet.notes.warn)(
                 f"The dates in {self.name} are guessed to be {ORDERS[orders[0]]}: '{days[row]}' is "
                 f"{_shown(seconds[row])}. If not, choose the {sheet.parameter('DATE_ORDER')}."
             )
@@ -175,6 +183,11 @@ class Calendar:
         """Seconds since 1970."""
         if column.dtype.kind == "M":
             return dates.seconds_of(column)
+        if self._epoch:
+            seconds = self._epoch[0] + self._epoch[1] * self._sheet.read(
+                {self.name: column}, self.name
+            )
+            return np.where(np.abs(seconds) < 1e10, seconds, np.nan)
         if self._form:
             return _counted(self._sheet.read({self.name: column}, self.name), self._form)
         cells = texts(column)

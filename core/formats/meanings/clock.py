@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ...arrays import Array, Table, length
+from ...geodesy import modulo
 from .. import dates
 from .calendar import DAY, Calendar
 from .daytime import Daytime
@@ -12,7 +15,7 @@ from .names import rank
 from .sheet import Sheet, middle
 from .words import mentions
 
-_OTHER_TIME = r"local|travel|two ?way|elapsed|delay|creat\w*|proc\w*|updat\w*|modif\w*|zone|offset"
+_OTHER_TIME = r"travel|two ?way|elapsed|delay|creat\w*|proc\w*|updat\w*|modif\w*|zone|offset"
 #: A clock has passed midnight if it comes back within so many seconds of a day earlier: beside a
 #: date that stays as it was, and without any date.
 MIDNIGHT = (3600.0, 0.3 * DAY)
@@ -21,10 +24,16 @@ _RANGES = {"year": (0, 2100), "month": (1, 12), "day": (1, 367), "hour": (0, 24)
 
 class Clock:
     """`dated` says whether there are dates, and `timed` whether there are dates or times of day.
+    Those count without dates only if they may be `undated`.
     `date_order` and `time_format` are the custom of the file's kind, if it has one."""
 
     def __init__(
-        self, sheet: Sheet, date_order: str | None = None, time_format: str | None = None
+        self,
+        sheet: Sheet,
+        date_order: str | None = None,
+        time_format: str | None = None,
+        *,
+        undated: bool = False,
     ) -> None:
         self._sheet = sheet
         self._last, self._days_on = (np.nan, np.nan), 0
@@ -33,10 +42,24 @@ class Clock:
         self._calendar = self._find_calendar(days, times, date_order)
         used = [*self._parts.values(), *([self._calendar.name] if self._calendar else [])]
         clocks = (Daytime(sheet, name, time_format) for name in times if name not in used)
-        found = sorted(filter(None, clocks), key=lambda clock: bool(clock.rival))
+        found = sorted(
+            filter(None, clocks),
+            key=lambda clock: (mentions(clock.name, "local"), bool(clock.rival)),
+        )
         self._daytime = found[0] if found and "hour" not in self._parts else None
         self.dated = bool(self._calendar or "year" in self._parts)
+        if not (self.dated or undated):
+            self._daytime, self._parts = None, {}
         self.timed = bool(self.dated or self._daytime or self._parts)
+        halves = (
+            n for n in sheet.free() if mentions(n, "am ?pm") and sheet.distinct(n) <= {"am", "pm"}
+        )
+        self._half = next(halves, "") if self._daytime else ""
+        named = [one.name for one in (self._daytime, self._calendar) if one]
+        zone = re.search(
+            r"(?:UTC|GMT) ?([+-])(\d\d?)(?::?(\d\d))?", " ".join(map(sheet.header, named))
+        )
+        self._zone = int(f"{zone[1]}60") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
         self._announce([name for name in days if name not in used], times)
 
     def _named(self, role: str) -> list[str]:
@@ -44,9 +67,8 @@ class Clock:
         if role in sheet.given:
             return list(filter(None, [sheet.given[role]]))
         found = sheet.candidates(role, lambda name: not mentions(name, _OTHER_TIME))
-        return [name for name in found if not sheet.is_empty(name)] or [
-            name for name in found[:1] if sheet.sample[name].dtype.kind == "M" and sheet.strict
-        ]
+        found = [name for name in found if not sheet.is_empty(name)]
+        return sorted(found, key=lambda name: mentions(name, "local"))
 
     def _find_parts(self) -> dict[str, str]:
         """Columns that hold one number of the date or the time each."""
@@ -82,7 +104,8 @@ class Clock:
                 sheet.take(role, *names)
         for role, reader in (("date", self._calendar), ("time", self._daytime)):
             if reader:
-                sheet.take(role, reader.name, how=reader.how)
+                half = [self._half] * bool(self._half and role == "time")
+                sheet.take(role, reader.name, *half, how=reader.how)
         if self._daytime and self._daytime.rival:
             sheet.notes.warn(
                 f"{sheet.name}: the times in {self._daytime.name} are taken as seconds, and could "
@@ -105,9 +128,15 @@ class Clock:
                 f"{sheet.name}: {unread[0]} holds no dates that can be read, such as "
                 f"'{min(sheet.distinct(unread[0]), default='')[:30]}'."
             )
-        elif self.dated and "time" not in sheet.taken:
-            for name in times[:1] if times[:1] != list(sheet.taken["date"][0]) else ():
-                sheet.notes.chose(f"{name} is not read as a time of day.")
+        elif "time" not in sheet.taken and sheet.given.get("time") != "":
+            for name in (
+                name for name in times if name in sheet.free() or name in sheet.given.values()
+            ):
+                worded = not sheet.has_numbers(name) and not Daytime(sheet, name, None)
+                if name not in sheet.needed and (
+                    worded or (self.dated and "stamp" not in name.lower())
+                ):
+                    sheet.notes.warn(f"{sheet.name}: {name} is not read as a time.")
 
     def read(self, table: Table) -> Array:
         """Of the next records: seconds since 1970, or since the first midnight if not `dated`."""
@@ -124,8 +153,11 @@ class Clock:
         elif self._daytime:
             clock = self._daytime.read(table[self._daytime.name])
         else:
-            return days
-        return self._joined(days, np.where(np.abs(clock) < 366 * DAY, clock, np.nan))
+            return days - self._zone
+        if self._half:
+            late = np.array([(cell or "").lower() == "pm" for cell in table[self._half]])
+            clock = modulo(clock, DAY / 2) + DAY / 2 * late
+        return self._joined(days, np.where(np.abs(clock) < 366 * DAY, clock, np.nan)) - self._zone
 
     def _joined(self, days: Array, clock: Array) -> Array:
         known = np.isfinite(days + clock)
@@ -145,10 +177,17 @@ class Clock:
         passed = np.full(len(days), self._days_on)
         for row in np.flatnonzero(changed | back | (steps > DAY - MIDNIGHT[1])).tolist():
             count = 0 if changed[row] else max(self._days_on + (1 if back[row] else -1), 0)
+            if (
+                changed[row]
+                and clock[row] >= DAY
+                and 0 <= steps[row] < MIDNIGHT[0]
+                and row + np.isfinite(self._last[0])
+            ):
+                count = -int(clock[row] // DAY)  # both the date and the clock run on
             if count != self._days_on:
                 passed[row:] = self._days_on = count
         if len(days):
             self._last = days[-1], clock[-1]
-        if self.dated and passed.any():
+        if self.dated and (passed > 0).any():
             self._sheet.notes.chose("Where the clock passes midnight, the date is moved on.")
         return passed

@@ -52,7 +52,7 @@ class Daytime:
         elif sheet.has_numbers(name):
             self.how = sheet.options.time_format or custom or self._format()
         elif column.dtype == object:
-            some = [cell for cell in column[:2000] if cell][:200]
+            some = [cell for cell in column[:2000] if (cell or "").strip("0.")][:200]
             self.how = "h:m:s" * bool(
                 np.isfinite(list(map(_from_text, some))).sum() > len(some) / 2
             )

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...arrays import Array, Table, length
 from ...errors import InputError
-from ..dummies import is_total_field
+from ..dummies import EARTH, is_total_field
 from .flags import Flags
 from .names import rank
 from .sheet import Sheet, middle
 from .units import FIELD, GRADIENT, UNKNOWN, Unit, without_unit
-from .words import mentions
+from .words import mentions, words
 
 #: Ranks of a name: the last that is surely the field, and the first that needs bearing out.
 SURE, WEAK = 3, 6
@@ -75,6 +75,9 @@ class Field:
         sheet, total = self._sheet, self._role(name) == "total_field"
         stem, kind = without_unit(name), sheet.unit(name).kind
         if mentions(name, _OTHER) or _COMPONENT.fullmatch(stem) or kind == GRADIENT:
+            return False
+        opening = " ".join(words(sheet.column(name).about).split()[:2])
+        if mentions(opening, r"grav\w*|boug\w*|free air|base (station|mag\w*)"):
             return False
         done = mentions(name, r"corrected|removed|subtracted|levell?ed|anom\w*")
         done |= total and mentions(name, "corr?|rem|sub")
@@ -152,6 +155,8 @@ class Field:
                 f"{sheet.name}: {name} is said to be in '{unit.text}', but {size:.6g} of that is "
                 f"far more than the Earth's field. {remedy}"
             )
+        if size * unit.scale > 1.5 * EARTH[1]:
+            sheet.notes.warn(f"{sheet.name}: {name} is far larger than the Earth's field. {remedy}")
         steady = size > 0 and np.nanmax(np.abs(np.abs(values) - size)) < 0.02 * size
         if steady and not unit.kind and not mentions(name, r"anom\w*|res\w*"):
             for text in (t for t, scale in _UNDECLARED.items() if is_total_field(values * scale)):

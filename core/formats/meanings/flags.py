@@ -13,14 +13,16 @@ from .words import words
 
 _NO = {"0", "false", "f", "no", "n"}
 _YES = {"1", "true", "t", "yes", "y"}
-_BAD = re.compile(r"bad|invalid|reject.*|fail.*|err.*|drop.*|unlock.*|no ?lock|lost|spike|nok")
+_BAD = re.compile(
+    r"bad|invalid|reject.*|fail.*|err.*|drop.*|unlock.*|no ?lock|lost|spike|nok|v|void"
+)
 _OWNER = r"(?:(?:mag|tmi|field|signal|data|reading|is) ?)*"
 #: By the end of a column's name: whether a cell, in lower case, marks its reading as bad.
 _KINDS: dict[str, Callable[[str], bool]] = {
     "valid|validity|lock|locked|ok|good|use": lambda cell: cell in _NO,
     "invalid|bad|reject|rejected|drop ?out|dead ?zone": lambda cell: cell in _YES,
     # GEM and SeaSPY give two digits, for the gradient and the signal; 99 is best.
-    "sq": lambda cell: cell.isdecimal() and "0" in cell.zfill(2)[-2:],
+    "sq": lambda cell: bool(re.fullmatch(r"\d|\d?(0\d|\d0|[12][12])", cell)),
     # MGD77T: good, fair, poor, bad, and suspected by the originator or by the data centre.
     "qualco": lambda cell: cell in ("4", "5", "6"),
     "(gps|gnss|fix) ?(fix|valid|quality|qual|status)": lambda cell: cell in {*_NO, "v", "no fix"},
@@ -48,13 +50,13 @@ class Flags:
 
     def _consider(self, name: str, test: Callable[[str], bool] | None, *, typed: bool) -> None:
         sheet = self._sheet
-        cells = [cell.lower() for cell in texts(sheet.sample[name]) if cell]
+        cells = [(cell or "").lower() for cell in texts(sheet.sample[name])]
         kinds = set(cells)
         if test is None and typed and not any(map(_BAD.fullmatch, kinds)):
             usual = max(kinds, key=cells.count, default="")
             sheet.notes.chose(f"Readings whose {name} is not {usual or 'empty'} are left out.")
             test = usual.__ne__
-        elif test is None and sheet.has_numbers(name):
+        elif test is None and not any(map(_BAD.fullmatch, kinds)):
             if 1 < len(kinds) <= 6 and not any(sheet.says(n, "sat\\w*") for n in sheet.sample):
                 sheet.notes.warn(
                     f"{sheet.name}: the codes in {name} are not known, so no reading is left out "

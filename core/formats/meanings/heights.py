@@ -8,6 +8,7 @@ from ...arrays import Table, length
 from .names import rank
 from .sheet import Sheet, middle
 from .units import FIELD, LENGTH, Unit, without_unit
+from .words import mentions
 
 ROLES = ("elevation", "water_depth", "sensor_depth", "clearance", "ground")
 _ABOVE_GROUND = (
@@ -28,15 +29,33 @@ class Heights:
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
         own = self._columns = {
-            "ground": sheet.first("ground"),
+            "ground": sheet.first("ground")
+            or next(iter(sheet.candidates("elevation", self._is_ground)), ""),
             "sensor_depth": sheet.first("sensor_depth"),
             "clearance": sheet.first("clearance", self._is_clearance),
         }
-        heights = self._usable("elevation")
-        depths = self._usable("water_depth")
-        self._find_towfish(heights, depths)
-        own["water_depth"] = sheet.given.get("water_depth") or sheet.only("water_depth", depths)
-        own["elevation"] = sheet.given.get("elevation") or self._highest(heights)
+        heights, depths = self._usable("elevation"), self._usable("water_depth")
+        given = sheet.given.get("elevation")
+        if (
+            given
+            and not sheet.column(given).derived
+            and mentions(given, "s?dep(th)?")
+            and self._size(given) > 0
+        ):
+            sheet.notes.warn(f"{sheet.name}: {given} is a depth, so its sign is changed.")
+            own["sensor_depth"] = sheet.given.pop("elevation")
+        if not sheet.given.get("elevation"):
+            self._find_towfish(heights, depths)
+            self._find_clearance(heights)
+        elif "elevation" in sheet.assumed:
+            self._compare(
+                sheet.given["elevation"], [n for n in heights if rank("elevation", n) == 0]
+            )
+        for role, choose in (
+            ("water_depth", lambda: sheet.only("water_depth", depths)),
+            ("elevation", lambda: self._highest(heights)),
+        ):
+            own[role] = sheet.given[role] if role in sheet.given else choose()
         self._scales: dict[str, float] = {}
         for role in self._needed():
             self._settle(role)
@@ -48,8 +67,9 @@ class Heights:
             is_length = sheet.unit(name).kind != FIELD and not abs(self._size(name)) > 15_000
             return is_length and (sheet.has_numbers(name) or sheet.is_empty(name))
 
-        found = [] if role in sheet.given else sheet.candidates(role, fits)
+        found = sheet.candidates(role, fits)
         found = [name for name in found if role != "elevation" or not self._is_clearance(name)]
+        found = [name for name in found if name != self._columns["ground"]]
         return [name for name in found if not sheet.is_empty(name)] or found
 
     def _size(self, name: str) -> float:
@@ -57,22 +77,27 @@ class Heights:
         scale = self._sheet.options.height_unit or (unit.scale if unit.kind == LENGTH else 1)
         return middle(self._sheet.numbers(name)) * scale
 
+    def _is_ground(self, name: str) -> bool:
+        own = self._sheet.says(name, r"dem|dtm|terrain model|ground (elev\w*|level)|topo\w*")
+        return own and not self._sheet.says(name, "above")
+
     def _is_clearance(self, name: str) -> bool:
         return self._sheet.says(name, _ABOVE_GROUND) and not self._sheet.says(name, _ABOVE_SEA)
 
     def _find_towfish(self, heights: list[str], depths: list[str]) -> None:
         """A plain depth and altitude are a towfish's. Those found are taken out of the lists."""
         sheet, own = self._sheet, self._columns
-        depth = next((name for name in depths if without_unit(name) == "depth"), "")
+        depth = next((name for name in depths if without_unit(name) in ("depth", "depth 1")), "")
         plain = [
             n for n in heights if sheet.says(n, "alt|altitude") and not sheet.says(n, _ABOVE_SEA)
         ]
         altitude = plain[0] if plain and "clearance" not in sheet.given else ""
+        seabed = [*depths, *filter(None, [sheet.given.get("water_depth")])]
         towed = any(sheet.says(name, _TOWED) for name in sheet.sample)
         if depth and not own["sensor_depth"] and "sensor_depth" not in sheet.given:
             low = altitude or (own["clearance"] if not heights else "")
             flying = bool(low) and 0 < self._size(low) <= TOWFISH[0]
-            deeper = any(abs(self._size(name)) > abs(self._size(depth)) for name in depths)
+            deeper = any(abs(self._size(name)) > abs(self._size(depth)) for name in seabed)
             shallow = abs(self._size(depth)) <= TOWFISH[1]
             if deeper or (towed and (shallow or flying)) or (flying and shallow):
                 own["sensor_depth"] = depth
@@ -83,7 +108,11 @@ class Heights:
                     f"and above the seabed. If they are not, name {sheet.parameter('elevation')} "
                     f"and {sheet.parameter('water_depth')}."
                 )
-            elif not own["sensor_depth"] and (flying or (shallow and not heights)):
+            elif (
+                not own["sensor_depth"]
+                and (flying or (shallow and not heights))
+                and "water_depth" not in sheet.given
+            ):
                 sheet.notes.warn(
                     f"{sheet.name}: {depth} is taken as the water depth. If it is the sensor's, "
                     f"name it as {sheet.parameter('sensor_depth')}."
@@ -94,28 +123,54 @@ class Heights:
         elif altitude and sheet.says(altitude, _TOWED):
             own["clearance"] = altitude
             heights.remove(altitude)
+        elif (
+            altitude
+            and seabed
+            and not depth
+            and 0 < self._size(altitude) <= min(TOWFISH[0], abs(self._size(seabed[0])))
+        ):
+            sheet.notes.warn(
+                f"{sheet.name}: {altitude} is taken as above the sea. If it is above the seabed, "
+                f"name it as {sheet.parameter('clearance')}."
+            )
+
+    def _find_clearance(self, heights: list[str]) -> None:
+        """A height that is less than the ground's is above that."""
+        own = self._columns
+        for name in list(heights) if own["ground"] else ():
+            if 0 < self._size(name) < self._size(own["ground"]) - 30 and len(heights) == 1:
+                own["clearance"] = own["clearance"] or name
+                heights.remove(name)
 
     def _highest(self, heights: list[str]) -> str:
-        """The surest; but of two plain ones that differ, the lower is a clearance."""
-        sheet, ground = self._sheet, self._columns["ground"]
+        """The surest; but of two plain ones that differ much, the lower is a clearance."""
+        sheet = self._sheet
         name = sheet.only("elevation", heights)
-        others = [n for n in heights if n != name and not sheet.says(n, r"ellips\w*|hae|wgs")]
-        for other in others if name else ():
+        others = [n for n in heights if name and not sheet.says(n, r"ellips\w*|hae|wgs")]
+        if others and rank("elevation", name) in (2, 3) and not sheet.says(name, _ABOVE_SEA):
+            other = max(others, key=self._size)
             rise = self._size(other) - self._size(name)
-            if not abs(rise) > 1:
-                continue
-            apart = sheet.numbers(other) - sheet.numbers(name)
-            explained = bool(ground) and middle(np.abs(np.abs(apart) - sheet.numbers(ground))) < 5
-            plain = rank("elevation", name) in (2, 3) and not sheet.says(name, _ABOVE_SEA)
-            if rise > 0 and plain and (explained or rise > min(GEOID, self._size(name))):
-                name, other = other, name
-            if not explained:
-                sheet.notes.warn(
-                    f"{sheet.name}: {name} is taken as the sensor's elevation, and {other} differs "
-                    f"from it by {abs(rise):,.0f} m. Name the right one as "
-                    f"{sheet.parameter('elevation')}."
-                )
+            if rise > 1 and (
+                self._ground_between(name, other) or rise > min(GEOID, self._size(name))
+            ):
+                name = other
+        self._compare(name, others)
         return name
+
+    def _ground_between(self, one: str, other: str) -> bool:
+        sheet, ground = self._sheet, self._columns["ground"]
+        apart = np.abs(sheet.numbers(one) - sheet.numbers(other))
+        return bool(ground) and middle(np.abs(apart - sheet.numbers(ground))) < 5
+
+    def _compare(self, name: str, others: list[str]) -> None:
+        for other in others:
+            apart = abs(self._size(other) - self._size(name))
+            if apart > 1 and not self._ground_between(name, other):
+                self._sheet.notes.warn(
+                    f"{self._sheet.name}: {name} is taken as the sensor's elevation, and {other} "
+                    f"differs from it by {apart:,.0f} m. Name the right one as "
+                    f"{self._sheet.parameter('elevation')}."
+                )
 
     def _needed(self) -> list[str]:
         """The roles that give the two results, unless one is said to be none."""
@@ -150,6 +205,8 @@ class Heights:
                 f"{sheet.name}: {name} seems to be a height above the ground, and is taken as one "
                 "above sea level. Over hills that gives wrong depths."
             )
+        if len(name) == 10 and name.endswith(("_", "_f")) and not scale:
+            sheet.notes.warn(f"{sheet.name}: {name} is taken as metres, but its unit was cut off.")
         upward = role == "sensor_depth" and self._size(name) < 0
         self._scales[role] = -unit.scale if upward else unit.scale
         sheet.take(role, name, how=unit.text or "m")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from itertools import accumulate
+from typing import cast
 
 import numpy as np
 
@@ -20,11 +22,17 @@ class Lines:
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._line, self._sensor = sheet, sheet.given.get("line", ""), ""
+        #: Whether only a line's first record has its name; and the last name that was seen.
+        self._headings, self._last = False, cast("str | None", None)
         if "line" not in sheet.given:
             found = sheet.candidates("line", self._names_lines)
             self._line = sheet.only("line", [n for n in found if not sheet.is_empty(n)] or found)
         if self._line:
-            sheet.take("line", self._line)
+            filled = np.array([cell is not None for cell in texts(sheet.sample[self._line])])
+            self._headings = bool(
+                filled[0] and filled.mean() < 0.2 and not any(filled[1:] & filled[:-1])
+            )
+            sheet.take("line", self._line, how="carried down" * self._headings)
         if self._line or "line" not in sheet.given:
             self._sensor = sheet.given.get("sensor", self._sensors())
         if self._sensor:
@@ -44,7 +52,8 @@ class Lines:
     def _names_lines(self, name: str) -> bool:
         """A track is also a course over the ground, which wavers or comes back."""
         sheet = self._sheet
-        if sheet.unit(name).kind in (ANGLE, LENGTH):
+        counts = len(sheet.sample[name]) > 20 and np.all(np.diff(sheet.numbers(name)) == 1)
+        if counts or sheet.unit(name).kind in (ANGLE, LENGTH):
             return False
         if not re.fullmatch(r"\W*track\W*(\(.*)?", name.lower()) or not sheet.has_numbers(name):
             return not mentions(name, "course|heading|bearing|azimuth")
@@ -57,6 +66,9 @@ class Lines:
 
     def read(self, table: Table) -> list[str | None]:
         cells = texts(table[self._line]) if self._line else [None] * length(table)
+        if self._headings:
+            _, *cells = accumulate([self._last, *cells], lambda last, cell: cell or last)
+            self._last = cells[-1]
         names = {cell: cell and re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in set(cells)}
         if not self._sensor:
             return [names[cell] for cell in cells]

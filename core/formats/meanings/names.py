@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from .units import without_unit
 
-_SENSOR = "(mag|sensor|fish|tow ?fish|tow|bird)"
+_SENSOR = "(mag|sensor|fish|tow ?fish|tow|bird|rov|auv)"
 _HEIGHT = "(z|ht|hgt|height|elev|elevation|alt|altitude)"
 
 
@@ -22,10 +22,10 @@ def _stage(own: str) -> str:
 
 #: Patterns for each role, the surest first. They see a name's words, without its unit.
 PATTERNS = {
-    "longitude": _coordinate("lon|long|longitude|lng"),
-    "latitude": _coordinate("lat|latitude"),
-    "easting": ("easting|east", "x", *_coordinate("easting|east|x|e|utm[ex]")),
-    "northing": ("northing|north", "y", *_coordinate("northing|north|y|n|utm[ny]")),
+    "longitude": _coordinate("lon|long|longitude?|lng"),
+    "latitude": _coordinate("lat|latitude?"),
+    "easting": ("easting|east|rechtswert", "x", *_coordinate("easting|east|x|e|utm[ex]")),
+    "northing": ("northing|north|hochwert", "y", *_coordinate("northing|north|y|n|utm[ny]")),
     "zone": ("(utm ?|mga ?)?zone",),
     "distance": ("distance|dist|km|chainage",),
     "line": (
@@ -44,16 +44,18 @@ PATTERNS = {
         "tmi.*|cor|" + _stage("(comp|cmp|cor).*"),
         "mag.*|field|nt|z 1|.* (mag|tmi)|total ?field.*",
         # From here on a name counts only with the unit or the size of the Earth's field.
-        "(top|upper) (rdg|reading|sensor)|(reading|rdg) 1",
+        "rover|(top|upper) (rdg|reading|sensor)|(reading|rdg) 1",
         "f|b|t|[bf] ?(t|tot|total|abs)( 1)?|total|intensity|gammas?|(.* )?(reading|rdg)s?",
     ),
     "elevation": (
         f"elevation|elev|(sensor|gps) ?{_HEIGHT}",
         f"{_HEIGHT} ?(ort.*|a?m?sl|above (mean )?sea level|ellipsoid|geoid|gps)",
-        "alt|altitude|galt",
+        "(alt|altitude)( 1)?|galt",
         "height|z",
-        f"(gnss|msl|ortho.*|flight|drone|uav|aircraft|baro.*|{_SENSOR}) ?{_HEIGHT}|a?msl",
-        f"{_HEIGHT} (.* )?(ellips.*|wgs 84|gnss|ahd)|ellips.* {_HEIGHT}|hae|ht|hgt",
+        f"(gnss|msl|ortho.*|flight|drone|uav|aircraft|baro.*|{_SENSOR}) ?{_HEIGHT}"
+        "|[ah] ?msl|msl|rl",
+        f"{_HEIGHT} (.* )?(ellips.*|wgs 84|gnss|ahd)|ellips.* {_HEIGHT}|hae|ht|hgt"
+        f"|(gps|gnss) {_HEIGHT} .*",
     ),
     "clearance": (
         "(.* )?(clearance|agl|hag|altimeter|radalt|ralt|lalt)( .*)?|radar|laser|lidar",
@@ -63,10 +65,10 @@ PATTERNS = {
         f"(final ?)?(dem|dtm|topo|topography|terrain)|(ground|terrain|surface|dem|dtm) ?{_HEIGHT}"
         f"|{_HEIGHT} (ground|terrain|dem|dtm)",
     ),
-    "sensor_depth": (f"{_SENSOR} ?s?depth|depth (of )?{_SENSOR}",),
+    "sensor_depth": (f"{_SENSOR} ?s?dep(th?)?|depth (of )?{_SENSOR}",),
     "water_depth": (
-        "water ?depth",
-        "bathy(metry)?|depth",
+        "water ?depth?",
+        "bathy(metry)?|depth( 1)?",
         "(sea ?bed|sea ?floor|bottom|echo.*|corr|total) depth|depth (water|sea ?bed|sea ?floor)",
     ),
     "date": (
@@ -78,7 +80,8 @@ PATTERNS = {
         "(time )?(utc|gmt)( ?time)?",
         "time",
         "time (?!stamp).*",
-        ".* time( .*)?|hh ?mm ?(ss.*)?|tod|sod|(secs?|seconds)( .*(day|midnight))?|zeit|hora|heure",
+        ".* time( .*)?|hh ?mm ?(ss.*)?|tod|sod|(secs?|seconds)( .*(day|midnight))?"
+        "|(uhr)?zeit|hora|heure",
         "time ?stamp.*|millis",
     ),
     "year": ("(utc |gps )?(year|yr|yyyy|yy)",),

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...geodesy import LOCAL_METRES, Surface, map_unit, name_and_area, wrap
 from ..angles import from_nmea, parse_angle, read_sentence
 from ..coordinates import check_coordinates, track_looks_like_degrees
-from ..declared_crs import Declared, crs_in
+from ..declared_crs import Declared, crs_in, old_datum
 from ..fixes import find_zeros
 from .names import rank
 from .sheet import Sheet, middle
@@ -23,6 +23,7 @@ _PAIRS = (("longitude", "latitude"), ("easting", "northing"))
 _PARTS = ("m|mins?|minutes?", "s|secs?|seconds?")
 _HEMISPHERES = ({"e", "w", "east", "west"}, {"n", "s", "north", "south"})
 _NAMED_HEMISPHERE = (r"e ?w|w ?e|lon\w*|hem\w*", r"n ?s|s ?n|lat\w*|hem\w*")
+_AWAY = (r" (deg ?)?(w|west)$", r" (deg ?)?(s|south)$")
 _NO_PLACE = r"b|acc\w*|gyro\w*|compass|flux\w*|vel\w*|picket|err\w*|std\w*|sigma|sats?|offset"
 #: Two kinds of coordinates in one file agree within so many metres, whatever their datums.
 AGREEMENT = 2000.0
@@ -79,8 +80,13 @@ class Positions:
         sheet = self._sheet
 
         def fits(name: str) -> bool:
-            part = role in _PAIRS[0] and re.search(rf" ({'|'.join(_PARTS)})$", words(name))
-            axis = role in _PAIRS[1] and re.fullmatch("mag [xy]", words(name))
+            own, _, last = words(name).rpartition(" ")
+            minutes = any(
+                re.fullmatch(f"{re.escape(own)} ({_PARTS[0]})", words(n)) for n in sheet.sample
+            )
+            part = role in _PAIRS[0] and minutes and re.fullmatch("|".join(_PARTS), last)
+            # A component of the field, or an easting that ends in its zone's letter.
+            axis = re.fullmatch("mag [xy]" + r"|[ex].*\d n" * (role == "northing"), words(name))
             if part or axis or sheet.unit(name).kind == FIELD or mentions(name, _NO_PLACE):
                 return False
             cells = sheet.sample[name][:2000]
@@ -113,6 +119,10 @@ class Positions:
         if named and not self.crs:
             self.crs = "EPSG:4326"
             sheet.notes.chose("Longitudes and latitudes are taken as WGS 84.")
+            if datum := old_datum(" ".join([sheet.header(x), *sheet.comments])):
+                sheet.notes.warn(
+                    f"{sheet.name} speaks of {datum}. If {x} is on that, give the CRS."
+                )
         if Surface.of(self.crs).geographic:
             hows = self._settle_degrees(both, named=named)
         else:
@@ -176,6 +186,9 @@ class Positions:
         for axis, name in enumerate(self._names * (not self._sentences)):
             unit = sheet.unit_as(name, (ANGLE, LAYOUT), "Name other columns, or give their CRS.")
             self._scales[axis] = unit.scale if unit else 1.0
+            away = re.search(_AWAY[axis], words(f"{name} {sheet.column(name).unit}"))
+            if away and middle(self._column(sheet.sample[name], name, report=False)) > 0:
+                self._scales[axis] *= -1
             if sheet.sample[name].dtype != object and sheet.says(name, r"d+ ?mm ?ss\w*"):
                 raise InputError(f"{both} are packed as DDMMSS. Convert them to decimal degrees.")
             self._more[axis] = self._companions(axis)
@@ -202,9 +215,15 @@ class Positions:
         sheet, names = self._sheet, list(self._sheet.sample)
         own, more = re.sub(" d$", "", without_unit(self._names[axis])), {}
         for role, part in zip(("minutes", "seconds"), _PARTS):
+            if role == "seconds" and not more:
+                break
             for name in sheet.free():
                 if re.fullmatch(f"{re.escape(own)} ({part})", words(name)):
                     more[role] = name
+            place = names.index(more.get("minutes", self._names[axis])) + 1
+            for name in names[place : place + 1]:  # or it simply follows
+                if re.fullmatch(rf"({part})( \d)?", words(name)) and len(name) > 1:
+                    more.setdefault(role, name)
 
         def lettered(name: str, axis: int) -> bool:
             cells = sheet.distinct(name) if sheet.sample[name].dtype == object else set()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Callable
 
@@ -16,8 +17,11 @@ from ..numbers import parse_numbers
 from ..options import Options
 from ..records import Column
 from .names import rank
-from .units import UNKNOWN, Unit, unit_of
-from .words import mentions
+from .units import FIELD, LENGTH, UNKNOWN, Unit, read_unit, unit_of
+from .words import mentions, words
+
+_SUBJECTS = {FIELD: r"mag\w*|field|anom\w*|tmi", LENGTH: r"heights?|alt\w*|elev\w*|depths?"}
+_SPOKEN = r"f(ee|oo)?t|fathoms?|[uμp]t|(micro|pico)\w+"
 
 
 def texts(column: Array) -> list[str | None]:
@@ -41,6 +45,10 @@ class Sheet:
 
     #: Whether a doubt stops the reading, even where the role could be left empty.
     strict = True
+    #: The roles that were given on the strength of a name, and not by the user.
+    assumed: Collection[str] = ()
+    #: The lines of prose above the table.
+    comments: Sequence[str] = ()
     #: A value that stands for none, besides the usual ones.
     dummy: float | None = None
 
@@ -112,17 +120,29 @@ class Sheet:
         return mentions(self.header(name), pattern)
 
     def header(self, name: str) -> str:
-        column = self._columns.get(name)
-        return f"{name} {column.unit} {column.about}" if column else name
+        return f"{name} {self.column(name).unit} {self.column(name).about}"
+
+    def column(self, name: str) -> Column:
+        return self._columns.get(name) or Column(name)
 
     def unit(self, name: str) -> Unit:
-        return unit_of(name, self._columns[name].unit if name in self._columns else "")
+        """It may also stand in a column of its own."""
+        column = self.column(name)
+        beside = (n for n in (f"{name}_unit", f"{name}_units", f"{name} unit") if n in self.sample)
+        return unit_of(
+            name,
+            column.unit or next((min(self.distinct(n), default="") for n in beside), ""),
+            column.about,
+        )
 
     def unit_as(self, name: str, kinds: Sequence[str], remedy: str) -> Unit | None:
         """A column's unit, which must be of one of the `kinds`; None if it is refused."""
         unit = self.unit(name)
-        if unit.kind in (*kinds, ""):
+        if unit.kind in kinds:
             return unit
+        if not unit.kind or (len(unit.text) == 1 and name.lower().endswith(unit.text)):
+            self._heed_comments(name, kinds[0], remedy)
+            return Unit()
         if unit.kind == UNKNOWN and unit.text in name:  # perhaps only a remark
             self.notes.warn(
                 f"{self.name}: '{unit.text}' in {name} is no unit that is known, so the column is "
@@ -131,6 +151,26 @@ class Sheet:
             return Unit()
         self.doubt(f"{name} is in '{unit.text}', which cannot be turned into {kinds[0]}. {remedy}")
         return None
+
+    def _heed_comments(self, name: str, kind: str, remedy: str) -> None:
+        """A line above the table may speak of another unit, for this column or for others."""
+        subject = _SUBJECTS.get(kind)
+        for line in self.comments if subject else ():
+            if mentions(line, f"{subject}|units?|{re.escape(words(name))}"):
+                found = (read_unit(word) for word in re.findall(r"[^\W\d_]{2,}", line))
+                if unit := next(
+                    (
+                        u
+                        for u in found
+                        if u.kind == kind and u.scale != 1 and mentions(u.text, _SPOKEN)
+                    ),
+                    None,
+                ):
+                    self.notes.warn(
+                        f"{self.name}: {name} is taken to be in {kind}, but the header speaks of "
+                        f"'{unit.text}'. If it is in that: {remedy}"
+                    )
+                    return
 
     def numbers(self, name: str) -> Array:
         """Of the sample."""
@@ -147,8 +187,14 @@ class Sheet:
     def has_numbers(self, name: str) -> bool:
         """Rather than text or nothing."""
         column = self.sample[name]
-        filled = sum(cell is not None for cell in column) if column.dtype == object else 0
-        return bool(np.isfinite(self.numbers(name)).sum() > filled / 2)
+        numbers = self.numbers(name)
+        if column.dtype != object:
+            return bool(np.isfinite(numbers).any())
+        others = sum(cell is not None for cell in column[np.isnan(numbers)])
+        return bool(
+            np.count_nonzero(np.nan_to_num(numbers)) > others
+            or (not others and np.isfinite(numbers).any())
+        )
 
     def is_empty(self, name: str) -> bool:
         column = self.sample[name]

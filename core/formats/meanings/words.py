@@ -8,7 +8,9 @@ from functools import lru_cache
 
 BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
-_GLUED = re.compile(r"(?<![a-z])mag(?!n|l\b)|mag(?![a-z])|gps|gnss|igrf|(?<![a-z])tmi")
+_GLUED = re.compile(
+    r"(?<![a-z])(mag(?!n|l\b)|tmi)|(mag|(?<=alt)ft|(?<=elev)ft)(?![a-z])|gps|gnss|igrf"
+)
 
 
 @lru_cache(maxsize=8192)

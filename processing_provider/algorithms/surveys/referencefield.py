@@ -65,6 +65,7 @@ class ReferenceField(Algorithm):
 
         from ....core.errors import InputError
         from ....core.formats.dummies import is_total_field
+        from ....core.formats.fixes import find_zeros
         from ....core.geodesy import Surface
         from ....core.geomagnetism.reduction import BaseLevel, reduce_readings
         from ...inputs.attributes import Attributes
@@ -97,8 +98,8 @@ class ReferenceField(Algorithm):
                 f"No sensor elevation is known, so it is taken as zero.{attributes.lack}"
             )
         base = BaseLevel()
-        for _, (cells,) in layer.points([diurnal]) if diurnal >= 0 else ():
-            base.add(layer.numbers(cells, diurnal))
+        for _, cells in layer.points(attributes.indices) if diurnal >= 0 else ():
+            base.add(attributes.extra(cells))
         kept, carried = layer.carried({*ADDED, *levelled})
         fields = {**carried, **ADDED}
         sink = run.outputs.main_layer(
@@ -109,7 +110,7 @@ class ReferenceField(Algorithm):
             absent, found = np.full(len(x), np.nan), attributes.read(cells[:count])[1]
             reading = found.get("value", absent)
             added = reduce_readings(
-                *layer.surface(x, y).from_map(x, y),
+                *layer.surface(x, y).from_map(np.where(find_zeros(x, y), np.nan, x), y),
                 [found.get("elevation", absent), z, run.number("HEIGHT")],
                 [found.get("year", absent), np.nan if year is None else year],
                 reading,

@@ -1,0 +1,89 @@
+"""Readings that a failing sensor logged: zeros, runs that lie far off, and a value that sticks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .dummies import is_total_field
+
+#: A sensor that reads the whole field logs less than this (nT) when it has lost its lock.
+LOST_LOCK = 5000.0
+#: A run is left and entered by steps of so many times those outside, and at least so large.
+LEAP, LEAST = 20.0, 10.0
+#: The same for a run of zeros.
+TO_ZERO = 6.0
+#: In a series that seldom repeats a value, one that stays for so many readings has stuck.
+STUCK = 8
+
+
+def find_dropouts(values: Array) -> Array:
+    """In a series of the field. One or two readings that lie far off are spikes, and are left."""
+    with np.errstate(invalid="ignore"):
+        lost = (values < LOST_LOCK) & is_total_field(values)
+    for find in (_zeros, _stuck, lambda own: _excursions(own, 3)):
+        known = np.flatnonzero(np.isfinite(values) & ~lost)
+        if len(known) > 10:
+            lost[known[find(values[known])]] = True
+    return lost
+
+
+def find_lost_heights(values: Array) -> Array:
+    """In a series of the sensor's elevation, which is often zero where a fix was lost."""
+    lost, known = np.zeros(len(values), bool), np.flatnonzero(np.isfinite(values))
+    if len(known) > 10:
+        lost[known] = _zeros(values[known], steady=True) | _excursions(values[known], 1)
+    return lost
+
+
+def _runs(flags: Array) -> Array:
+    """The start and stop of each, (n, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _outside(steps: Array, start: int, stop: int) -> float:
+    """The largest of the steps that lie just outside the run of readings from `start` to `stop`."""
+    before, after = steps[max(start - 4, 0) : max(start - 1, 0)], steps[stop : stop + 3]
+    return float(np.abs(np.append(before, after)).max(initial=0))
+
+
+def _zeros(values: Array, *, steady: bool = False) -> Array:
+    """Runs that the others meet with a step. Those must vary, unless they may be `steady`."""
+    zeros, steps, lost = values == 0, np.diff(values), np.zeros(len(values), bool)
+    if not 0 < zeros.mean() < 0.5 or not (steady or np.mean(steps != 0) > 0.1):
+        return lost
+    runs, padded = _runs(zeros), np.abs(np.pad(values, 1))
+    sizes = np.maximum(padded[runs[:, 0]], padded[runs[:, 1] + 1])
+    for (start, stop), size in zip(runs[sizes > LEAST], sizes[sizes > LEAST]):
+        lost[start:stop] = size > TO_ZERO * _outside(steps, start, stop)
+    return lost
+
+
+def _stuck(values: Array) -> Array:
+    steps, lost = np.abs(np.diff(values)), np.zeros(len(values), bool)
+    runs = _runs(steps == 0)
+    long = np.diff(runs)[:, 0] >= STUCK - 1
+    if long.any() and np.diff(runs[~long]).sum() < 0.02 * np.count_nonzero(steps):
+        rounding = steps[steps > 0].min()
+        for start, stop in runs[long & (runs[:, 0] > 0) & (runs[:, 1] < len(steps))]:
+            lost[start + 1 : stop + 1] = steps[stop] > 3 * rounding
+    return lost
+
+
+def _excursions(values: Array, shortest: int) -> Array:
+    """Runs that leave the series in one leap, stay off it, and come back in another."""
+    steps, lost = np.diff(values), np.zeros(len(values), bool)
+    sizes = np.abs(steps)
+    leaps = np.flatnonzero(sizes > max(LEAST, LEAP * np.median(sizes))) + 1
+    for number, start in enumerate(leaps.tolist()):
+        if lost[start - 1] or sizes[start - 1] < LEAP * _outside(steps, start, len(values)):
+            continue
+        for stop in leaps[number + 1 : number + 100].tolist():
+            off = np.abs(values[start:stop] - values[start - 1]).min()
+            if stop - start > len(values) / 3 or off < sizes[start - 1] / 20:
+                break
+            back = abs(values[stop] - values[start - 1]) < off / 4
+            if back and min(off, sizes[stop - 1]) > LEAP * _outside(steps, start, stop):
+                lost[start:stop] = stop - start >= shortest or off > LOST_LOCK
+                break
+    return lost
