@@ -34,7 +34,8 @@ class Survey:
     """Points in the map coordinates of `surface`, by line.
 
     `name` is for messages. `sampler(x, y)`, if given, supplies the values, and NaN where it has
-    none. Close the survey, or use it in a `with` block, to free its temporary file at once.
+    none. Values that are not `magnetic` have no dropouts. Close the survey, or use it in a `with`
+    block, to free its temporary file at once.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class Survey:
         name: str = "The survey",
         sampler: Callable[[Array, Array], Array] | None = None,
         notes: Notes | None = None,
+        magnetic: bool = True,
     ) -> None:
+        self._magnetic = magnetic
         self.surface, self.name, self.notes = surface or Surface(), name, notes or Notes()
         self._sampler, self._spool, self._ordered = sampler, Spool(), False
         #: How far through the survey `tracks` or `profiles` has come, 0 to 1.
@@ -100,7 +103,7 @@ class Survey:
             self._next = seen / self.count
             x = np.where(find_zeros(points["x"], points["y"]), np.nan, points["x"])
             ground = self.surface.from_map(x, points["y"])
-            yield Track(self.surface, *ground, value, channels, name, breaks)
+            yield Track(self.surface, *ground, value, channels, name, breaks, self._magnetic)
 
     def profiles(
         self,

@@ -146,6 +146,14 @@ CLOCKS = {
         name: clock(f"%{code}")
         for name, code in zip(("year", "month", "day", "hour", "min", "sec"), "YmdHMS")
     },
+    "letters": {
+        name: clock(f"%{code}")
+        for name, code in zip(["YY", "MM", "DD", "hh", "mm", "ss"], "ymdHMS")
+    },
+    "since": {"time (seconds since 2000-01-01)": cells(".0f", _SINCE_1970 - 946_684_800)},
+    "afternoon": {"Date": clock("%d %B %Y"), "Time": clock("%I:%M:%S"), "AM/PM": clock("%p")},
+    "both run on": {"date": clock("%Y%m%d"), "time": cells(".0f", _OF_DAY[0] + np.arange(COUNT))},
+    "zone": {"DateTime (UTC-3)": [f"{time - timedelta(hours=3)}" for time in TIMES]},
     "day of year": {"yr": clock("%y"), "doy": clock("%j"), "seconds": cells(".0f", _OF_DAY)},
 }
 LINES = {

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
@@ -17,22 +19,33 @@ TO_ZERO = 6.0
 STUCK = 8
 
 
-def find_dropouts(values: Array) -> Array:
-    """In a series of the field. One or two readings that lie far off are spikes, and are left."""
+def lost_lock(values: Array) -> Array:
+    """Where a series of the total field is zero or near it."""
     with np.errstate(invalid="ignore"):
-        lost = (values < LOST_LOCK) & is_total_field(values)
-    for find in (_zeros, _stuck, lambda own: _excursions(own, 3)):
-        known = np.flatnonzero(np.isfinite(values) & ~lost)
-        if len(known) > 10:
-            lost[known[find(values[known])]] = True
+        return (values < LOST_LOCK) & is_total_field(values)
+
+
+def find_dropouts(values: Array, parts: Sequence[slice] = (slice(None),)) -> Array:
+    """In a series of the field, whose `parts` were each logged without a break. One or two readings
+    that lie far off are spikes, and are left."""
+    lost = lost_lock(values)
+    for part in parts:
+        for find in (_zeros, _stuck, lambda own: _excursions(own, 3, LEAST)):
+            known = np.flatnonzero(np.isfinite(values[part]) & ~lost[part])
+            own = values[part][known]
+            if len(own) > 10 and np.mean(np.diff(own) != 0) > 0.1:  # as no made-up step does
+                lost[part][known] = find(own)
     return lost
 
 
-def find_lost_heights(values: Array) -> Array:
-    """In a series of the sensor's elevation, which is often zero where a fix was lost."""
-    lost, known = np.zeros(len(values), bool), np.flatnonzero(np.isfinite(values))
-    if len(known) > 10:
-        lost[known] = _zeros(values[known], steady=True) | _excursions(values[known], 1)
+def find_lost_heights(values: Array, parts: Sequence[slice], step: float) -> Array:
+    """The same in the sensor's elevation, which is often zero where a fix was lost. It may well
+    change by as much as the `step` between its points (m)."""
+    lost = np.zeros(len(values), bool)
+    for part in parts:
+        known = np.flatnonzero(np.isfinite(values[part]))
+        if len(own := values[part][known]) > 10:
+            lost[part][known] = _zeros(own) | _excursions(own, 1, max(LEAST, step))
     return lost
 
 
@@ -47,10 +60,10 @@ def _outside(steps: Array, start: int, stop: int) -> float:
     return float(np.abs(np.append(before, after)).max(initial=0))
 
 
-def _zeros(values: Array, *, steady: bool = False) -> Array:
-    """Runs that the others meet with a step. Those must vary, unless they may be `steady`."""
+def _zeros(values: Array) -> Array:
+    """Runs that the others meet with a step."""
     zeros, steps, lost = values == 0, np.diff(values), np.zeros(len(values), bool)
-    if not 0 < zeros.mean() < 0.5 or not (steady or np.mean(steps != 0) > 0.1):
+    if not 0 < zeros.mean() < 0.5:
         return lost
     runs, padded = _runs(zeros), np.abs(np.pad(values, 1))
     sizes = np.maximum(padded[runs[:, 0]], padded[runs[:, 1] + 1])
@@ -70,11 +83,11 @@ def _stuck(values: Array) -> Array:
     return lost
 
 
-def _excursions(values: Array, shortest: int) -> Array:
+def _excursions(values: Array, shortest: int, least: float) -> Array:
     """Runs that leave the series in one leap, stay off it, and come back in another."""
     steps, lost = np.diff(values), np.zeros(len(values), bool)
     sizes = np.abs(steps)
-    leaps = np.flatnonzero(sizes > max(LEAST, LEAP * np.median(sizes))) + 1
+    leaps = np.flatnonzero(sizes > max(least, LEAP * np.median(sizes))) + 1
     for number, start in enumerate(leaps.tolist()):
         if lost[start - 1] or sizes[start - 1] < LEAP * _outside(steps, start, len(values)):
             continue

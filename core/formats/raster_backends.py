@@ -1,4 +1,4 @@
-"""rasterio and GDAL's own bindings behind one set of calls. Nothing else in `core` imports them.
+"""rasterio and GDAL's own bindings behind one set of calls. Only this uses them for rasters.
 
 Where `osgeo` is already loaded, as it is in QGIS, it is the one used: a rasterio wheel brings a
 second GDAL, and two in one process can crash it.

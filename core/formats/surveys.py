@@ -26,7 +26,7 @@ from .meanings.field import Field
 from .meanings.heights import Heights
 from .meanings.lines import Lines
 from .meanings.names import rank
-from .meanings.positions import Positions
+from .meanings.positions import NoPosition, Positions
 from .meanings.sheet import Sheet
 from .numbers import parse_numbers
 from .opening import open_records
@@ -79,12 +79,9 @@ class SurveyFile:
             records.roles = {r: n for r, n in records.roles.items() if r not in Field.ROLES}
         given = {**records.roles, **typed}
         lines = self._keep_as_text(columns, given)
-        self._first = next(records.batches)
-        sample = self._table(self._first[1], Notes())
-        self._sheet = sheet = _FileSheet(self.file.name, sample, given, notes, options, columns)
-        sheet.damage = damage
-        sheet.comments = [c[:200] for c in records.comments[:200] if self._is_prose(c)]
-        self._interpret(path)
+        self._find_positions(path, damage, given, options, columns)
+        self._interpret()
+        sheet, sample = self._sheet, self._sheet.sample
         # A column that only repeats a standard field, under its very name, is left out.
         repeats = {name for name, column in columns.items() if column.derived}
         repeats |= {
@@ -131,12 +128,34 @@ class SurveyFile:
             f"{', '.join(self._names[:60])}."
         )
 
-    def _interpret(self, path: Path) -> None:
-        sheet, records = self._sheet, self._records
+    def _find_positions(
+        self,
+        path: Path,
+        damage: Damage,
+        given: dict[str, str],
+        options: Options,
+        columns: dict[str, Column],
+    ) -> None:
+        """The sample is the first batch that has any: a receiver may take long to get a fix."""
+        records, notes = self._records, self._notes
         declared = [Declared(records.crs, "the format")] if records.crs else []
         declared += [*crs_in(records.comments, "the header", leads=True), *crs_beside(path)]
-        self._positions = positions = Positions(sheet, declared)
-        self.crs, self.along_baseline = positions.crs, positions.along_baseline
+        for batch in records.batches:
+            self._first, sample = batch, self._table(batch[1], Notes())
+            self._sheet = sheet = _FileSheet(self.file.name, sample, given, notes, options, columns)
+            sheet.damage = damage
+            sheet.comments = [c[:200] for c in records.comments[:200] if self._is_prose(c)]
+            try:
+                self._positions = Positions(sheet, declared)
+                return
+            except NoPosition as error:
+                notes.drop(len(batch[0]), "records without a position")
+                lack = error
+        raise lack
+
+    def _interpret(self) -> None:
+        sheet, records = self._sheet, self._records
+        self.crs, self.along_baseline = self._positions.crs, self._positions.along_baseline
         self._lines, self._heights = Lines(sheet), Heights(sheet)
         self._clock = Clock(sheet, records.date_order, records.time_format)
         if self.along_baseline and len(free := list(filter(sheet.has_numbers, sheet.free()))) == 1:
@@ -191,14 +210,15 @@ class SurveyFile:
         yield from waiting
 
     def _fill(self, own: Table, table: Table, index: Array, fixes: Array) -> None:
-        """The height and the time of a record without a fix are as blank as its position."""
+        """The height and the time of a record without a fix may be as blank as its position."""
         geographic = Surface.of(self.crs).geographic
         own["x"], own["y"] = at_index(
             own["x"][fixes], own["y"][fixes], index, geographic=geographic
         )
-        table["elevation"] = np.interp(index, np.arange(len(fixes)), table["elevation"][fixes])
-        seconds = np.interp(index, np.arange(len(fixes)), seconds_of(table["time"][fixes]))
-        table["time"] = stamps(seconds)
+        heights, seconds = table["elevation"], seconds_of(table["time"])
+        between = [np.interp(index, np.arange(len(fixes)), a[fixes]) for a in (heights, seconds)]
+        table["elevation"] = np.where(np.nan_to_num(heights) == 0, between[0], heights)
+        table["time"] = stamps(np.where(np.abs(seconds - between[1]) < 60, seconds, between[1]))
 
     def _read(self, lines: Array, arrays: list[Array]) -> tuple[Table, Table]:
         self._sheet.lines, table = lines, self._table(arrays, self._notes)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Table
-from ..formats.dropouts import find_dropouts
+from ..formats.dropouts import lost_lock
 from ..formats.dummies import find_dummies, is_total_field
 from ..notes import Notes
 from .mainfield import MainField, check_level
@@ -54,7 +54,7 @@ def reduce_readings(
         for choices in ([_sound(heights[0]), *heights[1:]], years)
     )
     field, reading = MainField.from_igrf(longitude, latitude, height, year), _sound(total)
-    reading = np.where(find_dropouts(reading), np.nan, reading)
+    reading = np.where(lost_lock(reading), np.nan, reading)
     anomaly = reading - field.intensity - diurnal
     notes.drop(
         np.sum(np.isfinite(total) & np.isnan(anomaly)),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Table, rows
+from ..arrays import Array, Table, rows, stretches
 from ..formats import fixes
 from ..formats.dropouts import find_dropouts, find_lost_heights
 from ..formats.dummies import find_dummies
@@ -13,6 +13,8 @@ from .track import Track
 
 #: A line is out of order if it has so many leaps, and runs so many times its own length.
 LEAPS, DETOUR = 5, 3.0
+#: After a step so many times the usual one, the readings may be of another line.
+JUMP = 4.0
 
 
 def usable_points(
@@ -33,11 +35,16 @@ def usable_points(
             what = "points" if name == "value" else f"{name.replace('_', ' ')} readings"
             notes.drop(dummies.sum(), f"{what} with the dummy {values[dummies][0]:g}")
         points[name] = np.where(dummies | ~np.isfinite(values), np.nan, values)
-    lost = find_dropouts(points["value"])
-    notes.drop(lost.sum(), "dropouts, where the sensor read zero, leapt far off or stuck")
-    points["value"][lost] = np.nan
+    places = track.surface.cartesian(points["u"], points["v"])
+    steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
+    step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    parts = [part for part in stretches(steps > JUMP * step) if part.stop - part.start > 10]
+    if track.magnetic:
+        lost = find_dropouts(points["value"], parts)
+        notes.drop(lost.sum(), "dropouts, where the sensor read zero, leapt far off or stuck")
+        points["value"][lost] = np.nan
     if "elevation" in points:
-        lost = find_lost_heights(points["elevation"])
+        lost = find_lost_heights(points["elevation"], parts, step)
         notes.drop(lost.sum(), "elevation readings that leap to zero or far off")
         points["elevation"][lost] = np.nan
     return rows(points, np.isfinite(points["value"]) | (not needs_value))

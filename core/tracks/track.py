@@ -23,3 +23,4 @@ class Track:
     channels: Table = field(default_factory=dict)
     line: str | None = None
     breaks: Array | None = None
+    magnetic: bool = True  # the values are a sensor's, and not depths, which may step

@@ -92,21 +92,13 @@ class Attributes:
     def _settle_z(self, run: Run) -> bool:
         """Z comes before a field that would have to be guessed, unless it is all zeros."""
         sheet, layer = self._sheet, self._layer
-        refused = (
-            run.given("ELEVATION_FIELD")
-            or sheet.given.get("elevation") == ""
-            and layer.find("elevation") < 0
-        )
-        if not QgsWkbTypes.hasZ(layer.kind) or sheet.given.get("elevation") or refused:
+        open_ = "elevation" in sheet.assumed and not sheet.given.get("elevation")
+        # Beside a towfish's depth, Z is the ship's.
+        if not (QgsWkbTypes.hasZ(layer.kind) and open_) or sheet.first("sensor_depth"):
             return False
-        first = (
-            islice(feature.geometry().vertices(), 500) for feature in islice(layer.read([]), 500)
-        )
-        if not any(abs(point.z()) > 0 for points in first for point in points) and sheet.first(
-            "elevation"
-        ):
-            return False
-        if sheet.first("sensor_depth"):  # Z is then the ship's
+        shapes = (feature.geometry() for feature in islice(layer.read([]), 500))
+        heights = (point.z() for shape in shapes for point in islice(shape.vertices(), 500))
+        if not any(abs(z) > 0 for z in heights) and sheet.first("elevation"):
             return False
         sheet.given["elevation"] = ""
         run.notes.chose("Taking the elevation from Z.")

@@ -51,9 +51,13 @@ class Columns(Sheet):
         }
         self._imported = all(layer.find(name) >= 0 for name in _IMPORTED)
         given = dict.fromkeys(_INDIRECT * self._imported, "")
-        self.assumed = [r for r, p in parameters.items() if not (run.given(p) or self._imported)]
-        if run.algorithm.parameterDefinition("WITHOUT"):
-            given.update(dict.fromkeys(run.choices("WITHOUT", OPTIONAL), ""))
+        without = run.choices("WITHOUT", OPTIONAL) if run.given("WITHOUT") else []
+        typed = [*without, *(role for role, one in parameters.items() if run.given(one))]
+        self.assumed = [role for role in parameters if role not in typed]
+        if self._imported and not {"date", "time"} & {*typed}:
+            dated = (index := layer.find("time")) >= 0 and layer.is_filled(index)
+            given.update({"date": names[index], "time": ""} if dated else {"date": ""})
+        given.update(dict.fromkeys(without, ""))
         for role in {**parameters, **usual}:
             own, parameter = usual.get(role, ()), parameters.get(role, "")
             if run.given(parameter) or role not in given:
@@ -96,10 +100,7 @@ class Columns(Sheet):
                     fault = "x and y are swapped. Load it the other way round"
                 elif unit.kind == LENGTH and geographic:
                     fault = "its CRS is in degrees. Assign the right one, or set LOCAL"
-                elif (
-                    unit.kind == LENGTH
-                    and abs(unit.scale / (map_unit(crs) if crs else 1) - 1) > 1e-5
-                ):
+                elif unit.in_units_of(map_unit(crs) if crs else 1) != 1:
                     fault = f"its CRS is not in {unit.text}. Import survey file converts that"
                 else:
                     continue

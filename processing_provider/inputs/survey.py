@@ -65,7 +65,9 @@ class SurveyInput:
             self._grid = screen(raster, run.notes, lambda done: run.check(), fills=measured), crs
         sampler = partial(self._sampled, self._grid) if self._grid else None
         self.data = run.resources.enter_context(
-            Survey(name=layer.name, sampler=sampler, notes=run.notes)
+            Survey(
+                name=layer.name, sampler=sampler, notes=run.notes, magnetic=values is USUAL_VALUES
+            )
         )
         self._located = self._has_heights = False
         if not (layer.holds("Point") or layer.holds("Line")):

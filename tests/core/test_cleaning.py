@@ -47,6 +47,8 @@ def depths(profile):
         ([0], -3000j),
         ([300], 1e5),
         (np.s_[100:108], 900j),
+        (np.s_[20:80], 3000 + 8000j),
+        (np.s_[20:60], 35),
         (np.s_[3::7], 400 + 400j),
     ],
 )
@@ -70,6 +72,7 @@ def test_gaps_corners_flybacks_and_stations_are_not_wild():
         np.append(line, 40 + 1j * line),
         np.concatenate([line + 300j * row for row in (0, 5, 1, 4)]),
         np.concatenate([line[:6] + 50j * row for row in range(20)]),
+        np.concatenate([50 * line[:9], 402 + 2 * np.arange(99), 600 + 50 * line[:9]]) + 0j,
         np.cumsum(random.exponential(size=500)) + 0.2j * random.normal(size=500),
         random.uniform(size=500) + 1j * random.uniform(size=500),
     ):
@@ -117,7 +120,8 @@ def test_zero_crossings_and_steel_are_no_dropouts():
 
 
 @pytest.mark.parametrize(
-    ("rate", "hertz", "size"), [(1000, 50, 2), (1000, 60, 30), (200, 50, 5), (100, 1.5, 2)]
+    ("rate", "hertz", "size"),
+    [(1000, 50, 2), (1000, 60, 30), (200, 50, 5), (100, 1.5, 2), (10, 0.8, 2)],
 )
 def test_hum_does_not_hide_a_source(rate, hertz, size):
     time = np.arange(30 * rate) / rate
@@ -139,7 +143,7 @@ def test_rock_is_no_hum():
 
 def test_errors_allow_for_a_receiver_that_wanders():
     x, misses = np.arange(301) / 10, []
-    for seed in range(12):
+    for seed in range(20, 32):
         kernel = np.hanning(45) / np.linalg.norm(np.hanning(45))
         along, aside = (
             np.convolve(noise(345, 0.15, s), kernel, "valid") for s in (seed, 99 + seed)
@@ -147,7 +151,47 @@ def test_errors_allow_for_a_receiver_that_wanders():
         place = x + along + 1j * aside + 9
         (profile,), notes = profiles(place, dike(x, 1.5, 15) + noise(301), crs=None)
         found = deconvolve(profile, Settings(across_baseline=True), notes=notes).sources
-        main = np.abs(found["distance"] - 15).argmin()
-        misses.append((found["depth"][main] - 1.5) / found["depth_err"][main])
+        (miss,) = (found["depth"] - 1.5) / found["depth_err"]
+        misses.append(miss)
         assert "wander" in notes.warnings[-1]
     assert np.mean(np.abs(misses) < 2) > 0.8
+
+
+@pytest.mark.parametrize("logged", [47_000, 120_000, [20_000, 31_000, 25_000, 9000], "stuck"])
+def test_runs_that_lie_far_off_or_stick(logged):
+    values, rows = 48_000 + VALUE, np.s_[121:140] if logged == "stuck" else np.s_[100:104]
+    values[rows] = values[120] if logged == "stuck" else logged
+    assert np.array_equal(np.flatnonzero(find_dropouts(values)), np.arange(301)[rows])
+
+
+def test_a_line_at_another_level_or_height_is_no_dropout():
+    level = np.repeat([0, 500, 0, 0], 301)
+    place = np.concatenate([(X + 200j * row)[:: (-1) ** row] for row in range(4)]) + 9
+    with Survey() as survey:
+        survey.add(
+            None, x=place.real, y=place.imag, value=noise(1204) + level, elevation=100 + level
+        )
+        assert [set(one.elevation) for one in survey.profiles()] == [{100}, {600}, {100}, {100}]
+
+
+@pytest.mark.parametrize(("rows", "logged"), [(np.s_[148:151], 0), (np.s_[:5], 0), (150, 3000)])
+def test_heights_that_leap(rows, logged):
+    heights = 300 + noise(301, 0.2)
+    heights[rows] = logged
+    with Survey() as survey:
+        survey.add("a", x=X + 9, y=0 * X, value=VALUE, elevation=heights)
+        assert next(survey.profiles()).elevation == pytest.approx(300, abs=1)
+
+
+def test_repeated_readings_in_noise_are_averaged():
+    x = np.repeat(5.0 * np.arange(61), 5)
+    for seed in range(5):
+        (profile,), _ = profiles(x + 9 + 0j, dike(x, 15, 150) / 7 + noise(305, 1, seed), crs=None)
+        assert len(profile) == 61
+
+
+def test_jitter_is_smoothed():
+    x = np.arange(3000) / 25
+    place = x + 9 + noise(3000, 0.1, 1) + 1j * noise(3000, 0.1, 2)
+    (profile,), _ = profiles(place, dike(x, 5, 60) + noise(3000), crs=None)
+    assert len(profile) > 2950 and depths(profile) == pytest.approx([5], rel=0.03)

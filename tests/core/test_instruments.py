@@ -197,3 +197,19 @@ def test_workbooks(tmp_path):
     with pytest.raises(InputError, match="several sheets.*MEMBER"):
         f.read(tmp_path / "a.xlsx", f.workbook({"Day 1": rows[:9], "Day 2": rows}))
     assert_line(f.read(tmp_path / "a.xlsx", member="day 2"))
+
+
+def test_gdf2_descriptions(tmp_path):
+    (tmp_path / "a.dfn").write_text(
+        "DEFN 1 ST=RECD,RT=;LON:F9.4;LAT:F9.4;MAG:F9.2:NAME=Base station;TMI_2:F9.2\n"
+        "DEFN 2 ST=RECD,RT=;ELEV:F6.1:NAME=Terrain model;ALT:F6.1:NAME=Radar height in feet\n"
+    )
+    found = f.read(
+        tmp_path / "a.dat", "140.5 -21.8 50990 51000 300 200\n140.6 -21.8 50990 51001 300 200\n"
+    )
+    assert (found["total_field"][0], found["elevation"][0]) == (51_000, 360.96)
+
+
+def test_readings_after_sentences(tmp_path):
+    text = "".join(f"{f.gga(row)}*47,{f.TOTAL[row]:.2f}\n" for row in range(f.COUNT))
+    assert_line(f.read(tmp_path / "a.log", text))

@@ -45,7 +45,7 @@ def test_a_direction_of_travel_is_no_hemisphere(read):
     [
         (f.LAT, f.LON - 90, "seem to be swapped"),
         (f.LON * 1e7, f.LAT * 1e7, "not degrees, nor NMEA"),
-        (0.0, 0.0, "blank, zero or not numbers"),
+        (0.0, 0.0, "are blank, zero"),
     ],
 )
 def test_what_are_no_degrees_is_refused_with_the_cause(read, x, y, cause):
@@ -181,6 +181,9 @@ def test_units_that_are_not_declared(read):
         ({"FishDepth_ft": 100, "FishAlt_m": 5, "GPS_Z": 9}, -30.48, 35.48, ""),
         ({"depth": 12, "water_depth": 40}, -12, 40, ""),
         ({"altimeter": 5, "water_depth": 40}, -35, 40, ""),
+        ({"alt": 63, "dem": 300}, 363, np.nan, ""),
+        ({"depth": 39, "corr_depth": 40, "gps_z": 5}, 5, 39, ""),
+        ({"altitude": 7, "water_depth": 27}, 7, 27, "CLEARANCE_COLUMN"),
         ({"altitude": 300, "depth": 2500}, 300, 2500, ""),
     ],
 )
@@ -303,7 +306,51 @@ def test_summary(read):
         "elevation from Alt (ft MSL);",
         "Place: 47.5000°W to 47.4935°W, 21.8000°S to 21.7978°S, in WGS 84.",
         "Dates: 2021-03-15 23:58:00 to 2021-03-16 00:01:59.",
-        "Total field: 51,002.4 to 51,200.0 nT.",
+        "Total field: 51,002.2 to 51,199.9 nT.",
         "Left out: 1 dropouts",
     ):
         assert text in log
+
+
+@pytest.mark.parametrize(
+    ("columns", "crs"),
+    [
+        ({"lon (degW)": cells(".7f", -f.LON), "Lat_S": cells(".7f", -f.LAT)}, "EPSG:4326"),
+        ({"Lon (E)": cells(".7f", f.LON), "Lat (S)": cells(".7f", f.LAT)}, "EPSG:4326"),
+        ({"lat": -21, "Min": 48, "lon": -47, "min": 30}, "EPSG:4326"),
+        ({"lon": "-47.30.00.00", "lat": "21-48-00.0S"}, "EPSG:4326"),
+        ({"East_WGS84_UTM23S": f.EAST[0], "North_WGS84_UTM23S": f.NORTH[0]}, "EPSG:32723"),
+    ],
+)
+def test_hemispheres_and_zones_in_names(read, columns, crs):
+    found = read(columns, FIELD)
+    place = (f.LON[0], f.LAT[0]) if crs == "EPSG:4326" else (f.EAST[0], f.NORTH[0])
+    assert found["crs"] == crs and (found["x"][0], found["y"][0]) == pytest.approx(place)
+
+
+def test_the_next_column_is_no_hemisphere(tmp_path):
+    text = "Easting_MGA54,Northing_MGA54,TMI\n448317,7589226,51982\n448327,7589226,51983\n"
+    assert f.read(tmp_path / "a.csv", text)["crs"] == "EPSG:28354"
+
+
+def test_a_receiver_that_takes_long_to_get_a_fix(tmp_path):
+    rows = "lon,lat,mag\n" + "0.000000000000,0.000000000000,51000.1250000\n" * 60_000
+    found = f.read(tmp_path / "a.csv", rows + "140.2,-21.1,51000.1\n140.2001,-21.1,51000.2\n")
+    assert len(found["x"]) == 2 and "60,000 records without a position" in found["log"]
+
+
+def test_units_elsewhere(read):
+    assert read(PLACE, FIELD, {"alt": 1000, "alt_unit": "ft"})["elevation"][0] == 304.8
+    assert read(PLACE, FIELD, {"water depth": "20.5m"})["water_depth"][0] == 20.5
+    found = read({"#": "# All heights are in feet\n"}, PLACE, FIELD, {"alt": 1000})
+    assert "speaks of 'feet'" in found["warnings"]
+    with pytest.raises(InputError, match="'0.1 nT'"):
+        read(PLACE, {"TMI (0.1 nT)": 510_000})
+
+
+def test_names_on_first_records_only_and_row_numbers(read):
+    names = ["A", *[""] * 119, "B", *[""] * 119]
+    assert read(PLACE, FIELD, {"line": names})["line"].tolist() == ["A"] * 120 + ["B"] * 120
+    assert set(
+        read(PLACE, FIELD, {"line": cells("", np.arange(f.COUNT)), "profile": 5})["line"]
+    ) == {"5"}

@@ -82,10 +82,7 @@ def test_what_an_import_set_aside_stays_aside(tmp_path):
     (tmp_path / "a.csv").write_text(f.table_text(columns))
     imported = run("importsurvey", INPUT=tmp_path / "a.csv", ELEVATION_COLUMN="none")
     assert "Sensor elevation: none" in imported["SUMMARY"]
-    assert (
-        imported["SUMMARY"].splitlines()[-1]
-        == imported["log"].lines[-1 - ("Results" in imported["log"].lines[-1])]
-    )
+    assert all(text in imported["log"] for text in imported["SUMMARY"].splitlines())
     assert np.isnan(
         table(run("projecttrack", INPUT=imported["OUTPUT"])["OUTPUT"])["elevation"]
     ).all()
@@ -134,3 +131,32 @@ def test_local_metres_of_a_grid(tmp_path):
 
 def test_no_sensor_height_is_said():
     assert "No sensor elevation" in run("projecttrack", INPUT=dike_line())["log"]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "local", "cause"),
+    [
+        ("lat", "lon", False, "x and y are swapped"),
+        ("x_m", "y_m", False, "its CRS is in degrees"),
+        ("x_ft", "y_ft", True, "its CRS is not in ft"),
+    ],
+)
+def test_layers_that_were_made_from_the_wrong_fields(tmp_path, x, y, local, cause):
+    columns = {x: f.cells("", f.DISTANCE / 10), y: f.cells("", 5), **f.VALUES["tmi"]}
+    with pytest.raises(QgsProcessingException, match=cause):
+        run("werner", INPUT=delimited(tmp_path / "a.csv", f.table_text(columns), x, y), LOCAL=local)
+
+
+def test_other_fields_are_converted_too(tmp_path):
+    source = line(mag=f.TOTAL, diurnal_pT=5000, date="2021-03-15")
+    plain, less = (
+        table(run("referencefield", INPUT=source, **more)["OUTPUT"])["anomaly"]
+        for more in ({}, {"DIURNAL_FIELD": "diurnal_pT"})
+    )
+    assert plain - less == pytest.approx(5)
+
+
+def test_a_fault_block_in_depths_is_no_dropout():
+    depth = np.where(np.abs(f.DISTANCE - 350) < 50, 100, 200) + np.sin(f.DISTANCE) / 10
+    done = run("reliefanomalyprofile", INPUT=line(depth=depth), DATE="2020", SUSCEPTIBILITY=0.01)
+    assert len(table(done["OUTPUT"])["x"]) == f.COUNT

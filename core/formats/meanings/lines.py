@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-from itertools import accumulate
-from typing import cast
 
 import numpy as np
 
@@ -22,8 +20,8 @@ class Lines:
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._line, self._sensor = sheet, sheet.given.get("line", ""), ""
-        #: Whether only a line's first record has its name; and the last name that was seen.
-        self._headings, self._last = False, cast("str | None", None)
+        self._headings = False  # only a line's first record has its name
+        self._last: str | None = None
         if "line" not in sheet.given:
             found = sheet.candidates("line", self._names_lines)
             self._line = sheet.only("line", [n for n in found if not sheet.is_empty(n)] or found)
@@ -67,8 +65,8 @@ class Lines:
     def read(self, table: Table) -> list[str | None]:
         cells = texts(table[self._line]) if self._line else [None] * length(table)
         if self._headings:
-            _, *cells = accumulate([self._last, *cells], lambda last, cell: cell or last)
-            self._last = cells[-1]
+            for row, cell in enumerate(cells):
+                cells[row] = self._last = cell or self._last
         names = {cell: cell and re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in set(cells)}
         if not self._sensor:
             return [names[cell] for cell in cells]

@@ -88,7 +88,7 @@ PATTERNS = {
     "month": ("(utc |gps )?(month|mon|mo|mm)",),
     "day": ("(utc |gps )?(day|dd|dy)|doy|jd|[jy] ?day|julian( ?day)?|day ?of ?year|ddd",),
     "hour": ("(utc |gps )?(hours?|hr|hh)",),
-    "minute": ("(utc |gps )?(minutes?|min|mi|mn)|mm 2", "mm"),
+    "minute": ("(utc |gps )?(minutes?|min|mi|mn)|mm 1", "mm"),
     "second": ("(utc |gps )?(seconds?|secs?|ss)",),
 }
 

@@ -9,24 +9,24 @@ import numpy as np
 
 from ...arrays import Array, Table, length
 from ...errors import InputError
-from ...geodesy import LOCAL_METRES, Surface, map_unit, name_and_area, wrap
-from ..angles import from_nmea, parse_angle, read_sentence
+from ...geodesy import LOCAL_METRES, Surface, map_unit, wrap
+from ..angles import from_nmea
 from ..coordinates import check_coordinates, track_looks_like_degrees
-from ..declared_crs import Declared, crs_in, old_datum
+from ..declared_crs import Declared, old_datum
 from ..fixes import find_zeros
+from .axis import Axis, has_sentences, is_part
+from .crs import AGREEMENT, choose_crs
 from .names import rank
 from .sheet import Sheet, middle
-from .units import ANGLE, FIELD, LAYOUT, LENGTH, Unit, without_unit
+from .units import ANGLE, FIELD, LENGTH, Unit
 from .words import mentions, words
 
-_PAIRS = (("longitude", "latitude"), ("easting", "northing"))
-_PARTS = ("m|mins?|minutes?", "s|secs?|seconds?")
-_HEMISPHERES = ({"e", "w", "east", "west"}, {"n", "s", "north", "south"})
-_NAMED_HEMISPHERE = (r"e ?w|w ?e|lon\w*|hem\w*", r"n ?s|s ?n|lat\w*|hem\w*")
-_AWAY = (r" (deg ?)?(w|west)$", r" (deg ?)?(s|south)$")
+_DEGREES, _LENGTHS = ("longitude", "latitude"), ("easting", "northing")
 _NO_PLACE = r"b|acc\w*|gyro\w*|compass|flux\w*|vel\w*|picket|err\w*|std\w*|sigma|sats?|offset"
-#: Two kinds of coordinates in one file agree within so many metres, whatever their datums.
-AGREEMENT = 2000.0
+
+
+class NoPosition(InputError):
+    """In any of the sample's records."""
 
 
 class Positions:
@@ -36,36 +36,32 @@ class Positions:
     def __init__(self, sheet: Sheet, declared: Sequence[Declared]) -> None:
         self._sheet, options = sheet, sheet.options
         self.crs = LOCAL_METRES if options.local else options.crs or ""
-        self._scales, self._packed, self._sentences = [1.0, 1.0], False, False
-        self._more: list[dict[str, str]] = [{}, {}]
         own = self.crs or next((one.crs for one in declared if one.leads), "")
-        self._names = self._choose(projected=bool(own) and not Surface.of(own).geographic)
-        self.along_baseline = len(self._names) == 1
+        names = self._choose(projected=bool(own) and not Surface.of(own).geographic)
+        self._axes = [Axis(sheet, name, number) for number, name in enumerate(names)]
+        self.along_baseline = len(names) == 1
         if self.along_baseline:
-            remedy = "Name the unit in the header as (m) or (km)."
-            unit = sheet.unit_as(self._names[0], (LENGTH,), remedy) or Unit()
-            self._scales[0] = unit.scale if unit.kind else options.distance_unit
-            sheet.take("x", self._names[0], how=unit.text or f"{self._scales[0]:g} m each")
-        else:
-            self._settle(declared)
+            unit = sheet.unit_as(names[0], (LENGTH,), "Write it as (m) or (km).") or Unit()
+            scale = self._axes[0].scale = unit.scale if unit.kind else options.distance_unit
+            sheet.take("x", names[0], how=unit.text or f"{scale:g} m each")
+            return
+        if all(axis.is_lettered_as_other() for axis in self._axes):
+            self._axes = [Axis(sheet, name, number) for number, name in enumerate(names[::-1])]
+        self._both = "{}: {} and {}".format(sheet.name, *(axis.name for axis in self._axes))
+        named = self._settle_crs(declared)
+        geographic = Surface.of(self.crs).geographic
+        hows = self._settle_degrees(named=named) if geographic else self._settle_lengths()
+        for role, axis, how in zip("xy", self._axes, hows):
+            sheet.take(role, *axis.columns, how=how)
 
     def _choose(self, *, projected: bool) -> list[str]:
         sheet = self._sheet
-        for pair in _PAIRS[::-1] if projected else _PAIRS:
-            found = [
-                list(filter(None, [sheet.given[axis]]))
-                if axis in sheet.given
-                else self._named(role)
-                for axis, role in zip("xy", pair)
-            ]
+        for pair in (_LENGTHS, _DEGREES) if projected else (_DEGREES, _LENGTHS):
+            found = [self._named(role, axis) for role, axis in zip(pair, "xy")]
             if all(found):
                 return [sheet.only(role, own, axis) for role, own, axis in zip(pair, found, "xy")]
-        for name in sheet.free():
-            if sheet.sample[name].dtype == object and any(
-                map(read_sentence, filter(None, sheet.sample[name][:2000]))
-            ):
-                self._sentences = True
-                return [name, name]
+        if name := next((name for name in sheet.free() if has_sentences(sheet, name)), None):
+            return [name, name]
         names = list(sheet.sample)
         if distance := sheet.given.get("x") or sheet.first("distance"):
             return [distance]
@@ -76,241 +72,125 @@ class Positions:
             f"Name them as X_COLUMN and Y_COLUMN. {sheet.listing()}"
         )
 
-    def _named(self, role: str) -> list[str]:
+    def _named(self, role: str, axis: str) -> list[str]:
         sheet = self._sheet
 
         def fits(name: str) -> bool:
-            own, _, last = words(name).rpartition(" ")
-            minutes = any(
-                re.fullmatch(f"{re.escape(own)} ({_PARTS[0]})", words(n)) for n in sheet.sample
-            )
-            part = role in _PAIRS[0] and minutes and re.fullmatch("|".join(_PARTS), last)
             # A component of the field, or an easting that ends in its zone's letter.
-            axis = re.fullmatch("mag [xy]" + r"|[ex].*\d n" * (role == "northing"), words(name))
-            if part or axis or sheet.unit(name).kind == FIELD or mentions(name, _NO_PLACE):
+            other = re.fullmatch("mag [xy]" + r"|[ex].*\d n" * (role == "northing"), words(name))
+            if other or sheet.unit(name).kind == FIELD or mentions(name, _NO_PLACE):
                 return False
             cells = sheet.sample[name][:2000]
             worded = cells.dtype == object and not any(re.search(r"\d", c or "") for c in cells)
-            return not worded or sheet.is_empty(name)
+            return (not worded or sheet.is_empty(name)) and not (
+                role in _DEGREES and is_part(sheet, name)
+            )
 
+        if axis in sheet.given:
+            return list(filter(None, [sheet.given[axis]]))
         found = sheet.candidates(role, fits)
         return [name for name in found if not sheet.is_empty(name)] or found
 
-    def _settle(self, declared: Sequence[Declared]) -> None:
-        sheet = self._sheet
-        letters = [self._letters(name) for name in self._names]
-        if letters[0] & set("NS") and letters[1] & set("EW"):
-            self._names.reverse()
-        x, y = self._names
-        named = self._sentences or rank("longitude", x) is not None or sheet.unit(x).kind == ANGLE
-        both = f"{sheet.name}: {x} and {y}"
-        east, north = self._known(self._read(sheet.sample, report=False))
-        if not len(east):
-            raise InputError(
-                f"{both} hold no position in the first {length(sheet.sample):,} records: they are "
-                "blank, zero or not numbers."
+    def _known(self) -> tuple[Array, Array]:
+        """The sample's positions, without blanks and zeros."""
+        x, y = (axis.sample() for axis in self._axes)
+        known = np.isfinite(x + y) & ((x != 0) | (y != 0))
+        if not known.any():
+            raise NoPosition(
+                f"{self._both} hold no position: they are blank, zero, or neither numbers nor "
+                "degrees and minutes."
             )
+        return x[known], y[known]
+
+    def _settle_crs(self, declared: Sequence[Declared]) -> bool:
+        """Says whether the columns are named as degrees."""
+        sheet, (x, y), name = self._sheet, self._known(), self._axes[0].name
+        named = rank("longitude", name) is not None or sheet.unit(name).kind == ANGLE
+        named |= self._axes[0].in_sentences
         if named and self.crs and not Surface.of(self.crs).geographic and not sheet.options.local:
-            if max(np.median(np.abs(east)), np.median(np.abs(north))) <= 36_000:
-                raise InputError(f"{both} are degrees, but the CRS is projected. Leave it empty.")
+            if np.median(np.abs([x, y]), axis=1).max() <= 36_000:
+                raise InputError(
+                    f"{self._both} are degrees, but the CRS is projected. Leave it empty."
+                )
             named = False
-        degrees = named or (not self.crs and track_looks_like_degrees(east, north))
-        self._take_declared(declared, float(np.median(north)), degrees=degrees)
+        degrees = named or (not self.crs and track_looks_like_degrees(x, y))
+        self.crs = choose_crs(sheet, self.crs, declared, middle(y), degrees=degrees)
         if named and not self.crs:
             self.crs = "EPSG:4326"
             sheet.notes.chose("Longitudes and latitudes are taken as WGS 84.")
-            if datum := old_datum(" ".join([sheet.header(x), *sheet.comments])):
+            if datum := old_datum(" ".join([sheet.header(name), *sheet.comments])):
                 sheet.notes.warn(
-                    f"{sheet.name} speaks of {datum}. If {x} is on that, give the CRS."
+                    f"{sheet.name} speaks of {datum}. If {name} is on that, give the CRS."
                 )
-        if Surface.of(self.crs).geographic:
-            hows = self._settle_degrees(both, named=named)
-        else:
-            hows = self._settle_lengths(both)
-        for axis, name, more, how in zip("xy", self._names, self._more, hows):
-            sheet.take(axis, name, *more.values(), how=how)
+        return named
 
-    def _letters(self, name: str) -> set[str]:
-        cells = self._sheet.sample[name][:50]
-        if cells.dtype != object or self._sentences:
-            return set()
-        return {letter for cell in cells for letter in re.findall(r"^[NSEW]|[NSEW]$", cell or "")}
-
-    @staticmethod
-    def _known(both: Sequence[Array]) -> tuple[Array, Array]:
-        x, y = both
-        known = np.isfinite(x + y) & ((x != 0) | (y != 0))
-        return x[known], y[known]
-
-    def _take_declared(self, declared: Sequence[Declared], north: float, *, degrees: bool) -> None:
-        sheet = self._sheet
-        zone = next(iter(sheet.candidates("zone")), "")
-        zones = sorted(sheet.distinct(zone) - {"0"}) if zone and not degrees else []
-        numbers = {re.sub(r"\D", "", z) for z in zones if re.fullmatch(r"\d\d? ?[a-z]?", z)}
-        if len(numbers) > 1 and abs(north) > 1e5:
-            raise InputError(
-                f"{sheet.name} has coordinates in several zones: {', '.join(zones[:6])}. Use its "
-                "longitudes and latitudes, or import one zone at a time."
-            )
-        declared = [
-            *declared,
-            *(crs_in([f"UTM zone {zones[0]}"], f"column {zone}") if zones else ()),
-        ]
-        fitting = [one.at(north) for one in declared if Surface.of(one.crs).geographic == degrees]
-        if not fitting:
-            return
-        first, title = fitting[0], name_and_area(fitting[0].crs)[0]
-        rivals = [one for one in fitting if not _alike(one.crs, first.crs)]
-        if self.crs:
-            if not any(_alike(one.crs, self.crs) for one in fitting) and not first.doubt:
-                sheet.notes.warn(f"{sheet.name}: {first.source} names {title}, not the CRS given.")
-            return
-        if rivals and rivals[0].source == first.source:
-            raise InputError(
-                f"{sheet.name}: {first.source} names both {title} and "
-                f"{name_and_area(rivals[0].crs)[0]}. Give the CRS."
-            )
-        self.crs = first.crs
-        code = f" ({first.crs})" * first.crs.startswith("EPSG")
-        sheet.notes.chose(f"The CRS is {title}{code}, from {first.source}.")
-        for text in filter(None, [first.doubt]):
-            sheet.notes.warn(f"{sheet.name}: {text} If that is wrong, give the CRS.")
-        for one in rivals[:1]:
-            sheet.notes.warn(
-                f"{sheet.name}: {one.source} names another CRS, {name_and_area(one.crs)[0]}. "
-                "Give the CRS if that is the right one."
-            )
-
-    def _settle_degrees(self, both: str, *, named: bool) -> list[str]:
-        sheet = self._sheet
-        for axis, name in enumerate(self._names * (not self._sentences)):
-            unit = sheet.unit_as(name, (ANGLE, LAYOUT), "Name other columns, or give their CRS.")
-            self._scales[axis] = unit.scale if unit else 1.0
-            away = re.search(_AWAY[axis], words(f"{name} {sheet.column(name).unit}"))
-            if away and middle(self._column(sheet.sample[name], name, report=False)) > 0:
-                self._scales[axis] *= -1
-            if sheet.sample[name].dtype != object and sheet.says(name, r"d+ ?mm ?ss\w*"):
-                raise InputError(f"{both} are packed as DDMMSS. Convert them to decimal degrees.")
-            self._more[axis] = self._companions(axis)
-        x, y = (np.abs(a) for a in self._known(self._read(sheet.sample, report=False)))
+    def _settle_degrees(self, *, named: bool) -> list[str]:
+        for axis, other in zip(self._axes, self._axes[::-1]):
+            axis.as_degrees(other)
+        x, y = np.abs(self._known())
         east, north = middle(x), middle(y)
-        declared = sheet.says(self._names[1], "nmea|ddmm( m+)?")
-        if declared or east > 360 or north > 90:
-            if east <= 90 and north <= 360 and not declared:
-                raise InputError(
-                    f"{both} seem to be swapped: no latitude is {north:.6g}. Name them the other "
-                    "way round as X_COLUMN and Y_COLUMN."
-                )
-            fits = np.isfinite(from_nmea(x) + from_nmea(y)).mean() > 0.9
-            if not ((named or declared) and fits and east <= 36_000 and north <= 9000):
-                raise InputError(
-                    f"{both} are not degrees, nor NMEA's degrees and minutes: they are about "
-                    f"{east:.7g} and {north:.7g}. If they are projected, give their CRS."
-                )
-            self._packed = True
-        return ["NMEA's degrees and minutes" if self._packed or self._sentences else "degrees"] * 2
+        declared = (
+            self._sheet.says(self._axes[1].name, "nmea|ddmm( m+)?")
+            and not self._axes[1].in_sentences
+        )
+        if not (declared or east > 360 or north > 90):
+            return ["degrees"] * 2
+        if east <= 90 and north <= 360 and not declared:
+            raise InputError(
+                f"{self._both} seem to be swapped: no latitude is {north:.6g}. Name them the other "
+                "way round as X_COLUMN and Y_COLUMN."
+            )
+        fits = np.isfinite(from_nmea(x) + from_nmea(y)).mean() > 0.9
+        if not ((named or declared) and fits and east <= 36_000 and north <= 9000):
+            raise InputError(
+                f"{self._both} are not degrees, nor NMEA's degrees and minutes: they are about "
+                f"{east:.7g} and {north:.7g}. If they are projected, give their CRS."
+            )
+        for axis in self._axes:
+            axis.packed = True
+        return ["NMEA's degrees and minutes"] * 2
 
-    def _companions(self, axis: int) -> dict[str, str]:
-        """The columns that hold a coordinate's minutes, seconds and hemisphere."""
-        sheet, names = self._sheet, list(self._sheet.sample)
-        own, more = re.sub(" d$", "", without_unit(self._names[axis])), {}
-        for role, part in zip(("minutes", "seconds"), _PARTS):
-            if role == "seconds" and not more:
-                break
-            for name in sheet.free():
-                if re.fullmatch(f"{re.escape(own)} ({part})", words(name)):
-                    more[role] = name
-            place = names.index(more.get("minutes", self._names[axis])) + 1
-            for name in names[place : place + 1]:  # or it simply follows
-                if re.fullmatch(rf"({part})( \d)?", words(name)) and len(name) > 1:
-                    more.setdefault(role, name)
-
-        def lettered(name: str, axis: int) -> bool:
-            cells = sheet.distinct(name) if sheet.sample[name].dtype == object else set()
-            return bool(cells & _HEMISPHERES[axis]) and len(cells - _HEMISPHERES[axis]) <= 1
-
-        # A line's direction has the same letters, but does not follow each coordinate.
-        after = [[*names, names[0]][names.index(name) + 1] for name in self._names]
-        found = [
-            n for n in sheet.free() if mentions(n, _NAMED_HEMISPHERE[axis]) and lettered(n, axis)
+    def _settle_lengths(self) -> list[str]:
+        sheet, metres = self._sheet, map_unit(self.crs) if self.crs else 1.0
+        units = [
+            sheet.unit_as(a.name, (LENGTH,), "Name other columns.") or Unit() for a in self._axes
         ]
-        found += [after[axis]] * all(map(lettered, after, (0, 1)))
-        return {**more, "hemisphere": found[0]} if found else more
-
-    def _settle_lengths(self, both: str) -> list[str]:
-        sheet, hows = self._sheet, []
-        metres = map_unit(self.crs) if self.crs else 1.0
-        for axis, name in enumerate(self._names):
-            unit = sheet.unit_as(name, (LENGTH,), "Name other columns.") or Unit()
-            # The survey foot and the international one are written alike.
-            if unit.kind and abs(unit.scale / metres - 1) > 1e-5:
-                self._scales[axis] = unit.scale / metres
-            hows.append(unit.text or ("m" if metres == 1 else "the CRS's unit"))
-        x, y = self._known(self._read(sheet.sample, report=False))
+        for axis, unit in zip(self._axes, units):
+            axis.scale = unit.in_units_of(metres)
+        x, y = self._known()
         if self.crs:
             check_coordinates(Surface.of(self.crs), x, y, sheet.name, sheet.notes)
             self._compare_with_degrees()
         elif not track_looks_like_degrees(x, y):
             sheet.notes.warn(
                 f"{sheet.name} names no CRS, and none was given: its coordinates are taken as "
-                f"metres{', once converted' * (self._scales != [1, 1])}."
+                f"metres{', once converted' * (self._axes[0].scale != 1)}."
             )
-        elif sheet.unit(self._names[0]).kind == LENGTH:
+        elif units[0].kind:
             self.crs = LOCAL_METRES
         else:
             raise InputError(
-                f"{both} seem to be degrees. Give the CRS, or set LOCAL if they are metres on a "
-                "local grid."
+                f"{self._both} seem to be degrees. Give the CRS, or set LOCAL if they are metres "
+                "on a local grid."
             )
-        return hows
+        return [unit.text or ("m" if metres == 1 else "the CRS's unit") for unit in units]
 
     def _compare_with_degrees(self) -> None:
         sheet, surface = self._sheet, Surface.of(self.crs)
-        names = [sheet.first(role) for role in _PAIRS[0]]
+        names = [sheet.first(role) for role in _DEGREES]
         if all(names) and not surface.planar:
-            x, y = (a[:200] for a in self._read(sheet.sample, report=False))
+            own = surface.from_map(*(axis.sample()[:200] for axis in self._axes))
             u, v = (sheet.numbers(name)[:200] for name in names)
-            apart = middle(surface.between(*surface.from_map(x, y), u, v)[1])
+            apart = middle(surface.between(*own, u, v)[1])
             if apart > AGREEMENT and middle(np.abs(v)) > 0:
                 sheet.notes.warn(
                     f"{sheet.name}: in this CRS the records lie {apart / 1000:,.0f} km from their "
                     f"own {names[0]} and {names[1]}. Check its zone and hemisphere."
                 )
 
-    def _read(self, table: Table, *, report: bool) -> list[Array]:
-        if self._sentences:
-            fixes = [read_sentence(cell or "") or (np.nan,) * 3 for cell in table[self._names[0]]]
-            return list(np.array(fixes).T[:2])
-        found = []
-        for name, scale, more in zip(self._names, self._scales, self._more):
-            values = self._column(table[name], name, report=report) * scale
-            for role, size in (("minutes", 60), ("seconds", 3600)):
-                if role in more:
-                    part = self._column(table[more[role]], more[role], report=report)
-                    values = np.copysign(np.abs(values) + np.abs(part) / size, values)
-            if "hemisphere" in more:
-                away = [(cell or " ")[0] in "SWsw" for cell in table[more["hemisphere"]]]
-                values = np.where(away, -np.abs(values), values)
-            found.append(from_nmea(values) if self._packed else values)
-        return found
-
-    def _column(self, cells: Array, name: str, *, report: bool) -> Array:
-        if cells.dtype != object:
-            return cells
-        if self._sheet.has_numbers(name):
-            return self._sheet.read({name: cells}, name) if report else self._sheet.numbers(name)
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            try:
-                values[row] = parse_angle(cell)[0] if cell else np.nan
-            except ValueError:
-                if report:
-                    self._sheet.unreadable(row, cell, name, "coordinate")
-        return values
-
     def read(self, table: Table) -> tuple[Array, Array]:
         """x and y; both NaN where there is no valid position, or the zeros of a lost fix."""
-        x, y, *_ = *self._read(table, report=True), np.zeros(length(table))
+        x, y, *_ = *(axis.read(table) for axis in self._axes), np.zeros(length(table))
         with np.errstate(invalid="ignore"):
             valid = (np.abs(x) < 1e12) & (np.abs(y) < 1e12)
             if not self.along_baseline:
@@ -319,13 +199,3 @@ class Positions:
                     x = np.where(np.abs(x) > 180, wrap(x), x)
                 valid &= ~find_zeros(np.where(valid, x, np.nan), y)
         return np.where(valid, x, np.nan), np.where(valid, y, np.nan)
-
-
-def _alike(first: str, second: str) -> bool:
-    """Whether two CRSs give the same numbers for a place, but for their datums."""
-    one, other = Surface.of(first), Surface.of(second)
-    area = name_and_area(first)[1]
-    if one.geographic or other.geographic or one.planar or other.planar or area is None:
-        return one.geographic == other.geographic
-    place = area[0], (area[1] + area[3]) / 2
-    return bool(np.hypot(*np.subtract(one.to_map(*place), other.to_map(*place))) < AGREEMENT)

@@ -66,24 +66,29 @@ class Unit(NamedTuple):
     kind: str = ""
     scale: float = 1.0
 
+    def in_units_of(self, metres: float) -> float:
+        """What a length is worth in a CRS's unit. The two kinds of foot are written alike."""
+        ratio = self.scale / metres if self.kind == LENGTH else 1.0
+        return 1.0 if abs(ratio - 1) < 1e-5 else ratio
+
 
 def without_unit(name: str) -> str:
     """The words of a name, less its brackets and any unit at its end."""
-    own = words(BRACKETS.sub(" ", name)) or words(name)
+    own = words(BRACKETS.sub(" ", name[:300])) or words(name)
     return own if _LAYOUT.fullmatch(own) else _AFTER_NAME.sub("", own, 1)
 
 
 def unit_of(name: str, declared: str = "", about: str = "") -> Unit:
     """The one that is `declared` beside a column, or else the one in its name, or else one that the
     text `about` it gives in brackets or after "in"."""
-    texts = [declared, *BRACKETS.findall(name)]
+    texts = [declared, *BRACKETS.findall(name[:300])]
     if gradient := re.search(r"(?<![a-z])[npuµμ]t ?(/|_per_) ?[a-z]+", name, re.IGNORECASE):
         texts.append(gradient[0])
-    if not _LAYOUT.fullmatch(own := words(BRACKETS.sub(" ", name))):
+    if not _LAYOUT.fullmatch(own := words(BRACKETS.sub(" ", name[:300]))):
         bare = _AFTER_NAME.search(own) or re.fullmatch("(km|nt)", own)
         texts += [re.sub("^([nuμp])t$", r"\1T", bare[1])] if bare else []
     units = [unit for unit in map(read_unit, texts) if unit.kind]
-    for text in (*BRACKETS.findall(about), *re.findall(r"\bin (\w+)", about)):
+    for text in (*BRACKETS.findall(about[:300]), *re.findall(r"\bin (\w+)", about)):
         units += [unit for unit in [read_unit(text)] if unit.kind in (FIELD, LENGTH)]
     return min(units, key=lambda unit: unit.kind == UNKNOWN, default=Unit())
 

@@ -16,7 +16,7 @@ _GLUED = re.compile(
 @lru_cache(maxsize=8192)
 def words(text: str) -> str:
     """In lower case with blanks between: FINALMAG, FinalMag and final_mag are all "final mag"."""
-    text = _CAMEL.sub(" ", unicodedata.normalize("NFKC", text)).lower()
+    text = _CAMEL.sub(" ", unicodedata.normalize("NFKC", text[:300])).lower()
     return " ".join(re.findall(r"[^\W\d_]+|\d+|[°%]", _GLUED.sub(r" \g<0> ", text)))
 
 

@@ -43,7 +43,7 @@ class ExportMgd77(Algorithm):
 
         from ....core.errors import InputError
         from ....core.formats.dates import moment
-        from ....core.formats.dropouts import find_dropouts
+        from ....core.formats.dropouts import lost_lock
         from ....core.formats.mgd77_writer import Mgd77Writer
         from ....core.tracks.cleaning import usable_points
         from ...inputs.layers import reproject
@@ -81,7 +81,7 @@ class ExportMgd77(Algorithm):
                     else np.full_like(absent, year)
                 )
                 total = table.get("extra", absent)
-                table["total_field"] = np.where(find_dropouts(total), np.nan, total)
+                table["total_field"] = np.where(lost_lock(total), np.nan, total)
                 places = survey.map.to_map(table["u"], table["v"])
                 writer.write(name, *reproject(*places, survey.crs, wgs84, run), table)
                 survey.progress()

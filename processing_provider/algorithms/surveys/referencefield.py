@@ -111,7 +111,11 @@ class ReferenceField(Algorithm):
             reading = found.get("value", absent)
             added = reduce_readings(
                 *layer.surface(x, y).from_map(np.where(find_zeros(x, y), np.nan, x), y),
-                [found.get("elevation", absent), z, run.number("HEIGHT")],
+                [
+                    found.get("elevation", absent),
+                    z if attributes.has("elevation") else absent,
+                    run.number("HEIGHT"),
+                ],
                 [found.get("year", absent), np.nan if year is None else year],
                 reading,
                 base.variation(found["extra"]) if diurnal >= 0 else np.zeros(len(x)),

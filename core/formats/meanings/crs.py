@@ -1,0 +1,69 @@
+"""Which of the CRSs that a file names is that of its coordinates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from ...geodesy import Surface, name_and_area
+from ..declared_crs import Declared, crs_in
+from .sheet import Sheet
+
+#: Two kinds of coordinates for one place agree within so many metres, whatever their datums.
+AGREEMENT = 2000.0
+
+
+def choose_crs(
+    sheet: Sheet, given: str, declared: Sequence[Declared], north: float, *, degrees: bool
+) -> str:
+    """The one `given`, or else the first that is `declared` and suits the coordinates, or ""."""
+    declared = [*declared, *(() if degrees else _zone_column(sheet, north))]
+    fitting = [one.at(north) for one in declared if Surface.of(one.crs).geographic == degrees]
+    if not fitting:
+        return given
+    first, title = fitting[0], name_and_area(fitting[0].crs)[0]
+    if given:
+        if not any(_alike(one.crs, given) for one in fitting) and not first.doubt:
+            sheet.notes.warn(f"{sheet.name}: {first.source} names {title}, not the CRS given.")
+        return given
+    if rival := next((one for one in fitting if not _alike(one.crs, first.crs)), None):
+        other = name_and_area(rival.crs)[0]
+        if rival.source == first.source:
+            raise InputError(
+                f"{sheet.name}: {first.source} names both {title} and {other}. Give the CRS."
+            )
+        sheet.notes.warn(
+            f"{sheet.name}: {rival.source} names another CRS, {other}. Give the CRS if that is the "
+            "right one."
+        )
+    code = f" ({first.crs})" * first.crs.startswith("EPSG")
+    sheet.notes.chose(f"The CRS is {title}{code}, from {first.source}.")
+    if first.doubt:
+        sheet.notes.warn(f"{sheet.name}: {first.doubt} If that is wrong, give the CRS.")
+    return first.crs
+
+
+def _zone_column(sheet: Sheet, north: float) -> list[Declared]:
+    name = next(iter(sheet.candidates("zone")), "")
+    zones = sorted(
+        z for z in (sheet.distinct(name) if name else ()) if re.fullmatch(r"0?[1-9]\d? ?[a-z]?", z)
+    )
+    if len({re.sub(r"\D", "", zone) for zone in zones}) > 1 and abs(north) > 1e5:
+        raise InputError(
+            f"{sheet.name} has coordinates in several zones: {', '.join(zones[:6]).upper()}. Use "
+            "its longitudes and latitudes, or import one zone at a time."
+        )
+    return crs_in([f"UTM zone {zone}" for zone in zones[:1]], f"column {name}")
+
+
+def _alike(first: str, second: str) -> bool:
+    """Whether two CRSs give the same numbers for a place, but for their datums."""
+    one, other = Surface.of(first), Surface.of(second)
+    area = name_and_area(first)[1]
+    if one.geographic or other.geographic or one.planar or other.planar or area is None:
+        return one.geographic == other.geographic
+    place = area[0], (area[1] + area[3]) / 2
+    return bool(np.hypot(*np.subtract(one.to_map(*place), other.to_map(*place))) < AGREEMENT)

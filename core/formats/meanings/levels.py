@@ -1,0 +1,168 @@
+"""Which of a table's heights and depths is which. A clearance is the sensor's height above the
+ground or the seabed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .names import rank
+from .sheet import Sheet, middle
+from .units import FIELD, LENGTH, without_unit
+from .words import mentions
+
+_ABOVE_GROUND = (
+    r"m?agl|hag|rad|radar\w*|r(ad)?alt|lalt|laser\w*|lidar\w*|altimeter|clearance|rel|relative"
+    r"|(above|over|off) (the )?(ground|terrain|sea ?bed|sea ?floor|bottom|take ?off|surface)"
+)
+_ABOVE_SEA = r"m?a?m?sl|sea level|gps|gnss|ort\w*|ellips\w*|geoid|ahd|baro\w*"
+_GROUND = r"dem|dtm|terrain model|ground (elev\w*|level)|topo\w*"
+_TOWED = r"(tow ?)?fish|tow|layback|leak|signal strength|cable"
+#: The highest that a towfish flies, and the deepest that one runs unless it is named (m).
+HIGHEST, DEEPEST = 100.0, 300.0
+#: A height above the ellipsoid differs from one above the sea by at most so much (m).
+GEOID = 110.0
+
+
+class Levels:
+    """`columns` has that of elevation, water_depth, sensor_depth, clearance and ground, or ""."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        described = sheet.candidates(
+            "elevation", lambda n: sheet.says(n, _GROUND) > sheet.says(n, "above")
+        )
+        own = self.columns = {
+            "ground": sheet.first("ground") or next(iter(described), ""),
+            "sensor_depth": sheet.first("sensor_depth"),
+            "clearance": sheet.first("clearance", self.is_clearance),
+        }
+        self._heights, self._depths = self._usable("elevation"), self._usable("water_depth")
+        given = sheet.given.get("elevation", "")
+        if (
+            mentions(given, "s?dep(th)?")
+            and not sheet.column(given).derived
+            and self.size(given) > 0
+        ):
+            self._warn(f"{given} is a depth, so its sign is changed.")
+            own["sensor_depth"], given = sheet.given.pop("elevation"), ""
+        if not given:
+            self._find_sensor_depth()
+            self._find_clearance()
+        elif "elevation" in sheet.assumed and "clearance" not in sheet.given:
+            self._compare(given, [name for name in self._heights if rank("elevation", name) == 0])
+        own.update({r: sheet.given[r] for r in ("water_depth", "elevation") if r in sheet.given})
+        if "water_depth" not in own:
+            own["water_depth"] = sheet.only("water_depth", self._depths)
+        if "elevation" not in own:
+            own["elevation"] = self._highest()
+
+    def size(self, name: str) -> float:
+        """A column's median, in metres."""
+        unit = self._sheet.unit(name)
+        scale = self._sheet.options.height_unit or (unit.scale if unit.kind == LENGTH else 1)
+        return middle(self._sheet.numbers(name)) * scale
+
+    def is_clearance(self, name: str) -> bool:
+        return self._sheet.says(name, _ABOVE_GROUND) and not self._sheet.says(name, _ABOVE_SEA)
+
+    def _warn(self, text: str) -> None:
+        self._sheet.notes.warn(f"{self._sheet.name}: {text}")
+
+    def _usable(self, role: str) -> list[str]:
+        sheet = self._sheet
+
+        def fits(name: str) -> bool:
+            other = name == self.columns["ground"] or (
+                role == "elevation" and self.is_clearance(name)
+            )
+            other |= sheet.unit(name).kind == FIELD or abs(self.size(name)) > 15_000
+            return not other and (sheet.has_numbers(name) or sheet.is_empty(name))
+
+        found = sheet.candidates(role, fits)
+        return [name for name in found if not sheet.is_empty(name)] or found
+
+    def _altitude(self) -> str:
+        """One that does not say what it is above."""
+        sheet = self._sheet
+        plain = (
+            n for n in self._heights if sheet.says(n, "alt|altitude") > sheet.says(n, _ABOVE_SEA)
+        )
+        return "" if "clearance" in sheet.given else next(plain, "")
+
+    def _seabed(self) -> float:
+        """The greatest of the depths (m)."""
+        names = filter(None, [*self._depths, self._sheet.given.get("water_depth")])
+        return float(np.nan_to_num([0, *(abs(self.size(name)) for name in names)]).max())
+
+    def _find_sensor_depth(self) -> None:
+        """A plain depth is a towfish's above a deeper one, or beside a low altitude or a cable."""
+        sheet, own = self._sheet, self.columns
+        depth = next((n for n in self._depths if without_unit(n) in ("depth", "depth 1")), "")
+        if not depth or own["sensor_depth"] or "sensor_depth" in sheet.given:
+            return
+        low, size = self._altitude() if self._heights else own["clearance"], abs(self.size(depth))
+        flying = bool(low) and 0 < self.size(low) <= HIGHEST
+        towed = any(sheet.says(name, _TOWED) for name in sheet.sample)
+        sure = self._seabed() > 1.1 * size + 1 or (towed and flying)
+        if sure or ((towed or flying) and size <= DEEPEST):
+            own["sensor_depth"] = depth
+            self._depths.remove(depth)
+            if not sure:
+                self._warn(
+                    f"{depth} is taken as a towfish's{f', and {low} as its altitude' * flying}. "
+                    f"If it is the water's, name it as {sheet.parameter('water_depth')}."
+                )
+        elif (
+            flying or (size <= DEEPEST and not self._heights)
+        ) and "water_depth" not in sheet.given:
+            self._warn(
+                f"{depth} is taken as the water depth. If it is the sensor's, name it as "
+                f"{sheet.parameter('sensor_depth')}."
+            )
+
+    def _find_clearance(self) -> None:
+        """A height is one if it is a towfish's, or if it would otherwise lie underground."""
+        sheet, own, heights, name = self._sheet, self.columns, self._heights, self._altitude()
+        if own["sensor_depth"]:  # any other height is the ship's
+            own["clearance"] = own["clearance"] or name
+            heights[:] = [n for n in heights if self.size(n) < 0 and rank("elevation", n) == 0]
+        elif name and sheet.says(name, _TOWED):
+            own["clearance"] = heights.pop(heights.index(name))
+        elif own["ground"] and len(heights) == 1:
+            if 0 < self.size(heights[0]) < self.size(own["ground"]) - 30:
+                own["clearance"] = own["clearance"] or heights[0]
+                heights.clear()
+        elif name and 0 < self.size(name) <= min(HIGHEST, self._seabed()):
+            self._warn(
+                f"{name} is taken as above the sea. If it is above the seabed, name it as "
+                f"{sheet.parameter('clearance')}."
+            )
+
+    def _highest(self) -> str:
+        """The surest; but of two plain ones that differ much, the lower is a clearance."""
+        sheet = self._sheet
+        name = sheet.only("elevation", self._heights)
+        others = [n for n in self._heights if name and not sheet.says(n, r"ellips\w*|hae|wgs")]
+        if others and rank("elevation", name) in (2, 3) and not sheet.says(name, _ABOVE_SEA):
+            other = max(others, key=self.size)
+            rise = self.size(other) - self.size(name)
+            if rise > max(
+                1, 0 if self._ground_between(name, other) else min(GEOID, self.size(name))
+            ):
+                name = other
+        self._compare(name, others)
+        return name
+
+    def _ground_between(self, one: str, other: str) -> bool:
+        sheet, ground = self._sheet, self.columns["ground"]
+        apart = np.abs(sheet.numbers(one) - sheet.numbers(other))
+        return bool(ground) and middle(np.abs(apart - sheet.numbers(ground))) < 5
+
+    def _compare(self, name: str, others: list[str]) -> None:
+        for other in others:
+            apart = abs(self.size(other) - self.size(name))
+            if apart > 1 and not self._ground_between(name, other):
+                self._warn(
+                    f"{name} is taken as the sensor's elevation, and {other} differs from it by "
+                    f"{apart:,.0f} m. Name the right one as {self._sheet.parameter('elevation')}."
+                )
