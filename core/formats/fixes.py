@@ -83,16 +83,12 @@ def _shifted(fixes: Array, usual: float) -> Array:
     wild, steps = np.zeros(len(fixes), bool), np.diff(fixes, axis=0)
     pace = ndimage.median_filter(steps, (min(9, len(steps)), 1), mode="mirror")
     extra, speed = steps - pace, np.maximum(np.linalg.norm(pace, axis=1), usual)
-    leaps = np.flatnonzero(
-        np.linalg.norm(extra, axis=1)
-        > np.maximum(WILD[0][1] * speed, 8 * np.median(np.linalg.norm(extra, axis=1)))
-    )
+    sizes = np.linalg.norm(extra, axis=1)
+    leaps = np.flatnonzero(sizes > np.maximum(WILD[0][1] * speed, 8 * np.median(sizes)))
     for out, back in zip(leaps, leaps[1:]):
-        undone = np.linalg.norm(extra[out] + extra[back]) < min(
-            np.linalg.norm(extra[out]) / 4, 5 * speed[out]
-        )
+        undone = np.linalg.norm(extra[out] + extra[back]) < min(sizes[out] / 4, 5 * speed[out])
         middle, before, after = pace[
-            [(out + back) // 2, max(out - 6, 0), min(back + 6, len(pace) - 1)]
+            np.clip([(out + back) // 2, out - 6, back + 6], 0, len(pace) - 1)
         ]
         if undone and back - out < len(fixes) / 3 and min(middle @ before, middle @ after) > 0:
             wild[out + 1 : back + 1] = True
@@ -141,10 +137,8 @@ def towards(
     x: Array, y: Array, start: Array, end: Array, share: Array, *, geographic: bool
 ) -> tuple[Array, Array]:
     """Places that lie a `share` of the way from the rows `start` to the rows `end`."""
-    east = x[end] - x[start]
-    return x[start] + share * (wrap(east) if geographic else east), y[start] + share * (
-        y[end] - y[start]
-    )
+    east, north = x[end] - x[start], y[end] - y[start]
+    return x[start] + share * (wrap(east) if geographic else east), y[start] + share * north
 
 
 def spread_held(places: Array, values: Array) -> tuple[Array, Array, Array] | None:
@@ -182,4 +176,9 @@ def _moves_on(values: Array, first: Array, last: Array, held: Array) -> bool:
             np.nansum(ranges) > np.nansum(np.abs(values[first[inner + 1]] - values[last[inner]]))
         )
     across = (values[first[inner + 1]] - values[last[inner - 1]]) * steps / (steps + 2)
-    return bool(np.nansum(within * across) > 0.5 * np.nansum(across**2))
+    most = 3 * np.percentile(np.nan_to_num(np.abs(across)), 90)  # so that no spike decides
+    within, across = (
+        np.clip(np.nan_to_num(a), -most, most) * np.isfinite(within + across)
+        for a in (within, across)
+    )
+    return bool(within @ across > 0.5 * across @ across)

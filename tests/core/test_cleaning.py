@@ -83,8 +83,9 @@ def test_gaps_corners_flybacks_and_stations_are_not_wild():
 def test_held_fixes_are_spread(kind):
     row = np.arange(301)
     held = np.where((row > 130) & (row < 160), 130, row) if kind == "frozen" else row - row % 10
-    (profile,), _ = profiles(np.where((held == row) | ("zeros" not in kind), PLACE[held], 0))
-    assert profile.distance == pytest.approx(X / 0.9996, abs=0.1)
+    place = np.where((held == row) | ("zeros" not in kind), PLACE[held], 0)
+    (profile,), _ = profiles(place, np.where(row == 59, -99999, VALUE))
+    assert profile.distance == pytest.approx(np.delete(X, 59) / 0.9996, abs=0.1)
 
 
 def test_a_sensor_that_stands_still_stays():

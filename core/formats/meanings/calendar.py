@@ -50,11 +50,10 @@ def read_day(text: str, order: str) -> float:
         if own not in _PLACES:
             return np.nan
         year, month, day = (found[1 + place] for place in _PLACES[own])
-        if (len(year) == 1 and not text.isdecimal()) or not 1900 <= dates.full_year(
-            int(year)
-        ) < 2100:
+        whole = dates.full_year(int(year))
+        if (len(year) == 1 and not text.isdecimal()) or not 1900 <= whole < 2100:
             return np.nan
-        return float(dates.from_calendar(dates.full_year(int(year)), int(month), int(day)))
+        return float(dates.from_calendar(whole, int(month), int(day)))
     with suppress(InputError):
         if re.search("[a-z]{3}", text.lower()) or re.fullmatch(r"(19|20)\d\d([.,]\d+)?", text):
             return dates.parse_moment(text)
@@ -138,15 +137,15 @@ class Calendar:
         """Keep the orders that suit these days too, and stop if they disagree."""
         sheet, days = self._sheet, sorted(days)
         found = {order: np.array([read_day(day, order) for day in days]) for order in self._orders}
-        most = max(np.isfinite(seconds).sum() for seconds in found.values())
-        if not most:
+        counts = {order: np.isfinite(seconds).sum() for order, seconds in found.items()}
+        if not (most := max(counts.values())):
             return
         options, header = sheet.options, words(sheet.header(self.name))
         typed = options.date_order or {True: "day", False: "month", None: None}[options.day_first]
         declared = next((o for o, layout in _LAYOUTS.items() if re.search(layout, header)), None)
-        orders = [order for order in found if np.isfinite(found[order]).sum() == most]
-        for order in (typed, declared):
-            orders = [order] if order in orders else orders
+        orders = [order for order in found if counts[order] == most]
+        said = (one for one in (typed, declared) if counts.get(one or "", 0) > most / 2)
+        orders = [order] if (order := next(said, None)) else orders
         if typed and typed not in orders:
             sheet.notes.warn(f"{sheet.name}: the dates in {self.name} cannot be {ORDERS[typed]}.")
         possible, orders = orders, self._likeliest(orders, found, days[0])

@@ -63,7 +63,7 @@ class Lines:
         return bool(np.all(values % 1 == 0) and (numbered or changes < min(count, len(values) / 2)))
 
     def read(self, table: Table) -> list[str | None]:
-        cells = texts(table[self._line]) if self._line else [None] * length(table)
+        cells = texts(table[self._line] if self._line else np.full(length(table), None))
         if self._headings:
             for row, cell in enumerate(cells):
                 cells[row] = self._last = cell or self._last
