@@ -176,9 +176,6 @@ def _moves_on(values: Array, first: Array, last: Array, held: Array) -> bool:
             np.nansum(ranges) > np.nansum(np.abs(values[first[inner + 1]] - values[last[inner]]))
         )
     across = (values[first[inner + 1]] - values[last[inner - 1]]) * steps / (steps + 2)
-    most = 3 * np.percentile(np.nan_to_num(np.abs(across)), 90)  # so that no spike decides
-    within, across = (
-        np.clip(np.nan_to_num(a), -most, most) * np.isfinite(within + across)
-        for a in (within, across)
-    )
-    return bool(within @ across > 0.5 * across @ across)
+    sizes = np.nan_to_num(np.abs([within, across]), nan=np.inf).max(axis=0)
+    sound = sizes <= 5 * np.percentile(np.where(np.isinf(sizes), 0, sizes), 90)  # without spikes
+    return bool(within[sound] @ across[sound] > 0.5 * across[sound] @ across[sound])

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Table, rows, stretches
 from ..formats import fixes
-from ..formats.dropouts import find_dropouts, find_lost_heights
-from ..formats.dummies import find_dummies
+from ..formats.dropouts import find_dropouts, find_lost_heights, lost_lock
+from ..formats.dummies import find_dummies, is_placeholder
 from ..notes import Notes
 from .track import Track
 
@@ -78,7 +78,10 @@ def _placed(track: Track, points: Table, notes: Notes) -> Table:
         notes.warn(f"Fixes that lie far off {name} are left out: {wild.sum():,}.")
         notes.drop(wild.sum(), "wild fixes")
         points, places = rows(points, ~wild), places[~wild]
-    if held := fixes.spread_held(places, points["value"]):
+    values = points["value"]
+    if held := fixes.spread_held(
+        places, np.where(is_placeholder(values) | lost_lock(values), np.nan, values)
+    ):
         notes.chose("Where a fix is held over several readings, they are spread to the next one.")
         points["u"], points["v"] = fixes.towards(
             points["u"], points["v"], *held, geographic=geographic

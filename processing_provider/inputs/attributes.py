@@ -135,7 +135,7 @@ class Attributes:
         if self._clock:
             found["year"] = dates.decimal_year(self._clock.read(table))
         if "extra" in self._plain:
-            found["extra"] = self.extra(cells)
+            found["extra"] = self.read_extra(cells)
         if (index := self._plain.get("order", -1)) >= 0:
             column = cells[len(self.indices) - 1]
             clocked = any(isinstance(cell, str) and ":" in cell for cell in column[:20])
@@ -145,7 +145,7 @@ class Attributes:
             )
         return self._lines.read(table) if self.has("line") else None, found
 
-    def extra(self, cells: Sequence[Sequence[Any]]) -> Array:
+    def read_extra(self, cells: Sequence[Sequence[Any]]) -> Array:
         """In nT, if its name has a unit of the field."""
         sheet, index = self._sheet, self._plain["extra"]
         name = self._layer.fields.at(index).name()

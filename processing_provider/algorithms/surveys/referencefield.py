@@ -99,7 +99,7 @@ class ReferenceField(Algorithm):
             )
         base = BaseLevel()
         for _, cells in layer.points(attributes.indices) if diurnal >= 0 else ():
-            base.add(attributes.extra(cells))
+            base.add(attributes.read_extra(cells))
         kept, carried = layer.carried({*ADDED, *levelled})
         fields = {**carried, **ADDED}
         sink = run.outputs.main_layer(
