@@ -115,9 +115,13 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             from .run import Run
 
-            with Run(self, parameters, context, feedback) as run:
-                self.perform(run)
-            return run.results
+            run = Run(self, parameters, context, feedback)
+            try:
+                with run:
+                    self.perform(run)
+                return run.results
+            finally:
+                run.release()
         except Cancelled:
             message = "Cancelled. Nothing was written."
         except InputError as error:

@@ -8,6 +8,7 @@ Opening a layer makes a CRS too, so that is rehearsed here before a worker does 
 from __future__ import annotations
 
 import time
+from collections import deque
 from concurrent.futures import Future, wait
 from typing import Any, Callable
 
@@ -22,12 +23,19 @@ from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, QThread
 #: Seconds to wait for a main thread that has an event loop, and for one that has none.
 PATIENCE = (30.0, 0.25)
 
+#: An errand must outlive its own event, which it answers before the main thread has left it.
+_recent: deque[Any] = deque(maxlen=16)
+
 
 class _Errand(QObject):
     def __init__(self, function: Callable[[], Any]) -> None:
         super().__init__()
         self.outcome: Future[Any] = Future()
         self._function = function
+
+    def forget(self) -> None:
+        """What it was given and what it made."""
+        self.outcome, self._function = Future(), lambda: None
 
     def customEvent(self, event: Any) -> None:
         if self.outcome.set_running_or_notify_cancel():
@@ -75,7 +83,7 @@ class MainThread:
     def _call(self, function: Callable[[], Any]) -> Any:
         if not self._asking:
             return function()
-        errand = _Errand(function)
+        _recent.append(errand := _Errand(function))
         errand.moveToThread(self._thread)
         QCoreApplication.postEvent(errand, QEvent(QEvent.Type.User))
         deadline = time.monotonic() + PATIENCE[not self._thread.loopLevel()]
@@ -89,3 +97,4 @@ class MainThread:
         finally:
             if not errand.outcome.cancel():
                 wait([errand.outcome])
+            errand.forget()

@@ -69,6 +69,12 @@ class Run(Values):
         if failure[0] is None:
             self.feedback.setProgress(100)
 
+    def release(self) -> None:
+        """Let go of QGIS's objects now. A run and its parts refer to each other, so the garbage
+        collector would otherwise free them later, on whichever thread it then runs."""
+        for part in (self.outputs, self.main_thread, self):
+            vars(part).clear()
+
     def check(self) -> None:
         if self._in_terminal:
             # Ctrl-C arrives as an event. qgis_process looks for it only when its progress bar

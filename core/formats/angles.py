@@ -36,7 +36,7 @@ def parse_angle(text: str) -> tuple[float, str]:
     if any(part > 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
         raise ValueError(text)
     size, letter = sum(part / 60**i for i, part in enumerate(parts)), "".join(letters)
-    return -size if bare.startswith("-") or letter in ("S", "W") else size, letter
+    return -size if "-" in (bare[0], bare[-1]) or letter in ("S", "W") else size, letter
 
 
 def from_nmea(packed: Array) -> Array:

@@ -19,10 +19,16 @@ TO_ZERO = 6.0
 STUCK = 8
 
 
-def lost_lock(values: Array) -> Array:
-    """Where a series of the total field is zero or near it."""
-    with np.errstate(invalid="ignore"):
-        return (values < LOST_LOCK) & is_total_field(values)
+def lost_lock(values: Array, *, total: bool = False) -> Array:
+    """Where a series that is or seems the `total` field drops to zero or near it. Beside magnetite
+    it may also sink so low, but not in one step."""
+    known, lost = np.flatnonzero(np.isfinite(values)), np.zeros(len(values), bool)
+    low = values[known] < LOST_LOCK
+    if low.any() and (total or is_total_field(values)):
+        beside = np.pad(values[known], 1, constant_values=np.inf if low.all() else 0)
+        for start, stop in _runs(low):
+            lost[known[start:stop]] = max(beside[start], beside[stop + 1]) > 2 * LOST_LOCK
+    return lost
 
 
 def find_dropouts(values: Array, parts: Sequence[slice] = (slice(None),)) -> Array:

@@ -23,7 +23,7 @@ def find_zeros(x: Array, y: Array) -> Array:
     zeros = (x == 0) & (y == 0)
     others = (x + 1j * y)[~zeros & np.isfinite(x + y)] if zeros.any() else x[:0]
     if not len(others):
-        return zeros & (len(x) > 1)
+        return zeros & (len(x) > 2)
     steps = np.abs(np.diff(others))
     usual = np.median(steps[steps > 0]) if steps.any() else 0 if len(others) > 1 else np.inf
     return zeros & bool(np.abs(others).min() > LOST * usual)
@@ -141,11 +141,12 @@ def towards(
     return x[start] + share * (wrap(east) if geographic else east), y[start] + share * north
 
 
-def spread_held(places: Array, values: Array) -> tuple[Array, Array, Array] | None:
+def spread_held(places: Array, values: Array, times: Array) -> tuple[Array, Array, Array] | None:
     """Where a moving receiver repeated its last fix: for each record two rows, and how far it lies
     from the first towards the second. None if there is no such place.
 
     A sensor that stood still is told by the short step that follows, and by its steady `values`.
+    The `times` grow, in any unit.
     """
     first, run = _runs(places)
     if len(first) == len(places) or len(first) < 4:
@@ -161,8 +162,8 @@ def spread_held(places: Array, values: Array) -> tuple[Array, Array, Array] | No
     if not _moves_on(values, first, first + counts - 1, held):
         return None
     other = np.clip(np.arange(len(first)) + np.where(ending, -1, 1), 0, len(first) - 1)
-    span = np.where(held, first[other] - first, 1)
-    share = held[run] * (np.arange(len(places)) - first[run]) / span[run]
+    span = np.where(held, times[first[other]] - times[first], 1)
+    share = held[run] * (times - times[first[run]]) / span[run]
     return first[run], first[other][run], share
 
 

@@ -18,7 +18,7 @@ from ..notes import Notes
 from .containers import is_container, unpack
 from .dates import seconds_of, stamps
 from .declared_crs import Declared, crs_beside, crs_in
-from .dropouts import LOST_LOCK
+from .dropouts import lost_lock
 from .dummies import find_dummies
 from .fixes import at_index, between_fixes, find_wild
 from .meanings.clock import Clock
@@ -224,7 +224,7 @@ class SurveyFile:
         self._sheet.lines, table = lines, self._table(arrays, self._notes)
         x, y = self._positions.read(table)
         field = self._field.read(table)
-        lost = field["total_field"] < LOST_LOCK
+        lost = lost_lock(field["total_field"], total=True)
         self._notes.drop(lost.sum(), "dropouts, where the sensor read zero or near it")
         seconds = self._clock.read(table)
         numbered = {

@@ -78,10 +78,10 @@ def _placed(track: Track, points: Table, notes: Notes) -> Table:
         notes.warn(f"Fixes that lie far off {name} are left out: {wild.sum():,}.")
         notes.drop(wild.sum(), "wild fixes")
         points, places = rows(points, ~wild), places[~wild]
-    values = points["value"]
-    if held := fixes.spread_held(
-        places, np.where(is_placeholder(values) | lost_lock(values), np.nan, values)
-    ):
+    values, years = points["value"], points.get("year", np.zeros(len(places)))
+    values = np.where(is_placeholder(values) | lost_lock(values), np.nan, values)
+    times = years if np.all(np.diff(years) > 0) else np.arange(len(places))
+    if held := fixes.spread_held(places, values, times):
         notes.chose("Where a fix is held over several readings, they are spread to the next one.")
         points["u"], points["v"] = fixes.towards(
             points["u"], points["v"], *held, geographic=geographic

@@ -117,6 +117,7 @@ def test_dropouts(level, logged):
 
 def test_zero_crossings_and_steel_are_no_dropouts():
     assert not find_dropouts(np.rint(300 * np.sin(X / 100))).any()
+    assert not find_dropouts(50_000 - 240 * VALUE).any()
     assert not find_dropouts(-100 * dike(X, 8)).any()
 
 

@@ -318,6 +318,7 @@ def test_summary(read):
         ({"lon (degW)": cells(".7f", -f.LON), "Lat_S": cells(".7f", -f.LAT)}, "EPSG:4326"),
         ({"Lon (E)": cells(".7f", f.LON), "Lat (S)": cells(".7f", f.LAT)}, "EPSG:4326"),
         ({"lat": -21, "Min": 48, "lon": -47, "min": 30}, "EPSG:4326"),
+        ({"lon": "47.5-", "lat": "21.8-"}, "EPSG:4326"),
         ({"lon": "-47.30.00.00", "lat": "21-48-00.0S"}, "EPSG:4326"),
         ({"East_WGS84_UTM23S": f.EAST[0], "North_WGS84_UTM23S": f.NORTH[0]}, "EPSG:32723"),
     ],

@@ -1,5 +1,6 @@
 """Checks that a new algorithm joins by existing: it fails here until `recipes` knows it."""
 
+import gc
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -36,6 +37,7 @@ def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
         parameters[output.name()] = (
             "TEMPORARY_OUTPUT" if output.type() == "fileDestination" else layer
         )
+    gc.collect()  # or a worker would free what earlier tests left
     for _ in range(3):
         QgsCoordinateReferenceSystem.invalidateCache()  # so that the run is the first to need each
         context, log, loop, outcome = new_context(), Log(), QEventLoop(), []

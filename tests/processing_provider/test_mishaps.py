@@ -1,16 +1,18 @@
 """A full disk, a killed process, too little memory and missing packages."""
 
+import gc
 import resource
 import signal
 import subprocess
 import time
+import weakref
 
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
 from lodestone.core.system.packages import how_to_install
-from support import read_raster, run, write_raster
+from support import Log, algorithm, dike_line, new_context, read_raster, run, write_raster
 
 
 def visible(folder):
@@ -111,3 +113,17 @@ def test_provider_loads_without_its_packages_and_needs_no_rasterio(
     assert "OSGeo4W" in how_to_install("scipy", "win32") and "QGIS.app" in how_to_install(
         "scipy", "darwin"
     )
+
+
+def test_a_run_leaves_no_context_to_the_garbage_collector():
+    import processing
+
+    context, parameters = new_context(), {"INPUT": dike_line(), "OUTPUT": "memory:"}
+    alive = weakref.ref(context)
+    gc.disable()
+    try:
+        processing.run(algorithm("projecttrack"), parameters, feedback=Log(), context=context)
+        del context
+        assert alive() is None
+    finally:
+        gc.enable()
