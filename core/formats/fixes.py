@@ -162,8 +162,12 @@ def spread_held(places: Array, values: Array, times: Array) -> tuple[Array, Arra
     if not _moves_on(values, first, first + counts - 1, held):
         return None
     other = np.clip(np.arange(len(first)) + np.where(ending, -1, 1), 0, len(first) - 1)
-    span = np.where(held, times[first[other]] - times[first], 1)
-    share = held[run] * (times - times[first[run]]) / span[run]
+    # A short run after a pause has lost its first records, and its fix is older than it seems.
+    interval, before = np.median(np.diff(times)), np.diff(times, prepend=times[0])[first]
+    lacking = np.minimum(before / interval - 1, np.median(counts) - counts).round().clip(0)
+    taken = times[first] - lacking * interval
+    span = np.where(held, taken[other] - taken, 1)
+    share = held[run] * (times - taken[run]) / span[run]
     return first[run], first[other][run], share
 
 

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lodestone.core.arrays import rows
 from lodestone.core.errors import InputError
 from lodestone.core.formats.dates import moment
 from lodestone.core.formats.surveys import Options
@@ -58,8 +57,6 @@ def test_any_mix_gives_the_depth_or_names_what_is_needed(folder, seed):
     with read_survey(path, options) as survey:
         (profile,) = survey.profiles(despiked=True)
     sources = deconvolve(profile).sources
-    # A held fix whose first record is lost starts a reading late, which may add a doubtful source.
-    sources = rows(sources, sources["quality"] != "D")
     assert sources["depth"] == pytest.approx([f.DEPTH], rel=0.02)
     assert sources["elevation"] == pytest.approx([f.HEIGHT - f.DEPTH], abs=1)
     place = profile.on_track(sources["distance"])
