@@ -91,7 +91,8 @@ def _wait(future: Any) -> bool:
 
 @contextmanager
 def threads(most: int = 1024) -> Iterator[Executor]:
-    """For tasks that spend their time in large array operations, which release the GIL."""
+    """An `Executor` of a thread a core, and at `most` so many, for a `with` block. It suits tasks
+    that spend their time in large array operations, which release the GIL."""
     width = min(cores(), most)
     pool = ThreadPoolExecutor(width)
     try:
@@ -102,7 +103,8 @@ def threads(most: int = 1024) -> Iterator[Executor]:
 
 @contextmanager
 def processes(notes: Notes | None = None, most: int = 1024) -> Iterator[Executor]:
-    """For tasks made of many small steps. Leaving the block stops them at once."""
+    """An `Executor` of a process a core, and at `most` so many, for a `with` block. It suits tasks
+    made of many small steps. Leaving the block stops them at once."""
     width = min(cores(), most)
     pool = WorkerPool(width, notes or Notes())
     try:
@@ -113,7 +115,8 @@ def processes(notes: Notes | None = None, most: int = 1024) -> Iterator[Executor
 
 @contextmanager
 def cluster(address: str, check: Callable[[], None]) -> Iterator[Executor]:
-    """The workers of a Dask scheduler, which reruns the tasks of any worker that dies."""
+    """An `Executor` of the workers of the Dask scheduler at `address`, for a `with` block. The
+    scheduler reruns the tasks of any worker that dies. `check` raises to cancel a wait."""
     with closing(Cluster(address, check)) as remote:
         width = remote.inspect()
         with remote.explaining():

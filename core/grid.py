@@ -60,7 +60,7 @@ class Frame:
         return x + a * column + b * row, y + c * column + d * row
 
     def to_cell(self, x: Any, y: Any) -> tuple[Array, Array]:
-        """The reverse of `to_map`."""
+        """The reverse of `to_map`: fractional rows and columns."""
         x0, a, b, y0, c, d = self.transform
         if self.surface.geographic:
             middle = self.to_map(*self.middle)[0]
@@ -70,9 +70,12 @@ class Frame:
 
     @property
     def middle(self) -> tuple[float, float]:
+        """The fractional row and column of the grid's centre."""
         return (self.shape[0] - 1) / 2, (self.shape[1] - 1) / 2
 
     def on_ground(self, row: Any, column: Any) -> tuple[Array, Array]:
+        """Ground positions `u`, `v` of cell indices: longitude and latitude in degrees, or metres
+        east and north without a CRS."""
         return self.surface.from_map(*self.to_map(row, column))
 
     def steps_at(self, row: float, column: float) -> Array:
@@ -109,19 +112,21 @@ class Raster(Protocol):
 
 @dataclass(frozen=True)
 class Grid:
-    """`values` are NaN where there are no data."""
+    """`values` by row and column of the `frame`, in nT for a field; NaN where there are no data."""
 
     values: Array
     frame: Frame
 
     @staticmethod
     def regular(values: Any, spacing: float, northing_spacing: float | None = None) -> Grid:
-        """A north-up grid in plain metres: its first row is the northernmost."""
+        """A north-up grid in plain metres: its first row is the northernmost. Columns are `spacing`
+        apart (m), and so are rows unless a `northing_spacing` is given."""
         values, step = np.asarray(values), northing_spacing or spacing
         height, width = values.shape
         return Grid(values, Frame((height, width), (0.0, spacing, 0.0, height * step, 0.0, -step)))
 
     def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        """A copy of a window's values, as floats."""
         window = self.values[rows, columns]
         return window.astype(np.result_type(window.dtype, np.float32))
 

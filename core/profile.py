@@ -22,11 +22,11 @@ CHANNELS = ("elevation", "water_depth", "offset", "year", "extra")
 
 @dataclass(frozen=True)
 class Profile:
-    """Values at strictly increasing distances, evenly spaced or not.
+    """Values (nT for a field) at strictly increasing distances (m), evenly spaced or not.
 
-    `elevation` is the sensor's (m, up), `water_depth` the seafloor's below the datum (m),
-    `offset` the track's from the baseline (m, to the right) and `year` the decimal year.
-    `gaps` holds the index of each sample that follows a gap; nothing is interpolated across one.
+    `elevation` is the sensor's (m, up), `water_depth` the seafloor's below the datum (m), `offset`
+    the track's from the baseline (m, to the right) and `year` the decimal year. `gaps` holds the
+    index of each sample that follows a gap; nothing is interpolated across one.
     """
 
     distance: Array
@@ -69,7 +69,7 @@ class Profile:
 
     @property
     def sensor(self) -> Array:
-        """The sensor's elevation, zero where none was given."""
+        """The sensor's elevation (m, up), zero where none was given."""
         return np.zeros(len(self)) if self.elevation is None else self.elevation
 
     def channels(self) -> dict[str, Array]:
@@ -99,7 +99,7 @@ class Profile:
         return replace(segments[0], gaps=gaps, **arrays)
 
     def at(self, channel: str, distance: Any) -> Array:
-        """A channel interpolated linearly at `distance`; NaN where the profile lacks it."""
+        """A channel interpolated linearly at `distance` (m); NaN where the profile lacks it."""
         array = getattr(self, channel)
         if array is None:
             return np.full(np.shape(distance), np.nan)
@@ -112,15 +112,17 @@ class Profile:
         return self.baseline
 
     def on_track(self, distance: Any) -> tuple[Array, Array]:
-        """Ground positions of the track where it passes `distance`."""
+        """Ground positions `u`, `v` of the track where it passes `distance` (m)."""
         return self.placed().locate(distance, np.nan_to_num(self.at("offset", distance)))[:2]
 
     def azimuth(self, distance: Any) -> Array:
-        """The direction in which distance grows there; NaN without a baseline."""
+        """The direction in which distance grows at `distance` (m), in degrees east of true north;
+        NaN without a baseline."""
         if self.baseline is None:
             return np.full(np.shape(distance), np.nan)
         return self.baseline.locate(np.asarray(distance, float))[2]
 
     @property
     def middle(self) -> float:
+        """The distance half way between the ends, m."""
         return float(self.distance[0] + self.distance[-1]) / 2

@@ -31,7 +31,7 @@ COLUMNS = ("x", "y", "value", *CHANNELS, "order", "follows_gap")
 
 
 class Survey:
-    """Points in the map coordinates of `surface`, by line.
+    """Points in the map coordinates of `surface`, by line. Without one they are plain metres.
 
     `name` is for messages. `sampler(x, y)`, if given, supplies the values, and NaN where it has
     none. Values that are not `magnetic` have no dropouts. Close the survey, or use it in a `with`
@@ -60,19 +60,21 @@ class Survey:
         self.close()
 
     def close(self) -> None:
+        """Free the temporary file, and with it the points."""
         self._spool.close()
 
     @property
     def count(self) -> int:
-        """Of the points."""
+        """The number of points."""
         return self._spool.count
 
     def add(self, lines: Sequence[str | None] | str | None, **columns: Any) -> None:
         """More points, with a line name for each or one for all.
 
-        `x`, `y` and `value` (nT) are needed. The rest are optional: the sensor's `elevation` and
-        the `water_depth` (m), the decimal `year`, an `order` to sort each line by, `follows_gap`,
-        and any `extra` series to carry along. NaN marks what is missing.
+        `x`, `y` (map units) and `value` (nT) are needed. The rest are optional: the sensor's
+        `elevation` (m, up), the `water_depth` (m, down), the decimal `year`, an `order` to sort
+        each line by, `follows_gap`, and any `extra` series to carry along. NaN marks what is
+        missing.
         """
         if not set(COLUMNS[:3]) <= columns.keys() <= set(COLUMNS):
             raise InputError(f"Points need x, y and value, and may have {', '.join(COLUMNS[3:])}.")
@@ -115,10 +117,11 @@ class Survey:
         despiked: bool = False,
         progress: Progress = silent,
     ) -> Iterator[Profile]:
-        """Each straight leg of each line, as `tracks.project` gives it.
+        """Each straight leg of each line, as `tracks.project` gives it for these `baselines`,
+        `max_gap` (m) and `dummy`.
 
-        With a `spacing` (m) they are resampled. `despiked` profiles are for interpreting: they
-        have no spikes, and no hum.
+        With a `spacing` (m) they are resampled. `despiked` profiles are for interpreting: they have
+        no spikes, and no hum.
         """
         count = 0
         for track in self.tracks():
@@ -150,10 +153,11 @@ def read_survey(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Survey:
-    """A file in any format that `importsurvey` reads. `options` override what is recognised.
+    """The `Survey` in a file of any format that `importsurvey` reads. `options` override what is
+    recognised.
 
-    The values are the file's anomalies, or its total field if it has none. A table of distances
-    runs east on a plane.
+    The values (nT) are the file's anomalies, or its total field if it has none: no main field is
+    subtracted. A table of distances runs east on a plane.
     """
     notes = notes or Notes()
     file = SurveyFile(path, options, notes)

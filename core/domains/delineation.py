@@ -35,6 +35,17 @@ BANDS = {
 
 @dataclass(frozen=True)
 class Domains:
+    """What `map_domains` returns, for a `window` in metres.
+
+    `legend` has a row for each of the shapely `polygons`: its `domain` number, `texture` letter and
+    `description`, its anomalies' `width` (m), `amplitude` (nT), `linearity` (0 to 1) and `strike`
+    (degrees; NaN unless they are linear), and its `area` (km²). `boundaries` has a row for each of
+    the `lines`: the kind of `boundary`, `domain_a`, `domain_b` and their `contrast`, where 1 is
+    just noticeable. Polygons and lines are in the grid's map coordinates.
+
+    `labels`, the `bands` that `BANDS` names and the field's `values` (nT) have the grid's cells.
+    """
+
     window: float
     labels: Array  # each cell's domain from 1, and 0 outside the data
     legend: Table
@@ -46,7 +57,8 @@ class Domains:
 
 
 def map_domains(prepared: Prepared, window: float | None = None) -> Domains:
-    """`window` is the side, in metres, of the square in which texture is judged."""
+    """The `Domains` of like texture in a grid of the anomaly (nT). `window` is the side of the
+    square in which texture is judged (m; by default about a seventh of the grid's)."""
     frame, progress = prepared.frame, stage(prepared.engine.progress, 0.1, 1)
     values, holes = prepared.whole()
     if not values.std() > 1e-6 * abs(prepared.plane.level):

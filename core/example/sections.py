@@ -30,7 +30,8 @@ SOURCES = (
 
 
 def example_survey(noise: float = 0.5, seed: int = 0) -> ExampleSurvey:
-    """West-east lines over bodies that strike north, with Gaussian `noise` in nT."""
+    """Seven west-east lines, 12 km long and 500 m apart, with Gaussian `noise` in nT. Three dikes
+    and a contact strike north under them, 120 to 350 m below the sensor."""
     east = np.arange(0, LENGTH + 1, SAMPLE_SPACING)
     north, columns = LINE_SPACING * np.arange(LINES), np.arange(0, LENGTH + 1, CELL)
     tracks = flown(east, north, np.tile(_anomaly(east), (LINES, 1)), noise, seed)

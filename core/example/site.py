@@ -13,9 +13,11 @@ from ..geodesy import Surface
 from ..geomagnetism import MainField
 from ..grid import Frame, Grid
 
+#: UTM zone 54 south.
 CRS = "EPSG:32754"
 #: The south-west corner, on the zone's central meridian, where map metres are 0.9996 true ones.
 ORIGIN, SCALE = (494_000.0, 7_570_000.0), 0.9996
+#: Of the flights.
 DATE = "2020-01-01"
 #: IGRF there on that date.
 FIELD = MainField(-52.6, 6.3, 51_370.0)
@@ -24,10 +26,15 @@ SAMPLE_SPACING, CELL, SENSOR = 10.0, 25.0, 400.0
 
 @dataclass(frozen=True)
 class ExampleSurvey:
-    """`tracks` and `truth` have `x` and `y` in `CRS`; `truth` has a row a source on each line.
+    """`tracks` and `truth` have `x` and `y` in `CRS`, and a `line`.
 
-    `basement` is the elevation of the surface at which all sources end, if they do.
-    `base_station` has the `time` and `total_field` of a raw survey's.
+    `tracks` has the `anomaly` (nT), the sensor's `elevation` (m) and the `time` (datetime64).
+    `grid` is the anomaly without noise (nT). `truth` has a row a source on each line: its `model`,
+    `distance` from the west end, `depth` below the sensor and `elevation` (m), `dip` (degrees),
+    `susceptibility` (SI) and `kappa_t` (SI m).
+
+    `basement` is the elevation (m) of the surface at which all sources end, if they do.
+    `base_station` has the `time` and `total_field` (nT) of a raw survey's.
     """
 
     tracks: Table

@@ -41,7 +41,8 @@ def check_years(year: Any) -> None:
 
 
 def igrf(longitude: Any, latitude: Any, height: Any, year: Any) -> tuple[Array, Array, Array]:
-    """East, north and down components (nT) at geodetic positions, heights (m) and decimal years.
+    """East, north and down components (nT) at a geodetic `longitude` and `latitude` (degrees), a
+    `height` above the ellipsoid (m) and a decimal `year` from 1900 to 2030.
 
     Arguments broadcast against each other, and a NaN among them gives NaN.
     """

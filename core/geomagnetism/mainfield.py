@@ -36,6 +36,7 @@ class MainField:
 
     @staticmethod
     def from_igrf(longitude: Any, latitude: Any, height: Any, year: Any) -> MainField:
+        """IGRF-14 at a `longitude` and `latitude` (degrees), `height` (m) and decimal `year`."""
         east, north, down = igrf(longitude, latitude, height, year)
         horizontal = np.hypot(east, north)
         angles = np.degrees(np.arctan2(down, horizontal)), np.degrees(np.arctan2(east, north))
@@ -50,12 +51,14 @@ class MainField:
         return susceptibility * self.intensity / MU0
 
     def in_section(self, azimuth: Any) -> Any:
+        """The field's unit vector in the section along `azimuth` (degrees), as along + i up."""
         return in_section(self.inclination, self.declination, azimuth)
 
 
 @dataclass(frozen=True)
 class FieldModel:
-    """The main field anywhere: what was typed, and IGRF at a decimal `year` for the rest."""
+    """The main field anywhere: what was typed, in degrees and nT as in `MainField`, and IGRF at a
+    decimal `year` for the rest."""
 
     inclination: float | None = None
     declination: float | None = None
@@ -64,6 +67,7 @@ class FieldModel:
 
     @property
     def needs_date(self) -> bool:
+        """Whether something is left to IGRF, for which only the data can give a year."""
         return self.year is None and None in (self.inclination, self.declination, self.intensity)
 
     def announce(self, profile: Profile, notes: Notes) -> bool:
@@ -77,7 +81,8 @@ class FieldModel:
     def at(
         self, surface: Surface, u: Any, v: Any, height: Any = 0.0, year: Any = np.nan
     ) -> MainField:
-        """NaN for what cannot be known. `year` is the data's own, used where the model has none."""
+        """The field at ground positions and a `height` (m), with NaN for what cannot be known. The
+        decimal `year` is the data's own, used where the model has none."""
         typed = self.inclination, self.declination, self.intensity
         year = year if self.year is None else self.year
         rest = MainField(np.nan, np.nan)
@@ -87,6 +92,7 @@ class FieldModel:
         return MainField(*(b if a is None else a for a, b in zip(typed, computed)))
 
     def along(self, profile: Profile, distance: Any) -> MainField:
+        """The field at the sensor, where the profile passes `distance` (m)."""
         if profile.baseline is None:
             return self.at(Surface(), 0.0, 0.0)
         height = np.nan_to_num(profile.at("elevation", distance))
@@ -117,12 +123,14 @@ def known(field: MainField, *, intensity: bool = True) -> MainField:
 
 
 def unit_vector(inclination: Any, declination: Any) -> tuple[Any, Any, Any]:
-    """East, north and down components of a direction."""
+    """East, north and down components of the unit vector at an `inclination` (down) and a
+    `declination` (east of north), in degrees."""
     dip, bearing = np.radians(inclination), np.radians(declination)
     return np.cos(dip) * np.sin(bearing), np.cos(dip) * np.cos(bearing), np.sin(dip)
 
 
 def in_section(inclination: Any, declination: Any, azimuth: Any) -> Any:
-    """A direction's part in the section that runs along `azimuth`, as along + i up."""
+    """A unit vector's part in the section that runs along `azimuth`, as along + i up. The angles
+    are in degrees: `inclination` down, and the others east of north."""
     _, along, down = unit_vector(inclination, declination - azimuth)
     return along - 1j * down

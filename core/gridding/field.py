@@ -47,11 +47,11 @@ def grid_lines(
     dummy: float | None = None,
     engine: Engine | None = None,
 ) -> GriddedField:
-    """The field between the lines or stations of a survey, whose notes get the choices made.
+    """The `GriddedField` between a survey's lines or stations. The survey's notes get the choices.
 
-    `cell` is the grid's (m; by default a quarter of the line spacing). `level` is an elevation (m)
-    to give the field at, in place of the flown surface. Gaps are filled up to `reach` from a
-    sample (m; by default 2.5 line spacings). Values equal to `dummy` are left out.
+    `cell` is the grid's (m; by default about a quarter of the line spacing). `level` is an
+    elevation (m, up) to give the field at, in place of the flown surface. Gaps are filled up to
+    `reach` from a sample (m; by default 2.5 line spacings). Values equal to `dummy` are left out.
     """
     engine = engine or Engine()
     with closing(Layout(survey, dummy, survey.notes, stage(engine.progress, 0, 0.03))) as layout:

@@ -38,11 +38,12 @@ def level_lines(
     dummy: float | None = None,
     engine: Engine | None = None,
 ) -> Levelling:
-    """The survey with each line's errors taken out. Its notes get what was found.
+    """The `Levelling` that takes each line's errors out. The survey's notes get what was found.
 
     A `base` station is matched by the survey's `year`. The `lag` is how far behind its logged
     position each reading was taken (m; by default from the data). Without `corrugation`, lines are
-    levelled at their crossovers only. No track is crossed where it steps over `max_gap` (m).
+    levelled at their crossovers only. No track is crossed where it steps over `max_gap` (m). Values
+    equal to `dummy` are left out.
     """
     engine = engine or Engine()
     engine.require(BYTES_PER_POINT * survey.count, f"For {survey.count:,} points, levelling")
@@ -56,8 +57,9 @@ class Levelling:
 
     `points` has the usable samples, line by line: `line`, `tie`, `value`, the `correction` that is
     added to it, `levelled` (all nT), and the survey's `extra`. `crossovers` has ground positions
-    `u` and `v`, `line`, `other_line`, `mistie` and `mistie_after` (nT), `mistie_err`, `gradient`
-    (nT/m) and `height_difference` (m). `lag` (m) and the `heading` error (nT) are zero if none.
+    `u` and `v`, `line`, `other_line`, `mistie` and `mistie_after` (nT, the line less the other),
+    `mistie_err` (nT, one sigma), `gradient` (nT/m) and `height_difference` (m, the line above the
+    other). `lag` (m) and the `heading` error (nT) are zero if none.
     """
 
     def __init__(

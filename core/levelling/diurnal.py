@@ -40,8 +40,9 @@ class BaseRecord:
         self.readings = patched(readings, spikes)
 
     def variation(self, times: Array, lines: Array, notes: Notes) -> Array:
-        """About its mean, at the `times` of samples on these named `lines`. Over a gap it runs
-        straight, and beyond the record it stays as it was; a warning says where."""
+        """The record about its mean (nT), at the `times` (seconds since 1970) of samples on these
+        named `lines`. Over a gap it runs straight, and beyond the record it stays as it was; a
+        warning says where."""
         dated = np.isfinite(times)
         if not dated.any():
             raise InputError(

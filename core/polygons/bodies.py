@@ -22,10 +22,12 @@ from .edges import shape_factor
 
 @dataclass(frozen=True)
 class Body:
-    """`rings` of corners at distance + i elevation, in either winding: the outline, then any holes.
+    """`rings` of corners at distance + i elevation (m, up), in either winding: the outline, then
+    any holes.
 
-    `remanence` is in A/m, along the main field unless `rem_inc` and `rem_dec` say otherwise.
-    `fixed` names what an inversion must leave alone (see `Constraints`).
+    `susceptibility` is the contrast, in SI. `remanence` is in A/m, along the main field unless
+    `rem_inc` (degrees down) and `rem_dec` (degrees east of true north) say otherwise. `fixed` names
+    what an inversion must leave alone (see `Constraints`).
     """
 
     rings: Sequence[Array]
@@ -45,10 +47,12 @@ class Body:
 
     @property
     def polygon(self) -> Any:
+        """As a shapely polygon, with distance for x and elevation for y (m)."""
         outline, *holes = (np.column_stack([ring.real, ring.imag]) for ring in self.rings)
         return shapely.geometry.Polygon(outline, holes)
 
     def check(self, profile: Profile) -> None:
+        """Raise `InputError` if the body crosses itself, or the profile's sensor is inside it."""
         polygon = self.polygon
         if not polygon.is_valid:
             raise InputError(
@@ -66,8 +70,9 @@ class Body:
 
 @dataclass(frozen=True)
 class Section:
-    """The plane at right angles to the strike: its `azimuth`, the main `field`, and the metres
-    `across` the strike for each metre of the profile."""
+    """The plane at right angles to the strike, in a main `field`. Its `azimuth` points towards
+    growing distance (degrees east of true north), and it has `across` metres for each metre of the
+    profile."""
 
     field: MainField
     azimuth: float
@@ -77,7 +82,8 @@ class Section:
     def under(
         profile: Profile, model: FieldModel, bodies: Sequence[Body], strike: float | None = None
     ) -> Section:
-        """With the main field and the heading that the profile has over the bodies."""
+        """With the main field and the heading that the profile has over the bodies. The `strike` is
+        in degrees east of true north, and by default at right angles to the profile."""
         middle = np.median([body.rings[0].real.mean() for body in bodies] or [profile.middle])
         middle = np.clip(middle, *profile.distance[[0, -1]])
         induced = not bodies or any(body.susceptibility for body in bodies)
@@ -91,13 +97,14 @@ class Section:
 
     @property
     def direction(self) -> complex:
+        """The main field's unit vector in the section, as across + i up."""
         return complex(self.field.in_section(self.azimuth))
 
     def squeeze(self, points: Array) -> Array:
         return self.across * points.real + 1j * points.imag
 
     def magnetization(self, body: Body) -> complex:
-        """A/m, as across + i up."""
+        """A body's, induced and remanent together: A/m, as across + i up."""
         inclination = self.field.inclination if np.isnan(body.rem_inc) else body.rem_inc
         declination = self.field.declination if np.isnan(body.rem_dec) else body.rem_dec
         induced = self.field.induced(body.susceptibility) if body.susceptibility else 0.0
@@ -109,7 +116,7 @@ class Section:
     def vector_field(
         self, bodies: Sequence[Body], sensors: Array, progress: Progress = silent
     ) -> Array:
-        """nT, as across + i up."""
+        """The bodies' field (nT, as across + i up) at `sensors`, distance + i elevation (m)."""
         total, sensors = np.zeros(len(sensors), complex), self.squeeze(sensors)
         for done, body in enumerate(bodies):
             progress(done / len(bodies))
@@ -118,13 +125,15 @@ class Section:
         return total.conj()
 
     def anomaly(self, bodies: Sequence[Body], sensors: Array) -> Array:
+        """The bodies' total-field anomaly (nT) at `sensors`, distance + i elevation (m)."""
         return (self.direction * self.vector_field(bodies, sensors).conj()).real
 
 
 def forward(
     bodies: Sequence[Body], profile: Profile, section: Section, progress: Progress = silent
 ) -> Table:
-    """The total-field anomaly, `calculated`, and its `north`, `east` and `down` components (nT)."""
+    """A row for each of the profile's samples, at its sensor: the bodies' total-field anomaly,
+    `calculated`, and their field's `north`, `east` and `down` components (all nT)."""
     for body in bodies:
         body.check(profile)
     vector = section.vector_field(bodies, profile.distance + 1j * profile.sensor, progress)

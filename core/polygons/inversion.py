@@ -36,7 +36,8 @@ UNRESOLVED = 0.5
 
 @dataclass(frozen=True)
 class FittedBody:
-    """`errors` (one sigma) and `unresolved` have a row a corner, for its distance and elevation."""
+    """`errors` (m, one sigma) and `unresolved` have a row a corner, for its distance and elevation.
+    `susceptibility_err` is one sigma too, in SI."""
 
     body: Body
     errors: Array
@@ -51,9 +52,16 @@ class FittedBody:
 
 @dataclass(frozen=True)
 class Inversion:
+    """What `invert` returns: the `fitted` bodies with their errors, and those of the `start`.
+
+    `before` and `calculated` are the fields of the start and of the fit, each with its regional, at
+    the profile's samples (nT). The fit's `regional` (nT) has a `level` at the middle of the profile
+    (nT) and a `trend` (nT/m).
+    """
+
     start: list[Body]
     fitted: list[FittedBody]
-    before: Array  # the calculated field with the regional, at each of the profile's samples
+    before: Array
     calculated: Array
     regional: Array
     level: float
@@ -63,6 +71,7 @@ class Inversion:
 
     @property
     def bodies(self) -> list[Body]:
+        """The fitted bodies, without their errors."""
         return [one.body for one in self.fitted]
 
 
@@ -75,6 +84,9 @@ def invert(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Inversion:
+    """The `Inversion` that fits the corners and susceptibilities of `bodies`, and a straight
+    regional, to the profile's total-field anomaly (nT). Remanence stays as it is given. Corners are
+    added where the data ask for them, as far as the `constraints` allow."""
     constraints, notes = constraints or Constraints(), notes or Notes()
     if not bodies:
         raise InputError("There is no body or source to start from.")

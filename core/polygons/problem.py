@@ -21,8 +21,12 @@ FIXABLE = ("susceptibility", "top", "bottom", "distances", "elevations", "level"
 
 @dataclass(frozen=True)
 class Constraints:
-    """`fixed` holds any of `FIXABLE` for all bodies. A body's own `fixed` text may also name
-    corners, counted from 1 as drawn: `3` for both of its coordinates, `x3` or `z3` for one."""
+    """The limits of an inversion: the least and the greatest `susceptibility` (SI), and the most
+    `added_corners` and `iterations`.
+
+    `fixed` holds any of `FIXABLE` for all bodies. A body's own `fixed` text may also name corners,
+    counted from 1 as drawn: `3` for both of its coordinates, `x3` or `z3` for one.
+    """
 
     fixed: Sequence[str] = ()
     susceptibility: tuple[float, float] = (-np.inf, np.inf)

@@ -19,8 +19,9 @@ def bodies_from_sources(
 ) -> list[Body]:
     """A slab for each of the `most` strongest sources that is a sheet, and blocks between contacts.
 
-    `sources` has `distance`, `depth` and `model`, and either `intensity` and `mag_angle` or `dip`
-    with `kappa_t` and `susceptibility`.
+    `sources` is a table as `werner.deconvolve` gives it. It has `distance` and `depth` below the
+    sensor (m) and `model`, and either `intensity` (nT m; contacts nT) and `mag_angle` (degrees), or
+    `dip` (degrees) with `kappa_t` (SI m) and `susceptibility` (SI).
     """
     sources = _with_properties(sources, section)
     x, depth, sheet = sources["distance"], sources["depth"], sources["model"] == "sheet"

@@ -17,7 +17,8 @@ STEEPEST = 0.02
 
 @dataclass(frozen=True)
 class Control:
-    """Points at fractional rows and columns, their depths below the sensor and one-sigma errors."""
+    """Points at fractional rows and columns of the data, with their `depth` below the sensor and
+    its one-sigma `error` (m). On a profile the row is zero."""
 
     row: Array
     column: Array

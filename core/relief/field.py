@@ -33,7 +33,8 @@ FORWARD_BYTES, INVERSE_BYTES = 260, 420
 
 @dataclass(frozen=True)
 class Basement:
-    """Its `magnetization` (A/m) lies along the main `field` unless `direction` says otherwise."""
+    """Its `magnetization` (A/m) lies along the main `field` unless `direction` says otherwise.
+    Neither needs an intensity."""
 
     magnetization: float
     field: MainField
@@ -42,8 +43,9 @@ class Basement:
 
 @dataclass(frozen=True)
 class Sampled:
-    """Values without holes, split into a `regional` and the `rest`; where the `holes` were; and
-    the metres (east, north) from row to row and from column to column."""
+    """Values without holes (an anomaly in nT, or depths in m), split into a `regional` and the
+    `rest`; where the `holes` were; and the `steps` in metres (east, north) from row to row and from
+    column to column."""
 
     rest: Array
     regional: Array
@@ -52,6 +54,7 @@ class Sampled:
 
     @staticmethod
     def of_grid(prepared: Prepared) -> Sampled:
+        """A grid's values, on its own rows and columns."""
         rest, holes = prepared.whole()
         regional = np.zeros(rest.shape)
         prepared.plane.add_to(regional, 0)
@@ -59,7 +62,8 @@ class Sampled:
 
     @staticmethod
     def of_profile(profile: Profile, azimuth: float) -> tuple[Sampled, Array]:
-        """And the distances of its columns. Gaps are holes."""
+        """One evenly spaced row that runs along `azimuth` (degrees east of true north), and the
+        distances of its columns (m). Gaps are holes."""
         if len(profile) < 16:
             raise InputError(f"It has too few points: {len(profile)}, and 16 are needed.")
         even = resample(profile)
@@ -76,6 +80,7 @@ class Sampled:
 
     @property
     def spacing(self) -> float:
+        """The longer side of a cell, m."""
         return float(np.hypot(*self.steps.T).max())
 
 
@@ -132,7 +137,8 @@ def relief_anomaly(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Array:
-    """The total-field anomaly (nT) over depths below the sensor (m); NaN in the holes.
+    """The total-field anomaly (nT) in each cell of `depth`, which is below the sensor (m, positive
+    down); NaN in the holes. The `linear` form holds only for low relief.
 
     Beyond the edges the surface runs on level, and then settles to the mean depth of its rim.
     """

@@ -24,6 +24,13 @@ CALIBRATIONS = 4
 
 @dataclass(frozen=True)
 class Relief:
+    """What `invert_relief` returns. `depth` and `residual`, the observed less the calculated, have
+    the cells of the data.
+
+    `mean_depth` (m), `magnetization` (A/m), `noise` (nT, one sigma) and the `control` points are
+    those that were used.
+    """
+
     depth: Array  # m below the sensor; NaN in the holes
     residual: Array  # nT
     mean_depth: float
@@ -47,8 +54,14 @@ def invert_relief(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Relief:
-    """`control` points correct the mean depth and the magnetization, unless `calibrate` is off,
-    and then tie the surface down. With them the depth may be None, and the magnetization NaN."""
+    """The `Relief` that makes the total-field anomaly in `data` (nT), about a `mean_depth` below
+    the sensor (m).
+
+    `control` points correct the mean depth and the magnetization, unless `calibrate` is off, and
+    then tie the surface down. With them the depth may be None, and the magnetization NaN. More
+    `noise` (nT, one sigma; by default from the data) gives a smoother surface. The `linear` form
+    holds only for low relief.
+    """
     notes = notes or Notes()
     if control is not None:
         given, control = len(control.depth), control.within(data.holes)

@@ -32,6 +32,7 @@ class Rates:
 
     @staticmethod
     def steady(rate: float) -> Rates:
+        """One half `rate` (mm/yr) at all ages."""
         return Rates(np.zeros(1), np.array([rate]))
 
     def _knots(self) -> tuple[Array, Array]:
@@ -39,15 +40,18 @@ class Rates:
         return ages, np.append(0, np.cumsum(METRES_PER_MYR * self.rates * np.diff(ages)))
 
     def distance(self, age: Array | float) -> Array:
+        """Metres of crust that the flank has gained since an `age` (Ma)."""
         return np.interp(age, *self._knots())
 
     def age(self, distance: Array) -> Array:
+        """The reverse of `distance`: Ma, at metres from the axis."""
         return np.interp(distance, *self._knots()[::-1])
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Blocks side by side. `edges` bound them; `ages` has each one's age at its two sides."""
+    """Blocks side by side. `edges` bound them (m from the axis, positive ahead); `ages` has each
+    one's age at its two sides (Ma). `polarity` and `chrons` are as in `Timescale`."""
 
     edges: Array
     ages: Array
@@ -55,7 +59,8 @@ class Blocks:
     chrons: Array
 
     def at(self, distance: Array) -> Table:
-        """Age, polarity and chron; empty beyond the timescale."""
+        """The `age` (Ma), `polarity` and `chron` at each `distance` from the axis (m); NaN or empty
+        beyond the timescale."""
         index = np.clip(
             np.searchsorted(self.edges, distance, "right") - 1, 0, len(self.polarity) - 1
         )
@@ -69,7 +74,8 @@ class Blocks:
         }
 
     def chron_rows(self, start: float, end: float) -> Table:
-        """Whole chrons between two distances, not parted where only the rate changes."""
+        """Whole chrons between two distances (m), not parted where only the rate changes: `chron`,
+        `polarity`, `age_from` and `age_to` (Ma), `distance_from` and `distance_to` (m)."""
         broken = np.abs(self.ages[1:, 0] - self.ages[:-1, 1]) > 1e-9
         first = np.flatnonzero(
             np.append(
@@ -91,8 +97,11 @@ class Blocks:
 def build_blocks(
     timescale: Timescale, behind: Rates, ahead: Rates, jumps: Sequence[tuple[float, float]] = ()
 ) -> Blocks:
-    """`jumps` are (age, metres): then the axis moved that far ahead, into crust already there,
-    and so handed that crust to the flank behind."""
+    """The crust of both flanks: `behind` the axis at negative distances, and `ahead` of it.
+
+    `jumps` are (Ma, metres): at that age the axis moved that far ahead, into crust already there,
+    and so handed that crust to the flank behind.
+    """
     moves = dict(jumps)
     if any(not 0 < age < timescale.end for age in moves):
         raise InputError(f"A ridge jump's age must lie between 0 and {timescale.end:g} Ma.")

@@ -26,7 +26,8 @@ _REFINED = 5
 
 @dataclass(frozen=True)
 class SpreadingFit:
-    """`profile` has its distances from the guessed axis; the best solution comes first."""
+    """What `fit_spreading` returns. `profile` has its distances from the guessed axis (m). Of the
+    `solutions` the best comes first, and any others fit nearly as well."""
 
     profile: Profile
     timescale: Timescale
@@ -34,10 +35,12 @@ class SpreadingFit:
 
     @property
     def best(self) -> Solution:
+        """Its `history` has the `full_rate` over the last 3 Myr (mm/yr), the `axis` (m along the
+        profile) and the `skewness` (degrees). `calculated` is its anomaly (nT)."""
         return self.solutions[0]
 
     def flanks(self, solution: Solution) -> list[tuple[str, int, Rates, float]]:
-        """Each flank's name, sign, rates and greatest age on the track."""
+        """Each flank's name, sign (1 ahead), rates and greatest age on the track (Ma)."""
         history, ends = solution.history, self.profile.distance[[0, -1]]
         both = zip(FLANKS, (-1, 1), (history.behind, history.ahead), ends)
         return [
@@ -46,6 +49,9 @@ class SpreadingFit:
         ]
 
     def rates(self, solution: Solution) -> Table:
+        """A row for each `flank` and span of steady spreading: `age_from` and `age_to` (Ma),
+        `half_rate` and its one-sigma `half_rate_err` (mm/yr), and the flank's `azimuth` (degrees;
+        NaN without a baseline)."""
         errors, tables = np.sqrt(solution.covariance.diagonal())[3:], []
         for name, sign, rates, oldest in self.flanks(solution):
             own, errors = errors[: len(rates.rates)], errors[len(rates.rates) :]
@@ -66,6 +72,7 @@ class SpreadingFit:
 
     @property
     def blocks(self) -> Blocks:
+        """The best solution's crust, with its distances from the fitted axis."""
         return build_blocks(self.timescale, self.best.history.behind, self.best.history.ahead)
 
     @property
@@ -79,7 +86,9 @@ class SpreadingFit:
         return import_module("..figures.stripes", __package__).fit_figure(self, solution)
 
     def picks(self) -> Table:
-        """Each reversal that the track passes over, named for the chron whose young end it is."""
+        """Each reversal that the track passes over, named for the `chron` whose young end it is:
+        its `flank`, `age` (Ma), that chron's `polarity`, and its `distance` from the fitted axis
+        (m)."""
         axis, tables, x = self.best.history.axis, [], self.profile.distance
         for name, sign, rates, _ in self.flanks(self.best):
             ages = self.timescale.ages[1:-1]
@@ -112,10 +121,13 @@ def fit_spreading(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> SpreadingFit:
-    """Fit a profile whose distance runs along the spreading and is zero near the axis.
+    """The `SpreadingFit` of an anomaly (nT) whose distance runs along the spreading (m), and is
+    zero within `axis_range` (m) of the axis.
 
-    `depth` is the layer's below the sensor; `skewness` the one expected, which is only a hint.
-    Raises `InputError` where no history matches.
+    The `timescale` is by default GTS2020. `depth` is the layer's below the sensor (m; by default
+    the seafloor's, or 3 km below sea level). `skewness` (degrees) is the one expected, which is
+    only a hint. `obliquity` is the angle from spreading to the ridge's normal (degrees). Raises
+    `InputError` where no history matches.
     """
     timescale, notes = timescale or Timescale.published(), notes or Notes()
     x = profile.distance

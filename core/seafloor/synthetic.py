@@ -31,7 +31,8 @@ def dipole_field(latitude: float, declination: float = 0.0) -> MainField:
 
 
 def skew_factor(field: MainField, remanence: MainField, azimuth: float) -> complex:
-    """Amplitude times exp(-i skewness), for stripes crossed at right angles along `azimuth`.
+    """Amplitude times exp(-i skewness), for stripes crossed at right angles along `azimuth`
+    (degrees east of true north). Only the directions of `field` and `remanence` count.
 
     The amplitude is the product of sin I / sin I' for the two directions, and the skewness is the
     sum of their effective inclinations I', less 180° (Schouten & McCamy 1972).
@@ -48,9 +49,13 @@ def skewness_of(factor: complex) -> float:
 
 @dataclass(frozen=True)
 class Layer:
-    """The magnetised layer: the depths of its `top` and `base` below the sensor at each `distance`,
-    carried on level beyond them. `central_high` (A/m) is added at the axis and falls off as
-    exp(-distance / `taper`). `transition` is the sigma of the Gaussian that blurs reversals."""
+    """The magnetised layer: the depths of its `top` and `base` below the sensor at each `distance`
+    from the axis (all m), carried on level beyond them.
+
+    To its `magnetization` (A/m) a `central_high` (A/m) is added at the axis, which falls off as
+    exp(-distance / `taper`), in m. `transition` (m) is the sigma of the Gaussian that blurs
+    reversals.
+    """
 
     distance: Array
     top: Array
@@ -68,15 +73,17 @@ class Layer:
 
     @staticmethod
     def flat(top: float, base: float, **options: float) -> Layer:
+        """Level, from `top` to `base` (m below the sensor); `options` are the other fields."""
         return Layer(np.zeros(1), np.array([top]), np.array([base]), **options)
 
     def surfaces(self, distance: Array) -> tuple[Array, Array]:
+        """The depths of the top and the base below the sensor (m) at each `distance` (m)."""
         return np.interp(distance, self.distance, self.top), np.interp(
             distance, self.distance, self.base
         )
 
     def strength(self, blocks: Blocks, edges: Array) -> Array:
-        """The mean magnetization between each of `edges` and the next."""
+        """The mean magnetization (A/m, signed) between each of `edges` (m) and the next."""
         x = np.union1d(blocks.edges, edges)
         amount = self.magnetization * x - np.sign(x) * self.central_high * self.taper * np.expm1(
             -np.abs(x) / self.taper
@@ -97,7 +104,11 @@ def stripe_anomaly(
     method: str = "fourier",
     progress: Progress = silent,
 ) -> Array:
-    """At each `distance`. `obliquity` is the angle from spreading to the ridge's normal."""
+    """The total-field anomaly (nT) at each `distance` from the axis, along the spreading (m).
+
+    `factor` is that of `skew_factor`; 1 gives the anomaly at the pole. `obliquity` is the angle
+    from spreading to the ridge's normal (degrees). `method` is "fourier" or "edges", which agree.
+    """
     from scipy.interpolate import CubicSpline
 
     if method not in METHODS:

@@ -28,6 +28,7 @@ class Timescale:
 
     @staticmethod
     def published(name: str = "gts2020") -> Timescale:
+        """By its `name`: "gts2020", "gts2012" or "ck95"."""
         if name not in PUBLISHED:
             raise InputError(f"The timescale must be one of {PUBLISHED}, not {name!r}.")
         lines = Path(__file__).with_name(f"{name}.csv").read_text("utf-8").splitlines()
@@ -38,7 +39,8 @@ class Timescale:
 
     @staticmethod
     def from_intervals(young: Array, old: Array, polarity: Array, chrons: Array) -> Timescale:
-        """From rows in any order. If all are normal, the spaces between them are reversed."""
+        """From rows in any order: each chron's `young` and `old` ends (Ma), `polarity` (1 or -1)
+        and name. If all are normal, the spaces between them are reversed."""
         between = -1 if np.all(polarity > 0) else 0
         ages, signs, names = [0.0], [], []
         for i in np.argsort(young):
@@ -58,9 +60,11 @@ class Timescale:
 
     @property
     def end(self) -> float:
+        """The greatest age, Ma."""
         return float(self.ages[-1])
 
     def index(self, age: Any) -> Array:
+        """Of the chron at each `age` (Ma); the first or the last beyond the timescale."""
         return np.clip(np.searchsorted(self.ages, age, "right") - 1, 0, len(self.polarity) - 1)
 
     @cached_property
@@ -68,6 +72,7 @@ class Timescale:
         return np.append(0, np.cumsum(self.polarity * np.diff(self.ages)))
 
     def mean_polarity(self, edges: Array) -> Array:
-        """Between each age and the next, along the last axis. Negative ages are the other flank."""
+        """From -1 to 1, between each age in `edges` (Ma) and the next, along the last axis.
+        Negative ages are the other flank."""
         integral = np.sign(edges) * np.interp(np.abs(edges), self.ages, self._integral)
         return np.diff(integral) / np.maximum(np.diff(edges), 1e-12)

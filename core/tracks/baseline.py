@@ -15,7 +15,8 @@ from .resampling import check_spacing
 
 @dataclass(frozen=True)
 class Baseline:
-    """Geodesic segments, each with its start, azimuth there and distance along the whole.
+    """Geodesic segments, each with its first ground position `u`, `v`, its `azimuth` there (degrees
+    east of true north) and the distance of its `start` along the whole `length` (m).
 
     The first and last segments run on beyond the ends, so every point has a distance.
     """
@@ -42,7 +43,7 @@ class Baseline:
 
     @staticmethod
     def heading(surface: Surface, u: Any, v: Any, azimuth: Any, length: float = 0.0) -> Baseline:
-        """The geodesic that leaves one position at `azimuth`."""
+        """The geodesic that leaves one ground position at `azimuth` (degrees), `length` m long."""
         u, v, azimuth = (np.array([float(number)]) for number in (u, v, azimuth))
         return Baseline(surface, u, v, azimuth, np.zeros(1), length)
 
@@ -65,7 +66,7 @@ class Baseline:
         return Baseline.heading(surface, *through_middle.locate(first), float(last - first))
 
     def project(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """Distance along the baseline and offset to its right, in metres."""
+        """Distance along the baseline and offset to its right (m) of ground positions."""
         if len(self.start) == 1:
             return self._on_segment(0, u, v)
         nearest = self._nearest_segment(u, v)
@@ -81,7 +82,8 @@ class Baseline:
         return best[1], np.copysign(best[0], best[2])
 
     def locate(self, distance: Any, offset: Any = None) -> tuple[Array, Array, Array]:
-        """Ground positions at `distance` and `offset`, and the baseline's azimuth there."""
+        """Ground positions `u`, `v` at `distance` and `offset` to the right (m), and the baseline's
+        azimuth there (degrees)."""
         segment = self._segment_at(distance)
         u, v, azimuth = self.surface.travel(
             self.u[segment], self.v[segment], self.azimuth[segment], distance - self.start[segment]

@@ -35,8 +35,10 @@ def project(
 ) -> list[Profile]:
     """One profile for each straight leg of the track.
 
-    A leg is projected onto the nearest of `baselines`, or onto its own best-fit geodesic.
-    The legs of a named line are its parts; those of an unnamed track are lines 1, 2, ...
+    A leg is projected onto the nearest of `baselines`, or onto its own best-fit geodesic. The legs
+    of a named line are its parts; those of an unnamed track are lines 1, 2, ... A step over
+    `max_gap` (m; by default four times the usual step nearby) is a gap. Values equal to `dummy` are
+    left out.
     """
     notes = notes or Notes()
     points = usable_points(track, dummy, notes)

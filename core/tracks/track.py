@@ -10,10 +10,11 @@ from ..geodesy import Surface
 
 @dataclass(frozen=True)
 class Track:
-    """Measurements in the order logged, at ground positions `u`, `v` (see `Surface`).
+    """Measurements (nT for a field) in the order logged, at ground positions `u`, `v`: longitude
+    and latitude in degrees, or metres east and north on a plane (see `Surface`).
 
-    `channels` may hold `elevation`, `water_depth` and `year`. NaN marks what is missing.
-    `breaks` is true at each point that is known to follow a gap.
+    `channels` may hold `elevation` (m, up), `water_depth` (m, down) and the decimal `year`. NaN
+    marks what is missing. `breaks` is true at each point that is known to follow a gap.
     """
 
     surface: Surface

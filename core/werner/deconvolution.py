@@ -36,8 +36,17 @@ _SHAPE_NAMES = np.array([shape.name for shape in SHAPES])
 class Deconvolution:
     """`sources` has one row a source, `solutions` one for each accepted window's solution.
 
-    Their columns are the fields of the `werner` algorithm's outputs. Sources also have the `offset`
-    (m) to the right of the baseline, and their `rank` along their lineament.
+    Their columns are the fields of the `werner` algorithm's outputs, with NaN for what is unknown.
+    Both have the `model` (sheet or contact), and in metres the `distance`, the `depth` below the
+    sensor and the `elevation`. `dip` is in degrees, 0 to 180, down from the side on which distance
+    grows. `susceptibility` (SI) and `magnetization` (A/m) are contrasts, and a sheet's `kappa_t` is
+    susceptibility times thickness (SI m).
+
+    Sources also have `depth_err` and `distance_err` (m, one sigma), a `quality` from A to D, a
+    `shape`, a `width` (m), a `strike` (degrees east of true north), the `offset` (m) to the right
+    of the baseline, and their `rank` along their `lineament`.
+
+    `noise` is one sigma, in the unit of the values; `levels` are the first and last that were used.
     """
 
     sources: Table
@@ -56,12 +65,12 @@ def deconvolve(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Deconvolution:
-    """Find the sheets, dikes and contacts under one profile, taken alone.
+    """The `Deconvolution` of one profile, taken alone: the sheets, dikes and contacts under it.
 
-    Dip and susceptibility need the main `field` and the profile's `azimuth` (°), which defaults to
-    that of its baseline. Depths need neither. Without a strike in the `settings`, the errors allow
-    for an unknown one; a profile without any azimuth is a section at right angles to it. Without
-    `solutions`, that table is left empty.
+    Dip and susceptibility need the main `field` and the profile's `azimuth` (degrees east of true
+    north), which defaults to that of its baseline. Depths need neither. Without a strike in the
+    `settings`, the errors allow for an unknown one; a profile without any azimuth is a section at
+    right angles to it. Without `solutions`, that table is left empty.
     """
     settings, notes = settings or Settings(), notes or Notes()
     reading = read_line(profile, settings=settings, azimuth=azimuth, notes=notes, progress=progress)
@@ -79,10 +88,11 @@ def deconvolve_survey(
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Iterator[tuple[Profile, Deconvolution]]:
-    """Each line of a survey with its sources, which get their strikes from the lines beside it.
+    """Each profile with its `Deconvolution`, whose strikes come from the lines beside it.
 
-    The profiles are those of `Survey.profiles`. A line that cannot be used is skipped, with a
-    warning in the `notes`. The tables of solutions are left empty.
+    The profiles are those of `Survey.profiles`. Dip and susceptibility need the main `field`. A
+    line that cannot be used is skipped, with a warning in the `notes`. The tables of solutions are
+    left empty.
     """
     settings, notes = settings or Settings(), notes or Notes()
     task = partial(line_task, settings=settings, solutions=False)

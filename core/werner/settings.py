@@ -14,7 +14,12 @@ MEASURED = ("field", "horizontal_gradient", "vertical_gradient")
 
 @dataclass(frozen=True)
 class Settings:
-    """What None leaves open is derived from the profile. Depths are in metres below the sensor."""
+    """What None leaves open is derived from the profile. Depths are in metres below the sensor, and
+    the `strike` in degrees east of true north.
+
+    `model` is one of `MODELS`, `operator` of `OPERATORS` and `measured` of `MEASURED`. `iterations`
+    improve the classical result only.
+    """
 
     model: str = "both"
     operator: int = 7  # points in a window
