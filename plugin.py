@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 
+from .processing_provider.outputs.shade import Shading
 from .processing_provider.provider import LodestoneProvider
 
 
 class LodestonePlugin:
     def __init__(self) -> None:
         self.provider: LodestoneProvider | None = None
+        self._shading: Shading | None = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -19,8 +21,13 @@ class LodestonePlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self._shading is None:
+            self._shading = Shading(QgsProject.instance())
 
     def unload(self) -> None:
+        if self._shading is not None:
+            self._shading.stop()
+            self._shading = None
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None

@@ -128,7 +128,9 @@ class Survey:
             progress(self.done)
             found = project(track, baselines, max_gap=max_gap, dummy=dummy, notes=self.notes)
             if not found and track.line is not None:
-                self.notes.warn(f"Line {track.line} is skipped: it has too few usable points.")
+                self.notes.warn(
+                    f"Line {track.line} is skipped: it has too few usable points.", track.line
+                )
             step = (self._next - self.done) / max(len(found), 1)
             for profile in found:
                 if track.line is None and len(self._spool) > 1:

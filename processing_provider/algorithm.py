@@ -20,7 +20,9 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.errors import Cancelled, InputError
 from ..core.system.packages import missing
 from ..core.system.preload import preload
+from .compat import OPTIONAL, is_null
 from .parameters import tr
+from .parameters.labels import with_labels
 
 if TYPE_CHECKING:
     from .run import Run
@@ -46,6 +48,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
     TITLE = ""
     TAGS = ""
+    #: Parameters that a run needs though QGIS calls them optional, since others can stand in.
+    NEEDED = ""
 
     def declare(self) -> Iterable[Any]:
         """The parameters, and any outputs that are not parameters."""
@@ -92,11 +96,20 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for item in self.declare():
+        items = list(self.declare())
+        for item in items:
             if isinstance(item, QgsProcessingOutputDefinition):
                 self.addOutput(item)
-            else:
-                self.addParameter(item)
+        parameters = [item for item in items if not isinstance(item, QgsProcessingOutputDefinition)]
+        for parameter in sorted(parameters, key=lambda parameter: not self._needs(parameter)):
+            self.addParameter(parameter)
+
+    def _needs(self, parameter: Any) -> bool:
+        """Those that it does come first in the dialog."""
+        required = not (parameter.flags() & OPTIONAL or parameter.isDestination())
+        return parameter.name() in self.NEEDED.split() or (
+            required and is_null(parameter.defaultValue())
+        )
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         rasters = {item.name() for item in self.parameterDefinitions() if item.type() == "raster"}
@@ -135,4 +148,5 @@ class Algorithm(QgsProcessingAlgorithm):
             if package not in _PACKAGES:
                 raise
             message = str(missing("matplotlib" if package == "PIL" else package, self.TITLE))
-        raise QgsProcessingException(message)  # outside `except`, so that no traceback is chained
+        # Outside `except`, so that no traceback is chained.
+        raise QgsProcessingException(with_labels(message, self))

@@ -35,6 +35,10 @@ def wkb_type(name: str) -> Any:
     return _first(f"Qgis.WkbType.{name}", f"QgsWkbTypes.Type.{name}")
 
 
+def symbol_property(name: str) -> Any:
+    return _first(f"QgsSymbolLayer.Property.{name}", f"QgsSymbolLayer.Property.Property{name}")
+
+
 def geometry_type(name: str) -> Any:
     return _first(f"Qgis.GeometryType.{name}", f"QgsWkbTypes.GeometryType.{name}Geometry")
 
@@ -45,6 +49,9 @@ POINTS, LINES, POLYGONS, TABLES = map(
 DOUBLE, INTEGER = map(_number, ("Double", "Integer"))
 ADVANCED = _first(
     "Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.Flag.FlagAdvanced"
+)
+OPTIONAL = _first(
+    "Qgis.ProcessingParameterFlag.Optional", "QgsProcessingParameterDefinition.Flag.FlagOptional"
 )
 UNCHECKED = _first(
     "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",

@@ -14,9 +14,10 @@ from ..core.geomagnetism.igrf import check_years
 from ..core.notes import Notes
 from .mainthread import MainThread
 from .outputs.results import Outputs
+from .parameters.labels import with_labels
 from .parameters.values import Values
 
-#: A survey may raise the same warning for thousands of lines.
+#: Of different kinds.
 MOST_WARNINGS = 50
 
 
@@ -36,7 +37,7 @@ class Run(Values):
         self.results = self.outputs.results
         #: Whatever must be closed when the run ends.
         self.resources = ExitStack()
-        self._logged = (0, 0)
+        self._logged, self._kinds, self._waiting = (0, 0), set[str](), list[str]()
         self._done = 0.0
         self._in_terminal = QgsApplication.platform() == "qgis_process"
 
@@ -62,10 +63,7 @@ class Run(Values):
         finally:
             self.outputs.discard()
             self._log()
-            for text in self.notes.drops():
-                self.feedback.pushInfo(text)
-            if len(self.notes.warnings) > MOST_WARNINGS:
-                self.feedback.pushWarning(f"And {len(self.notes.warnings) - MOST_WARNINGS} more.")
+            self._log_the_rest()
         if failure[0] is None:
             self.feedback.setProgress(100)
 
@@ -91,12 +89,27 @@ class Run(Values):
             self.feedback.setProgress(100 * done)
 
     def _log(self) -> None:
-        choices, warnings = self.notes.choices, self.notes.warnings[:MOST_WARNINGS]
-        for text in choices[self._logged[0] :]:
+        """Warnings that may come again, as those about a line do, wait to be counted."""
+        notes = self.notes
+        for text in notes.choices[self._logged[0] :]:
+            self.feedback.pushInfo(with_labels(text, self.algorithm, plain_words=False))
+        for text in notes.warnings[self._logged[1] :]:
+            kind = notes.kind(text)
+            if text in notes.lines or kind in self._kinds or len(self._kinds) >= MOST_WARNINGS:
+                self._waiting.append(text)
+            else:
+                self._kinds.add(kind)
+                self.feedback.pushWarning(with_labels(text, self.algorithm))
+        self._logged = len(notes.choices), len(notes.warnings)
+
+    def _log_the_rest(self) -> None:
+        warnings, room = self.notes.tallied(self._waiting), MOST_WARNINGS - len(self._kinds)
+        for text in warnings[:room]:
+            self.feedback.pushWarning(with_labels(text, self.algorithm))
+        if len(warnings) > room:
+            self.feedback.pushWarning(f"And {len(warnings) - room} more warnings.")
+        for text in self.notes.drops():
             self.feedback.pushInfo(text)
-        for text in warnings[self._logged[1] :]:
-            self.feedback.pushWarning(text)
-        self._logged = len(choices), len(warnings)
 
     def field_model(self) -> FieldModel:
         typed = [self.optional(name) for name in ("INCLINATION", "DECLINATION", "INTENSITY")]

@@ -289,3 +289,36 @@ def mosaic(seed, size=420):
     ]
     dike = 1500 / (1 + ((row - 0.7 * column - 20) / 3) ** 2)
     return np.choose(kinds, textures) + dike + random.normal(0, 0.1, shape), kinds
+
+
+def prism_anomaly(east, north, sides, depths, field, magnetization=None):
+    """Of an upright prism of 1 A/m (Bhattacharyya 1964), between `sides` (west, east, south,
+    north) and `depths`."""
+    f, m = unit(*field), unit(*(magnetization or field))
+    total = 0.0
+    for i, j, k in np.ndindex(2, 2, 2):
+        x, y, z = sides[i] - east + 1e-6, sides[2 + j] - north + 1e-6, depths[k]
+        r = np.sqrt(x**2 + y**2 + z**2)
+        turns = np.arctan(y * z / (x * r)), np.arctan(x * z / (y * r)), np.arctan(x * y / (z * r))
+        logs = [np.arcsinh(a / np.hypot(b, c)) for a, b, c in ((x, y, z), (y, x, z), (z, x, y))]
+        corner = sum(
+            (f[n - 1] * m[n - 2] + f[n - 2] * m[n - 1]) * logs[n] - f[n] * m[n] * turns[n]
+            for n in range(3)
+        )
+        total = total - (-1) ** (i + j + k) * corner
+    return 100 * total
+
+
+def simple_body(index, east, north, depth, strike=0.0, field=(55, 10), magnetization=None):
+    """A contact, a dike, a pipe or a sphere, by structural index, under the origin. The dike is a
+    tenth as wide as it is deep and the pipe a fifth; none but the sphere ends within sight."""
+    if index == 3:
+        sphere = Dipoles(0, 1, (1, 1), 1)
+        sphere.places, sphere.moments = [(0, 0, depth)], [100 * depth**3]
+        return sphere.field(east, north, 0, field, magnetization)
+    turned = (east + 1j * north) * np.exp(1j * np.radians(strike))
+    sides = [(0, 2000, -1000, 1000), (-0.05, 0.05, -1000, 1000), (-0.1, 0.1, -0.1, 0.1)][index]
+    angles = [(i, d - strike) for i, d in (field, magnetization or field)]
+    return prism_anomaly(
+        turned.real, turned.imag, depth * np.array(sides), (depth, 1000 * depth), *angles
+    )

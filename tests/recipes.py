@@ -68,6 +68,8 @@ def recipe(name, example, folder):
         "derivative": lambda: grid,
         "hendersonmaps": lambda: grid,
         "reducetopole": lambda: {**grid, "DATE": "2020"},
+        "filtergrid": lambda: {**grid, "MIN_WAVELENGTH": 500},
+        "euler": lambda: grid,
         "edgemap": lambda: grid,
         "examplesurvey": lambda: {"GROUND": 2},
         "projecttrack": lambda: tracks,

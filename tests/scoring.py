@@ -3,8 +3,12 @@
 import numpy as np
 
 from lodestone.core.arrays import stack
+from lodestone.core.euler import deconvolve_grid
+from lodestone.core.grid import Grid
+from lodestone.core.grids import Prepared
 from lodestone.core.survey import Survey
 from lodestone.core.werner import deconvolve_survey
+from oracles import simple_body
 
 
 def profiles_of(ground):
@@ -29,3 +33,20 @@ def survey_of(tracks, values=None, **more):
     value = tracks["anomaly"] if values is None else values
     survey.add(tracks["line"].tolist(), **{**columns, "value": value, **more})
     return survey
+
+
+def euler_on_body(index, seed, settings=None, spoil=lambda values: values):
+    """The sources of one simple body in noise of 1% of its range, and its depth. The field, the
+    magnetization, the strike and the depth are random."""
+    random = np.random.default_rng(seed)
+    depth, strike, *shift = random.uniform((150, 0, -300, -300), (600, 180, 300, 300))
+    field = random.uniform(15, 85) * random.choice([-1, 1]), random.uniform(-20, 20)
+    remanent = (random.uniform(-80, 80), random.uniform(0, 360)) if seed % 2 else None
+    north, east = 50.0 * np.mgrid[60:-60:-1, -60:60]
+    values = simple_body(index, east - shift[0], north - shift[1], depth, strike, field, remanent)
+    values += 0.01 * np.ptp(values) * random.normal(size=values.shape)
+    found = deconvolve_grid(Prepared(Grid.regular(spoil(values), 50)), settings)
+    away = found["x"] - 3025 - shift[0] + 1j * (found["y"] - 2975 - shift[1])
+    found["aside"] = np.abs(away if index > 1 else (away * np.exp(1j * np.radians(strike))).real)
+    found["turned"] = (found["strike"] - strike + 90) % 180 - 90
+    return found, depth

@@ -10,13 +10,13 @@ from package import ROOT
 
 #: Lowest first. A part may import its own layer and those before it.
 LAYERS = [
-    "core.arrays core.errors core.notes core.progress",
+    "core.arrays core.errors core.notes core.palettes core.progress",
     "core.system core.executor core.geodesy core.numerics",
     "core.profile core.grid",
     "core.formats",
-    "core.geomagnetism core.tracks",
+    "core.bodyfit core.geomagnetism core.tracks",
     "core.survey",
-    "core.gridding core.levelling core.basement core.domains core.grids "
+    "core.gridding core.levelling core.basement core.domains core.euler core.grids "
     "core.polygons core.relief core.seafloor core.werner",
     "core.example core.figures",
     "provider.compat provider.mainthread",

@@ -15,8 +15,8 @@ from scipy import fft, ndimage
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, Table, rows
+from ..bodyfit.rock import Rock
 from ..werner.patches import PER_DEPTH, SAMPLES, Neighbourhood, Strand
-from ..werner.rock import Rock
 
 #: Of the rock's spectrum: between the 1 of thin dikes and the 3 of broad blocks.
 SLOPE = 2

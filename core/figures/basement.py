@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, Table, rows
 from ..basement import DepthMap
 from ..basement.evidence import SPECTRUM
-from ..notes import Notes
+from ..notes import Notes, about
 from ..profile import Profile
 from .canvas import (
     BLUE,
@@ -26,6 +26,8 @@ from .canvas import (
     section_png,
     side_by_side,
 )
+from .findings import span
+from .maps import Tracks
 from .report import Report
 
 
@@ -44,10 +46,24 @@ def write_report(
         "The surface is the top of the magnetic rock, which lies below the geological basement "
         "where that is not magnetic. Errors are one sigma."
     )
-    if mapped:
-        report.figure(
-            _maps(found, at), "Depth below the sensor, and its error. Triangles are wells."
+    sampled = at(*found.tracks[:2])
+    error = np.nanmedian(sampled["depth_err"] / sampled["depth"])
+    report.found(
+        f"The magnetic basement lies mostly {span(sampled['depth'], 'm')} below the sensor, at "
+        f"elevations of {span(sampled['elevation'], 'm')}.",
+        f"The usual error is {error:.0%} of the depth.",
+    )
+    if found.control_misfit is not None:
+        report.found(
+            f"A well that is left out is missed by {about(found.control_misfit, 2)} m (RMS)."
         )
+    if mapped:
+        report.map(_maps(found, at), "Depth below the sensor, and its error. Triangles are wells.")
+    else:
+        tracks = Tracks()
+        for profile, table in sections:
+            tracks.add(profile, np.interp(profile.distance, table["distance"], table["depth"]))
+        report.map(tracks.png("Depth below the sensor (m)"), "The depth along the lines.")
     if (wells := found.wells) is not None:
         report.section("Control points")
         report.text(

@@ -16,6 +16,7 @@ from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from ..arrays import Array
+from ..geodesy import Surface
 from ..grid import Frame
 from ..profile import Profile
 
@@ -54,10 +55,16 @@ def draw_map(panel: Any, values: Array, frame: Frame, label: str | None, **style
     )
     aspect = frame.spacing[0] / np.hypot(b, d) / (frame.spacing[1] / np.hypot(a, c))
     panel.set(xlim=(east.min(), east.max()), ylim=(north.min(), north.max()), aspect=aspect)
-    panel.ticklabel_format(useOffset=False, style="plain")
-    panel.locator_params(nbins=4)
+    label_map(panel, frame.surface)
     if label:
         panel.figure.colorbar(image, ax=panel, label=label, shrink=0.8)
+
+
+def label_map(panel: Any, surface: Surface) -> None:
+    panel.ticklabel_format(useOffset=False, style="plain")
+    panel.locator_params(nbins=4)
+    names = ("Longitude (°)", "Latitude (°)") if surface.geographic else ("Easting", "Northing")
+    panel.set(xlabel=names[0], ylabel=names[1])
 
 
 def legend_above(panel: Any, source: Any = None) -> None:

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Table
-from ..grid import Frame
+from ..grid import Frame, Grid
 from ..gridding import GriddedField
-from ..notes import Notes
+from ..notes import Notes, about
 from .canvas import draw_map, png, side_by_side
+from .findings import span
+from .maps import grid_panel
 from .report import Report
-from .shading import Shading
 
 
 def write_report(path: Path, field: GriddedField, maps: Table, frame: Frame, notes: Notes) -> None:
@@ -21,15 +22,17 @@ def write_report(path: Path, field: GriddedField, maps: Table, frame: Frame, not
     where = (
         "on the flown surface" if field.level is None else f"at an elevation of {field.level:g} m"
     )
-    report.text(
-        f"The field {where}, lit from the north-east. Stripes along the lines would show that they "
-        "need levelling."
+    report.found(
+        f"The field is gridded {where}, in cells of {about(field.cell)} m, from lines or stations "
+        f"{about(field.spacing, 2)} m apart.",
+        f"Four fifths of it lie within {span(maps['value'], 'nT', 3)}.",
     )
-    figure, (panel,) = side_by_side(np.clip(9 * shape, 3, 11), 1)
-    shading = Shading(maps["value"])
-    shading.draw(panel, maps["value"], frame)
-    shading.legend(panel, "Field (nT)")
-    report.figure(png(figure, 256), "The grid")
+    if np.isfinite(maps["error"]).any():
+        report.found(f"Its error is mostly {span(maps['error'], 'nT')}.")
+    report.map(
+        png(grid_panel(Grid(maps["value"], frame), "Field (nT)")[0], 256),
+        "Lit from the north-east. Stripes along the lines would show that they need levelling.",
+    )
     shown = {
         label: maps[name]
         for name, label in (("sensor", "Flown surface (m)"), ("error", "Error, one sigma (nT)"))

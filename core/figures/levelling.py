@@ -10,8 +10,9 @@ from scipy import ndimage
 from ..arrays import Array, Table, length, rows
 from ..grid import Frame
 from ..levelling import Levelling
-from ..notes import Notes
+from ..notes import Notes, about
 from .canvas import BLUE, GREY, INK, draw_map, legend_above, panels, png, side_by_side
+from .findings import counted
 from .report import Report
 from .shading import Shading
 
@@ -21,13 +22,14 @@ MOST_CELLS, MOST_LINES = 900, 20
 
 def write_report(path: Path, levelling: Levelling, notes: Notes) -> None:
     report, crossovers = Report("Levelling"), levelling.crossovers
+    report.found(*_findings(levelling))
     if levelling.network.spacing:
-        report.text(
-            "A rough grid of the samples, lit across the lines, so that their errors show as "
-            "stripes. Distances are from the survey's centre."
-        )
         sketch = _Sketch(levelling)
-        report.figure(sketch.before_and_after(), "The field before and after levelling")
+        report.map(
+            sketch.before_and_after(),
+            "A rough grid of the samples, lit across the lines, so that their errors show as "
+            "stripes. Distances are from the survey's centre.",
+        )
         report.figure(sketch.corrections(), "The correction, and the mis-ties that are left")
     else:
         report.figure(_series(levelling.points), "The values and their correction")
@@ -43,6 +45,22 @@ def write_report(path: Path, levelling: Levelling, notes: Notes) -> None:
         report.section("The lines that changed most")
         report.columns(_changes(levelling.points))
     report.write(path, notes)
+
+
+def _findings(levelling: Levelling) -> list[str]:
+    crossovers, correction = levelling.crossovers, levelling.points["correction"]
+    said = [f"The values are changed by {about(np.sqrt(np.mean(correction**2)), 2)} nT (RMS)."]
+    if length(crossovers):
+        sizes = (about(np.median(np.abs(crossovers[n])), 2) for n in ("mistie", "mistie_after"))
+        places = counted(length(crossovers), "crossover")
+        said.append(f"The median mis-tie at {places} goes from {' to '.join(sizes)} nT.")
+    else:
+        said.append("No lines cross, so nothing checks the result.")
+    if levelling.lag:
+        said.append(f"A lag of {about(levelling.lag, 2)} m is removed.")
+    if levelling.heading:
+        said.append(f"A heading error of {about(abs(levelling.heading), 2)} nT is removed.")
+    return said
 
 
 class _Sketch:
@@ -79,7 +97,7 @@ class _Sketch:
         figure, both = side_by_side(self._height)
         for panel, title, values in zip(both, ("Before", "After"), (before, after)):
             shading.draw(panel, values, self._frame)
-            panel.set(title=title, xlabel=self._unit)
+            panel.set(title=title, xlabel=self._unit, ylabel="")
         shading.legend(both, "Field (nT)")
         return png(figure, 256)
 
@@ -104,7 +122,7 @@ class _Sketch:
             )
             figure.colorbar(dots, ax=both[1], label="Mis-tie after (nT)", shrink=0.8)
         for panel in both:
-            panel.set_xlabel(self._unit)
+            panel.set(xlabel=self._unit, ylabel="")
         return png(figure, 256)
 
 

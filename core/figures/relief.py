@@ -19,17 +19,24 @@ from .canvas import (
     section_png,
     side_by_side,
 )
+from .findings import span
 from .report import Report
 
 
 def add_relief(report: Report, relief: Relief, where: Frame | Profile) -> None:
     misfit = float(np.sqrt(np.nanmean(relief.residual**2)))
-    report.text(
-        f"Mean depth {relief.mean_depth:,.0f} m, magnetization {relief.magnetization:.3g} A/m. "
-        f"RMS residual {misfit:.3g} nT, beside a noise of {relief.noise:.3g} nT."
+    line = f"Line {where.name}: " if isinstance(where, Profile) else ""
+    report.found(
+        f"{line}The basement lies mostly {span(relief.depth, 'm', 3)} below the sensor, for a "
+        f"mean depth of {relief.mean_depth:,.0f} m and {relief.magnetization:.3g} A/m. "
+        f"That leaves {misfit:.3g} nT (RMS) unexplained, beside a noise of {relief.noise:.3g} nT."
     )
-    picture = _maps(relief, where) if isinstance(where, Frame) else _section(relief, where)
-    report.figure(picture, "Depth to basement, and the residual")
+    caption = "Depth to basement, and the residual."
+    if isinstance(where, Frame):
+        report.map(_maps(relief, where), caption)
+    else:
+        report.figure(_section(relief, where), caption)
+        report.track(where)
     figure, (left, right) = side_by_side(3.0)
     left.semilogy(relief.history, color=INK)
     left.axhline(relief.noise, color=BLUE, linestyle="--")

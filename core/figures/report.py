@@ -6,20 +6,26 @@ import base64
 import math
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..arrays import Table
+from ..arrays import Array, Table
 from ..notes import Notes
+from ..profile import Profile
+
+if TYPE_CHECKING:
+    from .maps import Tracks
 
 _STYLE = """
 body {font: 15px/1.45 sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em; color: #222}
 img {max-width: 100%} summary {cursor: pointer; font-weight: bold; padding: .3em 0}
 table {border-collapse: collapse; margin: .8em 0; font-size: 14px}
 td, th {padding: .15em .7em; border-bottom: 1px solid #ddd; text-align: right}
-.warning {background: #fff3d6; padding: .4em .7em}
+.warning {background: #fff3d6; padding: .4em .7em} .caption {color: #555; margin-top: 0}
+h2 {font-size: 1em; margin-bottom: 0} li {font-size: 16px}
 """
 #: Sections after these start folded, so that a browser does not lay out hundreds of figures.
 OPEN_SECTIONS = 3
+MOST_FINDINGS = 7
 
 
 class Report:
@@ -27,6 +33,25 @@ class Report:
         self.title = title
         self._parts: list[str] = []
         self._sections = 0
+        self._findings: list[str] = []
+        self._map = ""
+        self._tracks: Tracks | None = None
+
+    def found(self, *findings: str) -> None:
+        """Main results in plain words, with which the report opens."""
+        self._findings += findings
+
+    def map(self, png: bytes | None, caption: str) -> None:
+        """The map that follows them."""
+        if png:
+            self._map = f'{_image(png, caption)}<p class="caption">{escape(caption)}</p>'
+
+    def track(self, profile: Profile, values: Array | None = None) -> None:
+        """A line for the map of a report that is given no other."""
+        from .maps import Tracks  # only a report that is written needs matplotlib
+
+        self._tracks = self._tracks or Tracks()
+        self._tracks.add(profile, values)
 
     def text(self, text: str, *, warning: bool = False) -> None:
         self._parts.append(_paragraph(text, warning))
@@ -39,10 +64,7 @@ class Report:
         self._sections += 1
 
     def figure(self, png: bytes, caption: str) -> None:
-        data = base64.b64encode(png).decode()
-        self._parts.append(
-            f'<img loading="lazy" alt="{escape(caption)}" src="data:image/png;base64,{data}">'
-        )
+        self._parts.append(_image(png, caption))
 
     def columns(self, table: Table) -> None:
         """A table whose names are its headings."""
@@ -52,20 +74,35 @@ class Report:
         self._parts.append("<table>" + "".join(f"<tr>{line}" for line in lines) + "</table>")
 
     def write(self, path: str | Path, notes: Notes) -> None:
-        """Save the report, headed by what was chosen, dropped and warned of."""
-        title = escape(self.title)
-        head = [_paragraph(" ".join([*notes.choices, *notes.drops()]), False)]
-        head += [_paragraph(text, True) for text in notes.warnings[:10]]
-        if len(notes.warnings) > 10:
-            head.append(_paragraph(f"The log has {len(notes.warnings) - 10} more warnings.", True))
+        """Save the report: findings, map, warnings, its parts, and what was chosen and dropped."""
+        if self._tracks:
+            self.map(self._tracks.png(), "Where the lines run, in the colours of their anomaly.")
+        title, warnings = escape(self.title), notes.tallied()
+        findings = self._findings[:MOST_FINDINGS]
+        if more := len(self._findings) - len(findings):
+            findings.append(f"And {more:,} more, below.")
+        if warnings:
+            findings.append(f"Read the warning{'s' * (len(warnings) > 1)} below the map.")
+        head = ["<ul>" + "".join(f"<li>{escape(text)}" for text in findings) + "</ul>", self._map]
+        head += [_paragraph(text, True) for text in warnings[:10]]
+        if len(warnings) > 10:
+            head.append(_paragraph(f"The log has {len(warnings) - 10} more warnings.", True))
+        chosen = " ".join([*notes.choices, *notes.drops()])
         page = [
             f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{title}</title>',
             f"<style>{_STYLE}</style></head><body><h1>{title}</h1>",
             *head,
             *self._parts,
-            "</details></body></html>" if self._sections else "</body></html>",
+            "</details>" * bool(self._sections),
+            f"<h2>What was chosen from the data</h2>{_paragraph(chosen, False)}" * bool(chosen),
+            "</body></html>",
         ]
         Path(path).write_text("\n".join(page), encoding="utf-8")
+
+
+def _image(png: bytes, caption: str) -> str:
+    data = base64.b64encode(png).decode()
+    return f'<img loading="lazy" alt="{escape(caption)}" src="data:image/png;base64,{data}">'
 
 
 def _paragraph(text: str, warning: bool) -> str:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 
 from ..arrays import Array
 from ..grid import Frame
+from ..palettes import ANOMALY
 from .canvas import draw_map
 
 _COLOURS = 64
@@ -17,13 +18,14 @@ _COLOURS = 64
 
 class Shading:
     """Colours and light that suit a north-up grid, for it and for others to compare with it. The
-    sun stands at `azimuth` (°)."""
+    sun stands at `azimuth` (°). A `grey` one is a backdrop for symbols."""
 
-    def __init__(self, values: Array, azimuth: float = 45.0) -> None:
+    def __init__(self, values: Array, azimuth: float = 45.0, *, grey: bool = False) -> None:
         known, self._sun = values[np.isfinite(values)], np.radians(azimuth)
         edges = np.quantile(known, np.linspace(0.002, 0.998, _COLOURS + 1))
-        edges += np.linspace(0, 1e-6 * (np.abs(edges).max() + 1), _COLOURS + 1)
-        self._colours = ScalarMappable(BoundaryNorm(edges, 256, clip=True), "RdYlBu_r")
+        edges += np.linspace(0, 1e-6 * np.abs(edges).max() + 1e-30, _COLOURS + 1)
+        ramp = LinearSegmentedColormap.from_list("", ("#9a9a9a", "white") if grey else ANOMALY)
+        self._colours = ScalarMappable(BoundaryNorm(edges, 256, clip=True), ramp)
         slopes = np.abs(self._slope(values))
         self._usual = np.median(np.append(slopes[slopes > 0], 1e-9))
         self._ticks = edges[:: _COLOURS // 8]
@@ -35,18 +37,29 @@ class Shading:
         south, east = np.gradient(values)
         return np.nan_to_num(south * np.cos(self._sun) - east * np.sin(self._sun))
 
-    def draw(self, panel: Any, values: Array, frame: Frame) -> None:
+    def colours(self, values: Array) -> Array:
+        """Red, green, blue and opacity, without the light."""
         image = self._colours.to_rgba(np.nan_to_num(values))
+        image[..., 3] = np.isfinite(values)
+        return image
+
+    def draw(self, panel: Any, values: Array, frame: Frame) -> None:
+        image = self.colours(values)
         light = np.tanh(np.arcsinh(self._slope(values) / self._usual) / 2.5)
         image[..., :3] *= (
             0.72 + 0.28 * light[..., None] - 0.15 * (light[..., None] < 0) * light[..., None] ** 2
         )
-        image[..., 3] = np.isfinite(values)
         draw_map(panel, image, frame, None)
 
     def legend(self, panels: Any, label: str) -> None:
         figure = np.ravel(panels)[0].figure
-        digits = int(np.clip(1 - np.log10(np.diff(self._ticks).min()), 0, 3))
+        digits = int(
+            np.clip(
+                1 - np.log10(np.diff(self._ticks).min()),
+                0,
+                8 if np.abs(self._ticks).max() < 1 else 3,
+            )
+        )
         bar = figure.colorbar(
             self._colours,
             ax=panels,

@@ -1,4 +1,4 @@
-"""Werner's report: each line's anomaly above its depth section."""
+"""Werner's report: the sources on a map, and each line's anomaly above its depth section."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Table, rows
+from ..arrays import Table, rows, stack
 from ..notes import Notes
 from ..profile import Profile
 from ..werner import Deconvolution
@@ -21,9 +21,12 @@ from .canvas import (
     draw_surfaces,
     legend_above,
     panels,
+    png,
     runs_backwards,
     section_png,
 )
+from .findings import SOURCES_KEY, of_sources
+from .maps import Tracks, draw_sources
 from .report import Report
 
 #: A report holds the figures and tables of this many lines; the layers hold all.
@@ -105,7 +108,7 @@ class WernerReport:
     def write(
         self,
         path: Path,
-        profiles: Iterable[Profile],
+        profiles: Callable[[], Iterable[Profile]],
         sources: Sequence[Table],
         unit: str,
         map_: Callable[..., Iterable[tuple[str, bytes]]],
@@ -113,15 +116,23 @@ class WernerReport:
     ) -> None:
         """The figures are drawn through a `map` that may use several processes."""
         report = Report("Werner deconvolution")
+        every, tracks = stack(sources), Tracks()
+        report.found(*of_sources(every))
+        for profile in profiles():
+            tracks.add(profile)
+        figure, panel = tracks.panel(None)
+        draw_sources(panel, tracks.surface, every["u"], every["v"], every)
+        report.map(png(figure, 256), SOURCES_KEY)
         report.text(
-            "Large symbols are sources, filled for quality A and B, with one-sigma depth errors "
+            "In the sections, large symbols are sources, "
+            "filled for quality A and B, with one-sigma depth errors "
             "and a tick at the angle of dip. Their depths are below the sensor, and corrected for "
             "the strike where that is known. Small dots are single windows' solutions, which are "
             "not. Dips assume no remanence."
         )
         results = (Deconvolution(*both, np.nan, (0, 0)) for both in zip(sources, self._clouds))
         for table, (name, picture) in zip(
-            sources, map_(partial(_section, unit), zip(profiles, results))
+            sources, map_(partial(_section, unit), zip(profiles(), results))
         ):
             report.section(f"Line {name}: {len(table['depth'])} sources")
             report.figure(picture, f"Anomaly and depth section of line {name}")

@@ -83,7 +83,7 @@ class Mgd77Writer:
             if code in self._lines.values():
                 code = f"_{len(self._lines) + 1}"
             if code != line:
-                self._notes.warn(f"Line {line} is written as {code}, to fit the format.")
+                self._notes.warn(f"Line {line} is written as {code}, to fit the format.", line)
             self._lines[line] = code
         return self._lines[line]
 

@@ -1,18 +1,38 @@
 """Filters on potential-field grids: one pipeline, and small kernels on it."""
 
 from .engine import Engine
-from .kernels import Continuation, Derivative, ReductionToPole
-from .operations import continue_field, derivative, gather, reduce_to_pole
+from .kernels import Continuation, Derivative, Pseudogravity, ReductionToPole
+from .operations import (
+    continue_field,
+    derivative,
+    filter_grid,
+    gather,
+    pseudogravity,
+    reduce_to_pole,
+)
+from .passes import Band, Directional, Regional, Without
 from .preparation import Prepared
+from .separating import separation
+from .slopes import Spectrum, spectrum
 
 __all__ = [
+    "Band",
     "Continuation",
     "Derivative",
+    "Directional",
     "Engine",
     "Prepared",
+    "Pseudogravity",
     "ReductionToPole",
+    "Regional",
+    "Spectrum",
+    "Without",
     "continue_field",
     "derivative",
+    "filter_grid",
     "gather",
+    "pseudogravity",
     "reduce_to_pole",
+    "separation",
+    "spectrum",
 ]

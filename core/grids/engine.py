@@ -7,13 +7,13 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Callable
 
 from .. import executor
 from ..errors import InputError
-from ..progress import Progress, silent
+from ..progress import Progress, silent, stage
 
 MEBIBYTE = 2**20
 
@@ -57,6 +57,10 @@ class Engine:
             for result in pool.map(function, items, lambda: self.progress(done)):  # noqa: B023
                 done += (span[1] - span[0]) / count
                 yield result
+
+    def stage(self, start: float, end: float) -> Engine:
+        """For a step that covers this part of the progress."""
+        return replace(self, progress=stage(self.progress, start, end))
 
     def require(self, size: float, what: str) -> None:
         """Refuse at once work that cannot be done out of core and needs more than `size` bytes."""

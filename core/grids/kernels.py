@@ -120,3 +120,24 @@ class ReductionToPole(Filter):
         directions = (self.field, self.magnetization or self.field)
         field, source = (k.toward(unit_vector(d.inclination, d.declination)) for d in directions)
         return np.where(k.radial > 0, bounded_inverse(field * source, self.max_gain), 1)
+
+
+#: The gravitational constant over mu0 / 4 pi, for mGal from nT, metres, kg/m³ and A/m.
+_POISSON = 6.6743e-8
+
+
+@dataclass(frozen=True)
+class Pseudogravity(Filter):
+    """The gravity (mGal) of the magnetic sources, by Poisson's relation (Baranov 1957), if they
+    have a `density` of so many kg/m³ for each A/m. Only what `passed` passes is kept."""
+
+    pole: ReductionToPole
+    density: float = 100.0
+    passed: Filter | None = None
+
+    def response(self, k: Wavenumbers) -> Array:
+        integral = np.where(k.radial > 0, _POISSON * self.density / np.maximum(k.radial, 1e-20), 0)
+        return self.pole.response(k) * integral * (self.passed.response(k) if self.passed else 1)
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        return Plane()

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import InputError
-from ..geomagnetism import MainField, known
+from ..geomagnetism import FieldModel, MainField, known
 from ..grid import Grid
 from ..numerics.regularisation import choose_regularisation
 from . import henderson
-from .kernels import Continuation, Derivative, ReductionToPole
+from .following import following
+from .kernels import Continuation, Derivative, Filter, Pseudogravity, ReductionToPole
+from .passes import Band
 from .pipeline import Strips, filtered, radial_spectrum
 from .preparation import Prepared
 
@@ -17,6 +19,7 @@ METHODS = ("fourier", "henderson")
 
 
 def gather(prepared: Prepared, strips: Strips, band: int = 0) -> Grid:
+    """A filter's strips as one grid in memory, on the cells of the input."""
     return Grid(np.concatenate([bands[band] for _, bands in strips]), prepared.frame)
 
 
@@ -32,6 +35,8 @@ def level(prepared: Prepared, height: float, cutoff: float | None = None) -> Con
 def continue_field(
     prepared: Prepared, height: float, *, method: str = "fourier", cutoff: float | None = None
 ) -> Strips:
+    """Strips of the field `height` metres up, in the input's unit. The `method` is "fourier" or
+    "henderson". Downward, wavelengths under `cutoff` (m; by default from the data) are damped."""
     if _by_rings(prepared, method, height):
         return henderson.ring_maps(prepared, [henderson.ring_map(prepared, height)])
     return filtered(prepared, [level(prepared, height, cutoff)])
@@ -46,6 +51,8 @@ def derivative(
     method: str = "fourier",
     cutoff: float | None = None,
 ) -> Strips:
+    """Strips of the derivative "down", "east" or "north", in the input's unit per metre to the
+    power `order`. It is taken on the level that `continue_field` gives for the other arguments."""
     if _by_rings(prepared, method, height):
         return henderson.ring_maps(
             prepared, [henderson.ring_map(prepared, height, order, direction)]
@@ -66,14 +73,40 @@ def warn_if_past_sources(prepared: Prepared, height: float) -> None:
     level(prepared, height, cutoff=1e12)
 
 
+def filter_grid(prepared: Prepared, kernel: Filter) -> Strips:
+    """Strips of the grid under any kernel, such as a `Band` or what `separation` gives."""
+    return filtered(prepared, [kernel])
+
+
 def reduce_to_pole(
     prepared: Prepared,
-    field: MainField,
+    field: MainField | FieldModel,
     *,
     magnetization: MainField | None = None,
     max_gain: float = 8.0,
 ) -> Strips:
-    return filtered(prepared, [pole_filter(prepared, field, magnetization, max_gain)])
+    """Strips of the anomaly (nT) as it would be at the pole. A `FieldModel` is followed across the
+    grid. The `magnetization` is by default along the field. No wave grows over `max_gain` times."""
+    return following(prepared, field, lambda f: pole_filter(prepared, f, magnetization, max_gain))
+
+
+def pseudogravity(
+    prepared: Prepared,
+    field: MainField | FieldModel,
+    density: float = 100.0,
+    *,
+    magnetization: MainField | None = None,
+    max_gain: float = 8.0,
+    band: Band | None = None,
+) -> Strips:
+    """Strips of the gravity (mGal, apart from a plane) that the sources of an anomaly (nT) would
+    have with a `density` of so many kg/m³ for each A/m, in a `band` of wavelengths. The other
+    arguments are those of `reduce_to_pole`."""
+
+    def kernel(here: MainField) -> Filter:
+        return Pseudogravity(pole_filter(prepared, here, magnetization, max_gain), density, band)
+
+    return following(prepared, field, kernel)
 
 
 def pole_filter(

@@ -6,6 +6,7 @@ Nothing here holds the whole of a large grid: only an overview, and a strip at a
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -140,6 +141,27 @@ class Prepared:
         return Window(
             self._raster.read(*outer), corner, (inner[0], inner[1]), self.plane, self._aspect, guide
         )
+
+    def has_data(self, row: Array, column: Array) -> Array:
+        """Whether the cell nearest to each fractional index is in the grid, and no hole."""
+        row, column = (np.floor(index + 0.5).astype(int) for index in (row, column))
+        inside = (
+            (row >= 0)
+            & (column >= 0)
+            & (row < self.frame.shape[0])
+            & (column < self.frame.shape[1])
+        )
+        for top in self.tops if self._has_holes else ():
+            if len(some := np.flatnonzero(inside & (row >= top) & (row < top + self._rows))):
+                strip = self._raster.read(slice(top, top + self._rows))
+                inside[some] = np.isfinite(strip[row[some] - top, column[some]])
+        return inside
+
+    def on(self, engine: Engine) -> Prepared:
+        """The same grid, for work that runs elsewhere or shows another part of the progress."""
+        other = copy(self)
+        other.engine = engine
+        return other
 
     def whole(self) -> tuple[Array, Array]:
         """The filled grid without its regional, and where its holes are."""

@@ -193,17 +193,19 @@ def _result(first: State, state: State, profile: Profile, floor: float, notes: N
     if not state.converged:
         notes.warn(
             f"Line {profile.name}: the inversion did not converge. Run it again from its "
-            "result, or fix some parameters."
+            "result, or fix some parameters.",
+            profile.name,
         )
     if misfit > 0.3 * np.std(detrended(profile.distance, profile.value)):
         notes.warn(
             f"Line {profile.name}: the bodies explain little of the anomaly (misfit "
-            f"{misfit:.3g} nT). Add bodies, or check the remanence."
+            f"{misfit:.3g} nT). Add bodies, or check the remanence.",
+            profile.name,
         )
     if doubts := "; ".join(
         f"body {one.body.name}: {one.doubts()}" for one in fitted if one.doubts()
     ):
-        notes.warn(f"Line {profile.name}: the data do not resolve {doubts}.")
+        notes.warn(f"Line {profile.name}: the data do not resolve {doubts}.", profile.name)
     regional = problem.regional(vector, profile.distance)
     return Inversion(
         first.problem.bodies(first.vector),

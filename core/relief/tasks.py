@@ -93,7 +93,7 @@ def invert_line(
     )
     found = of_spectrum(profile, (), Settings())
     check_relief(np.interp(found["distance"], profile.distance, depth), found, own)
-    notes.absorb(own, f"Line {profile.name}: ")
+    notes.absorb(own, f"Line {profile.name}: ", profile.name)
     table = {
         "depth": depth,
         "elevation": profile.sensor - depth,

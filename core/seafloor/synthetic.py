@@ -182,7 +182,8 @@ def layer_under(
     sensor = float(np.median(profile.sensor))
     if np.ptp(profile.sensor) > 0.1 * (top + sensor):
         notes.warn(
-            f"Line {profile.name}: the sensor's height varies, but the model keeps it level."
+            f"Line {profile.name}: the sensor's height varies, but the model keeps it level.",
+            profile.name,
         )
     if kind == "flat" or water is None:
         return Layer.flat(top + sensor, base + sensor, **options)

@@ -63,7 +63,10 @@ def _placed(track: Track, points: Table, notes: Notes) -> Table:
         placed = np.isfinite(index)
     notes.drop(np.sum(~placed), "points without a valid position")
     if (longest := np.diff(np.flatnonzero(placed)).max(initial=0) - 1) > 3:
-        notes.warn(f"There is a gap in {name} where {longest:,} points in a row have no position.")
+        notes.warn(
+            f"There is a gap in {name} where {longest:,} points in a row have no position.",
+            track.line,
+        )
     points = rows(points, placed)
     if placed.sum() < 4:
         return points
@@ -72,10 +75,13 @@ def _placed(track: Track, points: Table, notes: Notes) -> Table:
         not np.ptp(points["stretch"])
         and (order := _by_position(places, points["value"])) is not None
     ):
-        notes.warn(f"The points of {name} are out of order, and were sorted by their positions.")
+        notes.warn(
+            f"The points of {name} are out of order, and were sorted by their positions.",
+            track.line,
+        )
         points, places = rows(points, order), places[order]
     if (wild := fixes.find_wild(places)).any():
-        notes.warn(f"Fixes that lie far off {name} are left out: {wild.sum():,}.")
+        notes.warn(f"Fixes that lie far off {name} are left out: {wild.sum():,}.", track.line)
         notes.drop(wild.sum(), "wild fixes")
         points, places = rows(points, ~wild), places[~wild]
     values, years = points["value"], points.get("year", np.zeros(len(places)))

@@ -63,7 +63,7 @@ def filter_profile(
     if filters.height < 0:
         own, power = Notes(), _spectrum(max(segments, key=len))
         damping = choose_regularisation(*power, -filters.height, filters.cutoff, own, axes=1)
-        notes.absorb(own, f"Line {profile.name}: ")
+        notes.absorb(own, f"Line {profile.name}: ", profile.name)
     parts: list[Array] = []
     for part in np.split(values, even.gaps):
         progress(len(parts) / len(segments))

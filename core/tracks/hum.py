@@ -54,6 +54,7 @@ def without_hum(profile: Profile, notes: Notes) -> Profile:
     parts = [s.cut(2, len(s) - 2) for s in resample(profile, spacing).segments() if len(s) > 5]
     notes.warn(
         f"Line {profile.name} has hum or other noise at wavelengths of {about(spacing / 0.7, 1)} m "
-        f"and less. It is filtered out, with any source under {about(2 * spacing, 1)} m deep."
+        f"and less. It is filtered out, with any source under {about(2 * spacing, 1)} m deep.",
+        profile.name,
     )
     return Profile.join(parts)

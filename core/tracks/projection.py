@@ -56,7 +56,8 @@ def project(
     if named and len(profiles) > 1:
         hint = " If its points are out of order, give an ORDER_FIELD." * (len(profiles) > 5)
         notes.warn(
-            f"Line {track.line} turns or doubles back: split into {len(profiles)} parts.{hint}"
+            f"Line {track.line} turns or doubles back: split into {len(profiles)} parts.{hint}",
+            track.line,
         )
     return profiles
 
@@ -82,14 +83,16 @@ def _project_leg(
     if angle > OBLIQUE and len(baseline.start) == 1:
         notes.warn(
             f"Line {names['line']} runs at {angle:.0f}° to its baseline. Its profile is shortened "
-            "and holds only if the sources strike at right angles to the baseline."
+            "and holds only if the sources strike at right angles to the baseline.",
+            names["line"],
         )
     onward = _onward(np.sign(advance) * points["distance"])
     notes.drop(np.sum(~onward), "points where a track loops or turns back")
     if np.mean(~onward) > LOOPED and len(onward) > 20:
         notes.warn(
             f"Line {names['line']} loses {np.mean(~onward):.0%} of its points where it runs "
-            "backwards. If they are out of order, give an ORDER_FIELD."
+            "backwards. If they are out of order, give an ORDER_FIELD.",
+            names["line"],
         )
     points = _merge_repeats(rows(points, onward), notes)
     distance, stretch = points.pop("distance"), points.pop("stretch")

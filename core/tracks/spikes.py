@@ -39,7 +39,9 @@ def without_spikes(profile: Profile, notes: Notes | None = None) -> Profile:
         return profile
     notes = notes or Notes()
     places = ", ".join(f"{distance:,.0f} m" for distance in profile.distance[spikes][:5])
-    notes.warn(f"Line {profile.name} has spikes, which are left out: the first at {places}.")
+    notes.warn(
+        f"Line {profile.name} has spikes, which are left out: the first at {places}.", profile.name
+    )
     notes.drop(spikes.sum(), "spikes")
     arrays: dict[str, Any] = {name: a[~spikes] for name, a in profile.channels().items()}
     gaps = profile.gaps - np.cumsum(spikes)[profile.gaps - 1]

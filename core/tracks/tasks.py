@@ -34,12 +34,12 @@ def work_through(
 ) -> Iterator[tuple[Any, Any]]:
     """Each job's key and result, in order. A job comes as its key, the progress when it is done,
     and itself. A line that raises `InputError` is skipped with a warning, unless all are."""
-    waiting: deque[tuple[Any, float]] = deque()
+    waiting: deque[tuple[Any, float, str]] = deque()
     done, failures, successes = 0.0, [], 0
 
     def queue() -> Iterator[Job]:
         for key, end, job in jobs:
-            waiting.append((key, end))
+            waiting.append((key, end, job[1].name))
             yield job
 
     outcomes = (
@@ -48,19 +48,20 @@ def work_through(
         else (attempt(job, stage(progress, done, waiting[0][1])) for job in queue())
     )
     for result, own in outcomes:
-        key, done = waiting.popleft()
+        key, done, line = waiting.popleft()
         notes.absorb(own)
         if isinstance(result, InputError):
-            failures.append(str(result))
+            failures.append((str(result), line))
         else:
             successes += 1
             yield key, result
         while successes and failures:
-            notes.warn(f"{failures.pop(0)} It is skipped.")
+            text, line = failures.pop(0)
+            notes.warn(f"{text} It is skipped.", line)
         progress(done)
     if failures:
         others = f" None of the other {len(failures) - 1} lines can be used either."
-        raise InputError(failures[0] + others * (len(failures) > 1))
+        raise InputError(failures[0][0] + others * (len(failures) > 1))
 
 
 def each_result(

@@ -15,11 +15,11 @@ from ..progress import Progress, silent, stage
 from ..tracks.neighbours import seen_from
 from ..tracks.strike import turn_across
 from .patches import SAMPLES, Neighbourhood, Strand
-from .readings import blank, chances, evidence, is_main, read, settle
+from .readings import blank, is_main, read, settle
 from .section import Section, support, usable_segments
 from .seeds import distinct, peaks
 from .settings import Settings
-from .shapes import LONG
+from .shapes import CATALOGUE, LONG
 
 #: Whether lines repeat each other is judged at the bodies with this much evidence.
 SHARED = 12.0
@@ -158,14 +158,16 @@ class _Segment:
                 *settle(hood, x, apparent, self._settings.orders, self._gradient, given)
             )
             table = rows(table, _unrepeated(table))
-            shared = rows(table, (evidence(table["cost"]) > SHARED) & (table["apart"] > 0))
+            shared = rows(
+                table, (CATALOGUE.evidence(table["cost"]) > SHARED) & (table["apart"] > 0)
+            )
             if given is None and length(shared) and (even := _even_slants(hood, shared)):
                 joint = self.section.refined(self._progress, only_simple=True)
                 if joint is not None:
                     slants = even[1][np.abs(joint["distance"][:, None] - even[0]).argmin(axis=1)]
                     table = _from_joint(_turned(joint, slants, self._settings), slants, hood)
                     return {**table, "oriented": table["final"]}
-            real = (evidence(table["cost"]) > 0) | self._marked(table)["main"]
+            real = (CATALOGUE.evidence(table["cost"]) > 0) | self._marked(table)["main"]
             if np.any(real & (table["apart"] > 0)):
                 return table
         joint = joint or self.section.refined(self._progress) or {}
@@ -183,7 +185,7 @@ class _Segment:
     def _marked(self, table: Table) -> Table:
         own, best = (
             self._hood.own,
-            (np.arange(length(table)), chances(table["cost"]).argmax(axis=1)),
+            (np.arange(length(table)), CATALOGUE.chances(table["cost"]).argmax(axis=1)),
         )
         x, depth, order = table["x"][best], np.exp(table["log_depth"][best]), np.minimum(best[1], 1)
         seen = depth * np.hypot(1, table["slant"][best]) / self._stretch
@@ -200,8 +202,8 @@ class _Segment:
 
 def _unrepeated(table: Table) -> Array:
     """The readings that did not end at a better one's body."""
-    order = np.argsort(-evidence(table["cost"]))
-    best = order, chances(table["cost"]).argmax(axis=1)[order]
+    order = np.argsort(-CATALOGUE.evidence(table["cost"]))
+    best = order, CATALOGUE.chances(table["cost"]).argmax(axis=1)[order]
     return np.sort(order[distinct(table["x"][best], np.exp(table["log_depth"][best]), 3)])
 
 

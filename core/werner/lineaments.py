@@ -1,95 +1,17 @@
-"""Joining the anomalies that continue from line to line, and reading each with its neighbours.
-
-A body keeps its shape along the strike, and its depth changes slowly. So the evidence for each
-shape is summed over the anomalies nearby, and each shape's depths are smoothed as a random walk.
-"""
+"""Sources that continue from line to line, each chain described as one body."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Array, Table, rows
 from ..geodesy import Surface
 from ..numerics.quality import grade
-from .shapes import LONG
 
-#: A lineament may pass over one line without a source. It is seen on at least so many.
-REACH, LEAST_LINES = 2.4, 3
-#: How far a source may lie off the strike of the last: in depths, and as a share of the way.
-ASIDE = (0.3, 0.15)
-#: Evidence for a shape counts over a Gaussian of this many depths.
-PERSISTENCE = 5.0
-#: Patches share lines, so that this many in a row are worth one.
-OVERLAP = 2
-#: No one anomaly's cost counts against a shape by more: it may be where two bodies cross.
-VETO = 30.0
-#: The log depth of a lineament's top wanders by this much in one depth, about a steady plunge.
-WANDER, PLUNGE = 0.03, 0.05
-
-
-def link(place: Array, strike: Array, depth: Array, reach: Array, line: Array) -> list[Array]:
-    """Chains of indices. `place` and the unit `strike` are in space, (n, 3); `reach` is how far
-    each looks along its strike. The closest matches are joined first, each end only once."""
-    if len(place) < 2:
-        return []
-    near = cKDTree(place).query_ball_point(place, REACH * reach)
-    a, b = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
-    step = place[b] - place[a]
-    way = np.linalg.norm(step, axis=1)
-    aside = np.maximum(*(np.linalg.norm(np.cross(step, strike[i]), axis=1) for i in (a, b)))
-    fits = aside < ASIDE[0] * np.minimum(depth[a], depth[b]) + ASIDE[1] * way
-    fits &= (
-        (line[a] != line[b]) & (np.abs(np.log(depth[a] / depth[b])) < 0.5) & (way > 0.3 * reach[a])
-    )
-    ends = [2 * i + (sign * np.sum(step * strike[i], axis=1) > 0) for i, sign in ((a, 1), (b, -1))]
-    joined = np.full(2 * len(place), -1)  # source i has the ends 2 i and 2 i + 1
-    for pair in np.flatnonzero(fits)[np.argsort((way + 3 * aside)[fits], kind="stable")]:
-        first, second = ends[0][pair], ends[1][pair]
-        if joined[first] < 0 and joined[second] < 0:
-            joined[first], joined[second] = second, first
-    return list(_chains(joined))
-
-
-def _chains(joined: Array) -> Iterator[Array]:
-    """From each free end. A ring has none, and stays unjoined."""
-    seen = np.zeros(len(joined) // 2, bool)
-    for end in np.flatnonzero(joined < 0):
-        chain = []
-        while end >= 0 and not seen[end // 2]:
-            chain.append(end // 2)
-            seen[end // 2], end = True, joined[end ^ 1]
-        if len(chain) > 1:
-            yield np.array(chain)
-
-
-def pooled(readings: Table, along: Array) -> Table:
-    """`cost`, `log_depth` and `log_depth_err` for the readings of one chain, which lie so many
-    depths `along` it."""
-    cost, depth, error = (readings[name].copy() for name in ("cost", "log_depth", "log_depth_err"))
-    apart, index = np.abs(along[:, None] - along), np.arange(len(along))
-    weight = np.exp(-0.5 * (apart / PERSISTENCE) ** 2)
-    weight /= np.minimum(weight.sum(axis=1, keepdims=True), OVERLAP)
-    tried = LONG & np.isfinite(cost).all(axis=0)
-    least = cost[:, tried].min(axis=1, keepdims=True)
-    cost[:, tried] = weight @ (least + np.minimum(cost[:, tried] - least, VETO))
-    cost[:, ~tried] = np.inf
-    centred = along - along.mean()
-    prior = 1 + WANDER**2 * (along[-1] - apart / 2) + PLUNGE**2 * np.outer(centred, centred)
-    shared = 0.7 * np.maximum(1 - np.abs(index[:, None] - index) / OVERLAP, 0) + 0.3 * np.eye(
-        len(index)
-    )
-    for shape in np.flatnonzero(tried):
-        measured, sigma = depth[:, shape].copy(), error[:, shape].copy()
-        for _ in range(2):  # a reading that strays from the others is given a larger error
-            gain = np.linalg.solve(prior + shared * np.outer(sigma, sigma), prior)
-            depth[:, shape] = measured.mean() + (measured - measured.mean()) @ gain
-            sigma = np.maximum(sigma, np.abs(measured - depth[:, shape]))
-        error[:, shape] = np.sqrt(np.abs(np.diag(prior - prior @ gain)))
-    return {"cost": cost, "log_depth": depth, "log_depth_err": error}
+#: A lineament is seen on at least so many lines.
+LEAST_LINES = 3
 
 
 def summarise(sources: Table, surface: Surface) -> tuple[Table, list[tuple[Array, Array]]]:

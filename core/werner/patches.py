@@ -15,6 +15,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
+from ..bodyfit.patches import Samples
 from ..numerics.noise import rounding_step
 
 #: Samples in a window, and in one apparent depth.
@@ -75,15 +76,9 @@ def contrasts(lines: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Patches:
-    """(sources, samples) each, own line first. Lengths are in units of each source's `depth`, from
-    the sensor above it."""
+class Patches(Samples):
+    """Own line first. Lengths are in units of each source's `depth`, from the sensor above it."""
 
-    x: Array
-    y: Array
-    z: Array
-    values: Array
-    noise: Array  # (sources,)
     depth: Array
     apart: Array  # metres to the nearest of the other lines; zero without any
 
@@ -91,8 +86,8 @@ class Patches:
     def lines(self) -> int:
         return self.x.shape[1] // SAMPLES
 
-    def __getitem__(self, some: Array) -> Patches:
-        return Patches(*(array[some] for array in vars(self).values()))
+    def contrasts(self) -> Array:
+        return contrasts(self.lines)
 
     def echo(self) -> Array:
         """How much of the own window's anomaly the likest other window repeats."""

@@ -14,10 +14,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, Table, rows, stack
-from .bodyfit import Body, Problem
+from ..bodyfit.fitting import Body, Problem
+from ..bodyfit.shapes import ALONG, BEND, LOG_DEPTH, OFFSET, SLANT, WIDER, Long, Shape
 from .patches import Neighbourhood, Patches, Strand
 from .seeds import distinct
-from .shapes import ALONG, BEND, LOG_DEPTH, LONG, OFFSET, SHAPES, SLANT, WIDER, Long, Shape
+from .shapes import CATALOGUE, LONG, SHAPES
 
 _COLUMNS = (
     "cost",
@@ -31,9 +32,6 @@ _COLUMNS = (
     "x_err",
     "log_depth_err",
 )
-_LOG_PRIOR = np.log([shape.chance for shape in SHAPES])
-#: The rock round a body is seldom Gaussian, so log likelihoods count for this many times less.
-TEMPERING = 1.5
 #: A patch is cut again while its body's depth changes by more than this in its logarithm.
 SETTLED, MOST_CUTS = 0.35, 3
 #: Anomalies whose poles cost more than this are not read further.
@@ -48,18 +46,6 @@ def blank(count: int) -> Table:
     table = {name: np.zeros((count, len(SHAPES))) for name in _COLUMNS}
     table["cost"] += np.inf
     return {**table, "coefficient": 0j * table["x"], "apart": np.zeros(count)}
-
-
-def chances(cost: Array) -> Array:
-    """Of each shape."""
-    odds = _LOG_PRIOR - cost / (2 * TEMPERING)
-    weight = np.exp(odds - odds.max(axis=1, keepdims=True))
-    return weight / weight.sum(axis=1, keepdims=True)
-
-
-def evidence(cost: Array) -> Array:
-    """Twice the log of the odds for the best shape against no body."""
-    return np.max(2 * _LOG_PRIOR - cost, axis=1)
 
 
 def is_main(amplitude: Array, strand: Strand) -> Array:
@@ -168,8 +154,8 @@ def _read_patches(
             body = problem.fit(shape, _start(shape, sheet.place), sheet.variance, 4, held=held)
             bodies[index], table["cost"][:, index] = body, body.cost
     # A compact body starts far from its place, so it is fitted on where one is in the running.
-    some = np.flatnonzero(chances(table["cost"]) @ ~LONG > 0.05)
-    closer = Problem(patches[some], gradient) if len(some) else None
+    some = np.flatnonzero(CATALOGUE.chances(table["cost"]) @ ~LONG > 0.05)
+    closer = problem[some] if len(some) else None
     for index, body in bodies.items():
         for name, column in _columns(body, sheet, patches, gradient).items():
             table[name][:, index] = column

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..numerics.quality import check_depths
 from .poles import CONTACT, SHEET
 
 MODELS = ("both", "sheet", "contact")
@@ -45,8 +46,7 @@ class Settings:
         for name, allowed in (("model", MODELS), ("operator", OPERATORS), ("measured", MEASURED)):
             if getattr(self, name) not in allowed:
                 raise InputError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}.")
-        if self.max_depth is not None and (self.min_depth or 0) >= self.max_depth:
-            raise InputError("The greatest depth must be more than the least depth.")
+        check_depths(self.min_depth, self.max_depth)
         if self.last_level is not None and (self.first_level or 1) > self.last_level:
             raise InputError("The first level must not be above the last level.")
 

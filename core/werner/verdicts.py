@@ -7,9 +7,9 @@ from scipy import special
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Table, length, rows
-from . import lineaments
-from .readings import chances, evidence
-from .shapes import LONG
+from ..bodyfit.chains import link, pooled
+from .lineaments import LEAST_LINES
+from .shapes import CATALOGUE, LONG
 
 #: The evidence that a source needs, alone and on a lineament.
 ALONE, JOINED = 8.0, 0.0
@@ -39,7 +39,7 @@ def decide(readings: Table) -> Table:
     for i, chain in enumerate(_chains(table), 1):
         number[chain], rank[chain] = i, np.arange(len(chain))
         _pool(table, chain)
-    weight, found = chances(table["cost"]), evidence(table["cost"])
+    weight, found = CATALOGUE.chances(table["cost"]), CATALOGUE.evidence(table["cost"])
     best, final = (np.arange(len(found)), weight.argmax(axis=1)), table["final"]
     log_depth = np.sum(weight * table["log_depth"], axis=1)
     each = table["log_depth_err"] ** 2 + (table["log_depth"] - log_depth[:, None]) ** 2
@@ -76,13 +76,13 @@ def decide(readings: Table) -> Table:
 
 
 def _chains(table: Table) -> list[Array]:
-    long = chances(table["cost"]) @ LONG > 0.1
+    long = CATALOGUE.chances(table["cost"]) @ LONG > 0.1
     some = np.flatnonzero(long & table["oriented"] & (table["apart"] > 0))
     part = rows(table, some)
     reach = part["apart"] / np.linalg.norm(np.cross(part["ahead"], part["strike"]), axis=1)
     depth = np.exp(part["log_depth"][np.arange(len(some)), np.isfinite(part["cost"][:, 1]) * 1])
-    chains = lineaments.link(part["on_line"], part["strike"], depth, reach, part["index"])
-    return [some[chain] for chain in chains if len(chain) >= lineaments.LEAST_LINES]
+    chains = link(part["on_line"], part["strike"], depth, reach, part["index"])
+    return [some[chain] for chain in chains if len(chain) >= LEAST_LINES]
 
 
 def _pool(table: Table, chain: Array) -> None:
@@ -90,8 +90,8 @@ def _pool(table: Table, chain: Array) -> None:
     if len(chain) > 1:
         steps = np.linalg.norm(np.diff(table["on_line"][chain], axis=0), axis=1)
         depth = np.exp(np.median(table["log_depth"][chain][np.isfinite(table["cost"][chain])]))
-        for name, column in lineaments.pooled(
-            rows(table, chain), np.append(0, steps.cumsum()) / depth
+        for name, column in pooled(
+            rows(table, chain), np.append(0, steps.cumsum()) / depth, LONG
         ).items():
             table[name][chain] = column
 

@@ -26,7 +26,7 @@ from . import clashes
 from .destinations import Destination, destination, do_not_load
 from .sinks import CsvWithoutPrjSink, GeoPackageSink, Schema, Sink, make_fields, plain_kml
 from .staging import StagedFile
-from .styles import Style, on_loading
+from .styles.storing import Style, is_free, on_loading, store
 
 if TYPE_CHECKING:
     from ...core.formats.raster import RasterWriter
@@ -45,6 +45,7 @@ class Outputs:
         self._sinks: list[Sink] = []
         self._rasters: list[RasterWriter] = []
         self._styles: dict[str, Style | None] = {}
+        self._style_files: set[Path] = set()
         #: The CRS that each .prj is to hold, and the output that it is for.
         self._projections: dict[Path, tuple[Any, Path]] = {}
 
@@ -214,8 +215,9 @@ class Outputs:
         while self._rasters:
             self._rasters.pop().close({"LODESTONE_NOTES": choices})
         for name in self._files.keys() & self._styles.keys():
-            if self._files[name].path.suffix.lower() in (".gpkg", ".tif"):
-                self._main.open_first(str(self._files[name].path))  # for a model's next step
+            self._main.open_first(str(self._files[name].path))  # also for a model's next step
+            if not self._planned[name].table:
+                self._store_style(name)
         self._check()
         self._forget_unwritten()
         written, failures = [name for name in self._files if name in self.results], []
@@ -224,6 +226,8 @@ class Outputs:
             try:
                 if self._planned[name].table:
                     self._copy(name)
+                    if str(self._planned[name].path).lower().endswith(".gpkg"):
+                        store(self.results[name], self._styles[name], raster=False, beside=None)
                 else:
                     self._files[name].commit()
             except InputError as error:
@@ -233,6 +237,18 @@ class Outputs:
         for name, style in self._styles.items():
             if self._context.willLoadLayerOnCompletion(self.results[name]):
                 on_loading(self._context.layerToLoadOnCompletionDetails(self.results[name]), style)
+
+    def _store_style(self, name: str) -> None:
+        staged = self._files[name]
+        raster = self._algorithm.parameterDefinition(name).type() == "rasterDestination"
+        inside = staged.path.suffix.lower() == ".gpkg" and not raster
+        file = staged.destination.with_suffix(".qml")
+        if inside or (is_free(staged.destination) and file not in self._style_files):
+            self._style_files.update(() if inside else [file])
+            beside = None if inside else staged.path
+            store(str(staged.path), self._styles[name], raster=raster, beside=beside)
+        else:
+            self._notes.chose(f"{file.name} is another style, and is left as it is.")
 
     def _forget_unwritten(self) -> None:
         """QGIS would try to load them."""

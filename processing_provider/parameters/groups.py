@@ -168,6 +168,30 @@ def magnetization_direction() -> list[Any]:
     ]
 
 
+def pole() -> list[Any]:
+    """For reducing a grid to the pole."""
+    return [
+        *main_field(intensity=False),
+        *advanced(
+            *magnetization_direction(),
+            number(
+                "MAX_GAIN",
+                "Greatest gain (times)",
+                "Matters at low inclination only.",
+                default=8,
+                least=1,
+            ),
+            switch(
+                "FOLLOW_FIELD",
+                "Follow the main field across the grid",
+                "Off takes the field in the middle. Typed angles hold everywhere.",
+                default=True,
+                optional=True,
+            ),
+        ),
+    ]
+
+
 def timescale() -> list[Any]:
     """What `inputs.spreading.read_timescale` reads."""
     return [

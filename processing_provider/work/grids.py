@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ...core.errors import InputError
 from ...core.formats.raster import RasterWriter
-from ...core.geomagnetism import MainField, known
+from ...core.geomagnetism import FieldModel, MainField, known
 from ...core.grids import Engine, Prepared
 from ...core.grids.pipeline import Strips
 from ..inputs.rasters import open_raster
@@ -55,6 +55,11 @@ class GridWork:
         )
         self._run.notes.chose(f"Main field: {known(field, intensity=False)}.")
         return field
+
+    def field_to_follow(self) -> MainField | FieldModel:
+        """For algorithms that take `parameters.pole`."""
+        middle = self.main_field()
+        return self._run.field_model() if self._run.switch("FOLLOW_FIELD") else middle
 
     def output(self, bands: Sequence[str], style: Style, name: str = "OUTPUT") -> RasterWriter:
         """A raster on the input's cells that records its source and every setting."""

@@ -39,6 +39,6 @@ class ContinueGrid(Algorithm):
         from ...work.grids import GridWork, write_strips
 
         work, height = GridWork(run), run.number("HEIGHT")
-        output = work.output([f"Field continued {height:+g} m"], styles.ramp())
+        output = work.output([f"Field continued {height:+g} m"], styles.anomaly)
         method, cutoff = run.choice("METHOD", METHODS), run.optional("CUTOFF")
         write_strips(output, continue_field(work.prepared, height, method=method, cutoff=cutoff))

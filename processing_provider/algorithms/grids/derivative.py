@@ -45,7 +45,7 @@ class Derivative(Algorithm):
         work, order = GridWork(run), run.number("ORDER")
         direction = run.choice("DIRECTION", ("down", "east", "north"))
         name = f"Derivative {direction} (per m{'' if order == 1 else f'^{order:g}'})"
-        output = work.output([name], styles.ramp(centred=True))
+        output = work.output([name], styles.anomaly)
         strips = derivative(
             work.prepared,
             direction,

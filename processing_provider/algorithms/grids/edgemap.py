@@ -59,7 +59,9 @@ class EdgeMap(Algorithm):
 
         work, names = GridWork(run), list(EDGE_MAPS)
         kind, contoured = run.choice("MAP", names), run.choice("CONTOUR_OF", names[2:])
-        output = work.output([EDGE_MAPS[kind][0]], styles.ramp(centred=kind in names[2:]))
+        output = work.output(
+            [EDGE_MAPS[kind][0]], styles.ramp(centred=True) if kind in names[2:] else styles.anomaly
+        )
         sink = run.outputs.layer("CONTOURS", CONTOURS, "LineString", work.crs, styles.plain_lines)
         contours = ZeroContours(work.frame)
         surface = level(work.prepared, run.number("HEIGHT"), run.optional("CUTOFF"))

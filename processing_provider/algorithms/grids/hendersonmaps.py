@@ -59,7 +59,7 @@ class HendersonMaps(Algorithm):
             raise InputError("Choose at least one of the MAPS.")
         work = GridWork(run)
         unit = henderson.ring_unit(work.frame)
-        output = work.output([m.name(unit) for m in maps], styles.ramp(centred=maps[0].order > 0))
+        output = work.output([m.name(unit) for m in maps], styles.anomaly)
         warn_if_past_sources(work.prepared, unit * min(m.height for m in maps))
         write_strips(
             output,

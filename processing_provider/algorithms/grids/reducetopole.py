@@ -13,11 +13,13 @@ if TYPE_CHECKING:
 class ReduceToPole(Algorithm):
     """Moves magnetic anomalies over their sources, as if field and magnetization were vertical.
 
-    Do this before mapping edges or domains. Give the survey's date, or type the main field.
+    Do this before mapping edges or domains. Give the survey's date, or type the main field. With a
+    date it follows the main field, where that turns by over 1° across the grid.
 
-    It assumes one direction of magnetization throughout, by default the main field's; a body with
-    other remanence keeps a lopsided anomaly. Within about 20° of the magnetic equator the gain is
-    limited, so features that strike north-south come out too weak instead of as stripes.
+    It assumes that all rock is magnetized along the main field, or in one direction that you give;
+    a body with other remanence keeps a lopsided anomaly. Within about 20° of the magnetic equator
+    the gain is limited, so features that strike north-south come out too weak instead of as
+    stripes.
     """
 
     TITLE = "Reduce to the pole"
@@ -26,17 +28,7 @@ class ReduceToPole(Algorithm):
     def declare(self) -> Iterable[Any]:
         return [
             p.raster("INPUT", "Total-field anomaly grid (nT)", required=True),
-            *p.main_field(intensity=False),
-            *p.advanced(
-                *p.magnetization_direction(),
-                p.number(
-                    "MAX_GAIN",
-                    "Greatest gain (times)",
-                    "Matters at low inclination only.",
-                    default=8,
-                    least=1,
-                ),
-            ),
+            *p.pole(),
             *p.grid_settings(),
             p.raster_output("OUTPUT", "Reduced to the pole"),
         ]
@@ -47,8 +39,8 @@ class ReduceToPole(Algorithm):
         from ...work.grids import GridWork, write_strips
 
         work = GridWork(run)
-        field, magnetization = work.main_field(), run.magnetization_direction()
-        output = work.output(["Anomaly at the pole (nT)"], styles.ramp())
+        field, magnetization = work.field_to_follow(), run.magnetization_direction()
+        output = work.output(["Anomaly at the pole (nT)"], styles.anomaly)
         write_strips(
             output,
             reduce_to_pole(

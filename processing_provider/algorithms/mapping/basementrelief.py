@@ -24,6 +24,7 @@ class BasementRelief(Algorithm):
 
     TITLE = "Basement relief"
     TAGS = "basement, depth, basin, inversion, parker, oldenburg"
+    NEEDED = "MEAN_DEPTH MAGNETIZATION SUSCEPTIBILITY DATE"
 
     def declare(self) -> Iterable[Any]:
         return [

@@ -42,7 +42,7 @@ class ReliefAnomaly(Algorithm):
         work, rock = GridWork(run, measured=False), read_rock(run, required=True)
         work.in_memory(FORWARD_BYTES)
         basement = rock.in_field(work.main_field())
-        output = work.output(["Anomaly (nT)"], styles.ramp(centred=True))
+        output = work.output(["Anomaly (nT)"], styles.anomaly)
         linear = run.choice("METHOD", (False, True))
         output.write(
             relief_anomaly(

@@ -28,6 +28,7 @@ class BasementReliefProfile(Algorithm):
 
     TITLE = "Basement relief along profiles"
     TAGS = "basement, depth, basin, inversion, 2d"
+    NEEDED = "MEAN_DEPTH MAGNETIZATION SUSCEPTIBILITY DATE"
 
     def declare(self) -> Iterable[Any]:
         return [
@@ -56,9 +57,7 @@ class BasementReliefProfile(Algorithm):
             points=points,
             options=basement.inversion_options(run),
         )
-        sink = run.outputs.main_layer(
-            POINTS, "Point", survey.crs, styles.points_by("depth", reverse=True)
-        )
+        sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("depth"))
         path, report = run.outputs.file("REPORT"), Report("Basement relief")
         report.text(self.paragraphs()[2])
         for profile, (relief, table) in each_line(run, survey, task):

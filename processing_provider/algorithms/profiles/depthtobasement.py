@@ -31,6 +31,7 @@ class DepthToBasement(Algorithm):
 
     TITLE = "Depth to basement"
     TAGS = "basement, depth, cover, sediment, thickness, spectrum, basin, wells"
+    NEEDED = "INPUT GRID"
 
     def declare(self) -> Iterable[Any]:
         return [
@@ -109,9 +110,7 @@ class DepthToBasement(Algorithm):
             across_baseline=run.given("BASELINE"),
         )
         map_, profiles = tracks_or_grid(run)
-        sink = run.outputs.main_layer(
-            POINTS, "Point", map_.crs, styles.points_by("depth", reverse=True)
-        )
+        sink = run.outputs.main_layer(POINTS, "Point", map_.crs, styles.points_by("depth"))
         terrain = Terrain(run, map_) if run.given("GROUND") else None
         wells = read_wells(run, map_, terrain)
         lines, pool = all_lines(run, profiles)

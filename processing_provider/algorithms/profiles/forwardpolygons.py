@@ -31,6 +31,7 @@ class ForwardPolygons(Algorithm):
 
     TITLE = "Forward model of 2-D bodies"
     TAGS = "talwani, polygon, section, modelling, 2d"
+    NEEDED = "DATE"
 
     def declare(self) -> Iterable[Any]:
         return [
@@ -44,6 +45,7 @@ class ForwardPolygons(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.figures.bodies import forward_figure
+        from ....core.figures.findings import of_model
         from ....core.figures.report import Report
         from ....core.polygons.tasks import Scene, model_line
         from ....core.tracks.tasks import illustrated
@@ -63,6 +65,8 @@ class ForwardPolygons(Algorithm):
                 scene.field.announce(profile, run.notes)
             survey.add_samples(sink, profile, table)
             if path:
+                report.found(of_model(profile.name, table["value"], table["calculated"]))
+                report.track(profile, table["calculated"])
                 report.section(f"Line {profile.name}")
                 report.figure(picture, "The calculated field above the bodies")
         if path:

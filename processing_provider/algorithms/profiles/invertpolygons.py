@@ -36,6 +36,7 @@ class InvertPolygons(Algorithm):
 
     TITLE = "Invert 2-D bodies"
     TAGS = "marquardt, polygon, section, modelling, curie, 2d"
+    NEEDED = "BODIES SOURCES DATE"
 
     def declare(self) -> Iterable[Any]:
         fixable = [
@@ -124,6 +125,7 @@ class InvertPolygons(Algorithm):
         from ....core.arrays import length
         from ....core.errors import InputError
         from ....core.figures.bodies import inversion_figures
+        from ....core.figures.findings import of_model
         from ....core.figures.report import Report
         from ....core.polygons import tasks
         from ....core.polygons.problem import FIXABLE, Constraints
@@ -209,6 +211,9 @@ class InvertPolygons(Algorithm):
             )
             run.feedback.pushInfo(f"{outcome}. Main field: {section.field}.")
             run.results["MISFIT"] = max(run.results.get("MISFIT", 0.0), result.misfit)
+            if path:
+                report.found(of_model(profile.name, profile.value, result.calculated))
+                report.track(profile)
             report.section(outcome)
             for stage, picture in zip(("Before", "After"), pictures or ()):
                 report.text(stage)

@@ -27,6 +27,7 @@ class ReliefAnomalyProfile(Algorithm):
 
     TITLE = "Anomaly of basement relief along profiles"
     TAGS = "basement, topography, terrain, 2d, forward"
+    NEEDED = "MAGNETIZATION SUSCEPTIBILITY DATE"
 
     def declare(self) -> Iterable[Any]:
         return [

@@ -179,10 +179,8 @@ class Werner(Algorithm):
         survey = SurveyInput(
             run, share=0.15, dated=field.needs_date, despiked=True, extra=RAW_NOISE
         )
-        style = styles.points_by("depth", size=2.4, reverse=True, outlined=True)
-        sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, style)
-        style = styles.points_by("depth", size=0.8, reverse=True)
-        solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", survey.crs, style)
+        sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, styles.sources)
+        solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", survey.crs, styles.solutions)
         chains = run.outputs.layer(
             "LINEAMENTS", LINEAMENTS, "LineString", survey.crs, styles.plain_lines
         )
@@ -227,5 +225,10 @@ class Werner(Algorithm):
         if report and path:
             drawing = partial(pool.map, check=run.check) if pool else map
             report.write(
-                path, map(lines.__getitem__, readings), tables, settings.unit, drawing, run.notes
+                path,
+                lambda: map(lines.__getitem__, readings),
+                tables,
+                settings.unit,
+                drawing,
+                run.notes,
             )

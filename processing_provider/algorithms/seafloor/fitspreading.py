@@ -196,4 +196,11 @@ class FitSpreading(Algorithm):
                 report.figure(fit_figure(fit, solution), "Observed and calculated stripes")
                 report.columns(headed(table, " ".join(RATES)))
         if path:
+            report.found(
+                f"The full rate is {best.history.full_rate:.1f} ± {best.full_rate_err:.1f} mm/yr.",
+                f"The stripes match the anomaly with a correlation of {best.correlation:.2f}.",
+                *["Other histories fit nearly as well: see the rivals below."]
+                * (len(fit.solutions) > 1),
+            )
+            report.track(track)
             report.write(path, run.notes)

@@ -73,7 +73,7 @@ class ExampleSurvey(Algorithm):
         crs = run.main_thread.crs(example.CRS)
         tracks = run.outputs.main_layer(TRACKS, "Point", crs, styles.points_by("anomaly"))
         tracks.add_points(survey.tracks["x"], survey.tracks["y"], survey.tracks)
-        style = styles.points_by("depth", size=3.5, reverse=True, outlined=True)
+        style = styles.points_by("depth", size=3.5, outlined=True)
         if truth := run.outputs.layer("TRUTH", TRUTH, "Point", crs, style):
             truth.add_points(survey.truth["x"], survey.truth["y"], survey.truth)
         if path := run.outputs.file("FILE"):
@@ -92,4 +92,5 @@ class ExampleSurvey(Algorithm):
                 )
             elif run.outputs.wanted(name) and grid:
                 frame = replace(grid.frame, crs=compat.wkt(crs))
-                run.outputs.raster(name, frame, [title], styles.ramp(), {}).write(grid.values)
+                look = styles.anomaly if name == "GRID" else styles.ramp()
+                run.outputs.raster(name, frame, [title], look, {}).write(grid.values)

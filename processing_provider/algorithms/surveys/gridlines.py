@@ -86,7 +86,13 @@ class GridLines(Algorithm):
         )
         frame, outputs = field.frame(180.0 * survey.map.eastward), run.outputs
         writers = {
-            column: outputs.raster(name, frame, [title], styles.ramp(), {"level": level})
+            column: outputs.raster(
+                name,
+                frame,
+                [title],
+                styles.anomaly if name == "OUTPUT" else styles.ramp(),
+                {"level": level},
+            )
             for name, (column, title) in RASTERS.items()
             if outputs.wanted(name)
         }

@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
+from ....core.palettes import DIVERGING
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
@@ -95,7 +96,7 @@ class LevelLines(Algorithm):
         found_here = schema(" ".join(name for name in survey.fieldless if name not in taken))
         fields = {**originals.fields, **found_here, **ADDED}
         sink = run.outputs.main_layer(fields, "Point", map_.crs, styles.points_by("levelled"))
-        style = styles.points_by("mistie_after", size=2, outlined=True)
+        style = styles.points_by("mistie_after", size=2, palette=DIVERGING, outlined=True)
         crossings = run.outputs.layer("CROSSOVERS", CROSSOVERS, "Point", map_.crs, style)
         levelling = level_lines(
             survey.data,

@@ -7,13 +7,15 @@ by their marginal likelihood, in Laplace's approximation (Kass & Raftery 1995).
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from .patches import Patches
-from .rock import Rock
+from .patches import Samples
+from .rock import Rock, times
 from .shapes import LOG_DEPTH, SLANT, Long, Shape
 
 #: Of the rock's spectrum. Bodies with sharp edges have this one at short wavelengths (Porod 1951).
@@ -39,19 +41,36 @@ class Body:
 
 
 class Problem(Rock):
-    def __init__(self, patches: Patches, gradient: int) -> None:
-        super().__init__(patches, SLOPE - 2 * gradient, deeper=DEEPER)
+    def __init__(
+        self, patches: Samples, gradient: int = 0, deeper: Sequence[float] = DEEPER
+    ) -> None:
+        super().__init__(patches, SLOPE - 2 * gradient, deeper=deeper)
         # Single precision is ample for a body's field, and twice as quick.
         single = {name: getattr(patches, name).astype(np.float32) for name in "xyz"}
         self._patches, self._gradient = replace(patches, **single), gradient
         self._basis = self.basis.astype(np.float32)
 
+    def __getitem__(self, some: Array) -> Problem:
+        """For some of the patches, of which all may share one basis."""
+        part, count = copy(self), len(self.data)
+        for name, value in vars(self).items():
+            if isinstance(value, Samples) or np.shape(value)[:1] == (count,):
+                setattr(part, name, value[some])
+        return part
+
     def fit(
-        self, shape: Shape, start: Array, variance: Array, steps: int, *, held: bool = False
+        self,
+        shape: Shape,
+        start: Array,
+        variance: Array,
+        steps: int,
+        *,
+        held: bool = False,
+        strength: Array | None = None,
     ) -> Body:
         """By Gauss-Newton steps from the places in `start`. The first three numbers of a place are
         drawn weakly towards their start, and the others towards zero. The slant of a long body may
-        be `held`."""
+        be `held`. Without a `strength` to start from, the first step finds only that."""
         count, data = shape.strengths, self.data
         spread = np.hstack([np.outer(2 * self.size, np.ones(count)), 0 * start + shape.SPREAD])
         if held and isinstance(shape, Long):
@@ -59,35 +78,36 @@ class Problem(Rock):
         expected = np.hstack(
             [np.zeros((len(data), count)), start * (np.arange(start.shape[1]) < 3)]
         )
-        guess = np.hstack([expected[:, :count], start])
+        guess = np.hstack([expected[:, :count] if strength is None else strength, start])
+        scale = spread[:, :, None] * spread[:, None]
         for step in range(steps + 1):
             single = guess.astype(np.float32)
             fields = shape.fields(
                 self._patches, single[:, count:], single[:, :count], self._gradient
             )
-            design = fields @ self._basis * spread[:, :, None]
-            modelled = np.einsum(
-                "sk,skn->sn", guess[:, :count] / spread[:, :count], design[:, :count]
-            )
+            design = times(fields, self._basis).astype(float)
+            modelled = (guess[:, None, :count] @ design[:, :count])[:, 0]
             residual, strayed = data - modelled, (guess - expected) / spread
-            weighted = design / variance[:, None]
-            normal = weighted @ design.transpose(0, 2, 1) + np.eye(design.shape[1])
+            weighted = design * (1 / variance)[:, None]
+            normal = weighted @ design.transpose(0, 2, 1) * scale + np.eye(design.shape[1])
             inverse = np.linalg.inv(normal)
             if step == steps:
                 break
-            change = (inverse @ (weighted @ residual[:, :, None] - strayed[:, :, None]))[:, :, 0]
-            moved = np.abs(change * spread)[:, count : count + 3].max(axis=1, keepdims=True)
+            pull = (weighted @ residual[:, :, None])[:, :, 0] * spread - strayed
+            change = (inverse @ pull[:, :, None])[:, :, 0] * spread
+            moved = np.abs(change)[:, count : count + 3].max(axis=1, keepdims=True)
             change /= np.maximum(moved / 0.35, 1)
-            guess = guess + change * spread
+            guess = guess + change
             depth = guess[:, count + LOG_DEPTH]
             depth[:] = np.clip(depth, np.log(0.2 - np.minimum(self._patches.z.min(axis=1), 0)), 1.5)
-            if step:
-                left = residual - np.einsum("sk,skn->sn", change, design)
-                variance = self.likeliest(left**2 + np.sum(inverse @ design * design, axis=1))
+            if step or strength is not None:
+                left = residual - (change[:, None] @ design)[:, 0]
+                unknown = np.einsum("skn,skn->sn", inverse * scale @ design, design)
+                variance = self.likeliest(left**2 + unknown)
         cost = np.sum(np.log(variance) + residual**2 / variance, axis=1) + np.sum(
             strayed**2, axis=1
         )
-        covariance = (inverse * spread[:, :, None] * spread[:, None])[:, count:, count:]
+        covariance = (inverse * scale)[:, count:, count:]
         return Body(
             shape,
             guess[:, :count],

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..numerics.covariance import harmonic
-from .patches import Patches, contrasts
+from .patches import Samples
 
 #: The rock's greatest power over the noise's that are tried.
 _RATIOS = 10.0 ** np.arange(0, 10, 0.5)
@@ -24,15 +24,15 @@ class Rock:
     """
 
     def __init__(
-        self, patches: Patches, slope: float, depth: float = 1.0, deeper: Sequence[float] = (1.0,)
+        self, patches: Samples, slope: float, depth: float = 1.0, deeper: Sequence[float] = (1.0,)
     ) -> None:
-        x, y, z = (a[:, :, None] for a in (patches.x, patches.y, patches.z))
+        x, y, z = (a[:, :, None] for a in patches.layout())
         apart = (x - x.transpose(0, 2, 1)) ** 2 + (y - y.transpose(0, 2, 1)) ** 2
-        height, blind = np.maximum(z + depth, 0.3 * depth), contrasts(patches.lines)
+        height, blind = np.maximum(z + depth, 0.3 * depth), patches.contrasts()
         covariance = harmonic(apart, height + height.transpose(0, 2, 1), slope)
-        power, vectors = np.linalg.eigh(blind.T @ covariance @ blind)
+        power, vectors = np.linalg.eigh(blind.swapaxes(-1, -2) @ covariance @ blind)
         self.basis = blind @ vectors
-        self.data = (patches.values[:, None] @ self.basis)[:, 0]
+        self.data = times(patches.values[:, None], self.basis)[:, 0]
         self.size = 4 * np.sqrt(np.mean(self.data**2, axis=1)) + patches.noise
         #: The least variance of the noise.
         self.floor = patches.noise**2 + (IDEALISATION * self.size) ** 2
@@ -47,8 +47,16 @@ class Rock:
     def likeliest(self, squares: Array) -> Array:
         """The variance of each component, if these are their squares."""
         count, relative = squares.shape[1], (squares / self.floor[:, None]).astype(np.float32)
-        mean = (self._inverses @ relative[:, :, None])[:, :, 0] / count
+        mean = times(relative[:, None], self._inverses.transpose(0, 2, 1))[:, 0] / count
         scale = np.maximum(mean, 1)
         best = np.argmin(self._logs + count * (np.log(scale) + mean / scale), axis=1)
         patches = np.arange(len(best))
-        return (self.floor * scale[patches, best])[:, None] * self._spectra[patches, best]
+        spectra = self._spectra[patches % len(self._spectra), best]
+        return (self.floor * scale[patches, best])[:, None] * spectra
+
+
+def times(rows: Array, matrices: Array) -> Array:
+    """`rows @ matrices`, as one product where there is one matrix for all."""
+    if len(matrices) > 1:
+        return rows @ matrices
+    return (rows.reshape(-1, rows.shape[2]) @ matrices[0]).reshape(*rows.shape[:2], -1)

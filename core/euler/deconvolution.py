@@ -1,0 +1,108 @@
+"""From a grid to its sources: windows give seeds, and a body is fitted under each."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Table, length, rows
+from ..errors import InputError
+from ..executor import Executor
+from ..grids import Engine, Prepared
+from ..grids.pyramid import Level, pyramid
+from ..notes import Notes, about
+from ..numerics.quality import grade, tally
+from .discs import Cutter
+from .readings import STRAYED, likeliest, read
+from .seeding import from_windows, settled
+from .settings import Settings
+from .shapes import INDEX, NAMES
+from .thinning import CERTAIN, distinct, on_flanks
+from .verdicts import RESOLVED, decide
+from .windows import WINDOW
+
+#: Cells each way in a grid.
+LEAST_SIZE = 16
+#: A certain compact body stands for all within so many times its usual reach.
+SHADOW = 2.0
+
+
+def deconvolve_grid(
+    prepared: Prepared,
+    settings: Settings | None = None,
+    *,
+    pool: Executor | None = None,
+    on_solutions: Callable[[Table], None] | None = None,
+) -> Table:
+    """The sources of a grid of total-field anomaly, one row each, the surest first.
+
+    Columns: `x` and `y` in the grid's CRS; `depth` below the grid and `depth_err`, one sigma (m);
+    `quality`, A to D; `structural_index` and `shape`; `width` (m; NaN if thin); `strike` (° from
+    true north; NaN if compact); `significance` (sigmas); `misfit`, as a share of the anomaly; and
+    `lineament`, which the sources along one long body share, or 0.
+
+    The bodies are fitted on the `pool`, by default that of the grid's engine. `on_solutions` is
+    given the windows' solutions, a table at a time: `x`, `y`, `depth`, `structural_index`,
+    `strike`, the `window`'s width (m), and `fit_err`, the error of `depth` by least squares alone.
+    """
+    settings, engine, frame = settings or Settings(), prepared.engine, prepared.frame
+    if min(frame.shape) < LEAST_SIZE:
+        raise InputError(
+            f"The grid is too small: {frame.shape[1]} x {frame.shape[0]} cells, and "
+            f"{LEAST_SIZE} each way are needed."
+        )
+
+    def placed(table: Table) -> Table:
+        x, y = frame.to_map(table.pop("row"), table.pop("column"))
+        return rows({"x": x, "y": y, **table}, settings.allow(table["depth"]))
+
+    def tell(table: Table) -> None:
+        if on_solutions:
+            strike = np.where(table["long"], np.degrees(table["strike"]) % 180, np.nan)
+            names = "row", "column", "depth", "structural_index", "window"
+            own = {name: table[name] for name in names}
+            on_solutions(placed({**own, "strike": strike, "fit_err": table["depth_err"]}))
+
+    fits = replace(engine, pool=pool or engine.pool)
+    with pyramid(prepared.on(engine.stage(0.02, 0.1))) as levels:
+        cutter = Cutter(levels)
+        seeds = from_windows(cutter, settings.structural_index, engine.stage(0.1, 0.35), tell)
+        seeds = settled(cutter, seeds, fits.stage(0.35, 0.7))
+        readings = _readings(cutter, seeds, fits.stage(0.7, 0.98))
+    sources = decide(readings, levels[0].cell, settings.structural_index)
+    sources = rows(sources, ~on_flanks(sources))
+    sources["row"], sources["column"] = cutter.cells(sources.pop("place"))
+    sources = placed(rows(sources, prepared.has_data(sources["row"], sources["column"])))
+    doubt = sources["depth_err"] / sources["depth"]
+    sources.update(quality=grade(doubt), shape=NAMES[sources["shape"]])
+    _tell(sources, levels, prepared.notes)
+    return rows(sources, np.argsort(doubt, kind="stable"))
+
+
+def _readings(cutter: Cutter, seeds: Table, engine: Engine) -> Table:
+    """Of every shape, and one for each body."""
+    readings = read(cutter, seeds, range(len(INDEX)), engine)
+    seeds = likeliest(readings)
+    reach = np.where(~seeds["long"] & (seeds["evidence"] > CERTAIN), SHADOW, 1)
+    near = np.flatnonzero(seeds["strayed"] < 1.5 * STRAYED)
+    kept = distinct(rows(seeds, near), seeds["evidence"][near], 0.9, 0.8 * reach[near])
+    return rows(readings, near[kept])
+
+
+def _tell(sources: Table, levels: list[Level], notes: Notes) -> None:
+    widths = [about(WINDOW * level.cell, 2) for level in levels[::2]]
+    notes.chose(f"Windows are {' to '.join(dict.fromkeys([widths[0], widths[-1]]))} m wide.")
+    if not length(sources):
+        notes.warn(
+            "No source stands out from the field round it. The grid may be noise or a smooth "
+            "regional, its cells too large for its sources, or the depth limits too narrow."
+        )
+        return
+    notes.chose(f"Found {length(sources):,} sources: {tally(sources['quality'])}.")
+    if np.mean(sources["depth"] < 1.5 * RESOLVED * levels[0].cell) > 0.5:
+        notes.warn(
+            "Most sources lie under two cells down, where the grid cannot show their depth. "
+            "Grid the lines with smaller cells, or use Werner deconvolution on them."
+        )

@@ -1,0 +1,27 @@
+"""The bodies that are tried under a grid, and their structural indices."""
+
+import numpy as np
+
+from ..bodyfit.shapes import Catalogue, Compact, Long, Plug
+
+#: The first four have the indices 0 to 3.
+CATALOGUE = Catalogue(
+    Long("contact", 0, 0.0, 0.22, 0.6),
+    Long("sheet", 1, 0.0, 0.3, 1.0),
+    Compact("pipe", 1, 0.0, 0.1, 1.25, 2),
+    Compact("sphere", 2, 0.0, 0.06, 1.6, 10),
+    Long("dike", 1, 0.4, 0.12, 0.96),
+    Long("dike", 1, 0.8, 0.07, 0.86),
+    Long("dike", 1, 1.7, 0.04, 0.65),
+    Long("cylinder", 2, 0.0, 0.02, 1.4),
+    Plug("pipe", 1, 0.8, 0.04, 1.1, 2),
+    Plug("pipe", 1, 1.8, 0.03, 0.8, 2),
+)
+SHAPES, LONG = CATALOGUE.shapes, CATALOGUE.long
+INDEX = np.array([shape.order for shape in SHAPES]) + ~LONG
+#: Each shape's depth over that of the thin sheet that looks most like it.
+SEEMING = np.array([shape.depth for shape in SHAPES])
+NAMES = np.array([shape.name for shape in SHAPES])
+SHEET, PIPE = 1, 2
+#: The few that are enough to find where a body lies: contact, sheet, pipe and the widest plug.
+SCOUTS = (0, SHEET, PIPE, 9)

@@ -1,0 +1,58 @@
+"""Euler's report: the sources over the grid, their depths by index, and the surest of them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Table, length, rows
+from ..grids import Prepared
+from ..grids.overview import overview_of
+from ..palettes import CATEGORIES
+from .canvas import png, side_by_side
+from .findings import SOURCES_KEY, of_sources
+from .maps import draw_sources, grid_panel
+from .report import Report
+
+MOST_ROWS = 100
+_INDICES = ("0: contact", "1: dike", "2: pipe or cylinder", "3: sphere")
+_COLUMNS = {
+    "structural_index": "Index",
+    "shape": "Shape",
+    "depth": "Depth (m)",
+    "depth_err": "± (m)",
+    "strike": "Strike (°)",
+    "width": "Width (m)",
+    "quality": "Quality",
+}
+
+
+def write_report(path: Path, prepared: Prepared, sources: Table) -> None:
+    report, frame = Report("Euler deconvolution"), prepared.frame
+    report.found(*of_sources(sources))
+    figure, panel = grid_panel(overview_of(prepared), None)
+    draw_sources(panel, frame.surface, *frame.surface.from_map(sources["x"], sources["y"]), sources)
+    report.map(png(figure, 256), SOURCES_KEY)
+    if length(sources):
+        report.section("Depths")
+        report.figure(_histograms(sources), "Depths by structural index")
+        report.section("The surest sources")
+        best = rows(sources, slice(MOST_ROWS))
+        place = np.array([f"{x:.8g}, {y:.8g}" for x, y in zip(best["x"], best["y"])])
+        report.columns({"Place": place, **{title: best[key] for key, title in _COLUMNS.items()}})
+    report.write(path, prepared.notes)
+
+
+def _histograms(sources: Table) -> bytes:
+    figure, both = side_by_side(3.0)
+    edges = np.linspace(0, 1.2 * np.percentile(sources["depth"], 97), 31)
+    for panel, grades in zip(both, ("AB", "CD")):
+        own = rows(sources, np.isin(sources["quality"], list(grades)))
+        depths = [own["depth"][own["structural_index"] == index] for index in range(4)]
+        panel.hist(depths, edges, stacked=True, color=CATEGORIES[:4], label=_INDICES)
+        panel.set(xlabel="Depth below the sensor (m)", title=f"Quality {' and '.join(grades)}")
+        panel.locator_params(axis="y", integer=True)
+    both[0].set_ylabel("Sources")
+    both[1].legend(frameon=False)
+    return png(figure)

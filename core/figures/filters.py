@@ -1,0 +1,108 @@
+"""The report on a filter: the grid before and after, and the spectrum with the filter on it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, length
+from ..grid import Grid
+from ..grids import Prepared, Spectrum, spectrum
+from ..grids.kernels import Filter, Wavenumbers
+from ..grids.overview import overview_of
+from ..notes import about
+from .canvas import BLUE, GREY, INK, RED, png, side_by_side
+from .findings import span
+from .report import Report
+from .shading import Shading
+
+_COLUMNS = {
+    "longest": "From wavelength (m)",
+    "shortest": "To wavelength (m)",
+    "depth": "Depth of scattered sources (m)",
+    "fractal_depth": "Depth of sources of all sizes (m)",
+}
+
+
+def write_report(path: Path, prepared: Prepared, kernel: Filter, result: Grid, title: str) -> None:
+    report, found, before = Report(title), spectrum(prepared), overview_of(prepared)
+    report.found(
+        f"Four fifths of the result lie within {span(result.values, '', 3).strip()}; of the input, "
+        f"within {span(before.values, '', 3).strip()}.",
+        *_of_spectrum(found),
+    )
+    report.map(_maps(before, result, title), "The input and the result, lit from the north-east.")
+    report.section("Radial spectrum")
+    report.figure(_spectra(found, kernel), "The spectrum, its slopes and the filter")
+    if length(found.slopes):
+        report.text(
+            "A slope gives a depth only with a guess about the sources. If they are small and "
+            "scattered, it is the first depth below (Spector & Grant 1970). Most rock has bodies "
+            "of all sizes, which steepen the spectrum by themselves, and then it is the second "
+            "(Fedi et al. 1997); where that is blank, the slope needs no depth at all. Take the "
+            "two as a range. Euler deconvolution and Depth to basement give depths with errors."
+        )
+        report.columns({name: found.slopes[key] for key, name in _COLUMNS.items()})
+    report.write(path, prepared.notes)
+
+
+def _of_spectrum(found: Spectrum) -> list[str]:
+    said = []
+    for longest, shortest, depth, least in zip(*(found.slopes[key] for key in _COLUMNS)):
+        limits = f"{about(least, 2)} to" if least > 0 else "at most"
+        said.append(
+            f"Wavelengths of {about(shortest, 2)} to {about(longest, 2)} m come from {limits} "
+            f"{about(depth, 2)} m below the sensor."
+        )
+    if found.noise_from:
+        said.append(f"Wavelengths under {about(found.noise_from, 2)} m are mostly noise.")
+    return said
+
+
+def _maps(before: Grid, after: Grid, title: str) -> bytes:
+    shape = np.divide(*(before.frame.spacing * before.frame.shape))
+    figure, both = side_by_side(np.clip(4 * shape + 0.9, 2.6, 6.5))
+    for panel, grid, name in zip(both, (before, after), ("Input", title)):
+        shading = Shading(grid.values)
+        shading.draw(panel, grid.values, grid.frame)
+        shading.legend(panel, "")
+        panel.set_title(name)
+    return png(figure, 256)
+
+
+def _gains(kernel: Filter, k: Array) -> Array:
+    """(directions, wavenumbers)."""
+    turns = np.radians(np.arange(0, 180, 5))
+    # Each lattice has its rows in one direction, a metre apart.
+    lattices = np.array([[np.cos(turns), np.sin(turns)], [-np.sin(turns), np.cos(turns)]])
+    waves = (
+        Wavenumbers(steps, k / (2 * np.pi), np.zeros(1)) for steps in lattices.transpose(2, 0, 1)
+    )
+    return np.abs([kernel.response(wave)[:, 0] for wave in waves])
+
+
+def _spectra(found: Spectrum, kernel: Filter) -> bytes:
+    figure, (left, right) = side_by_side(4.0)
+    k, power = found.wavenumber, found.log_power - found.log_power.max()
+    cycles, fine = 1000 * k / (2 * np.pi), np.geomspace(k[0], k[-1], 300)
+    left.plot(cycles, power, ".", color=INK, ms=4)
+    for row in zip(*(found.slopes[n] for n in ("longest", "shortest", "depth", "intercept"))):
+        ends = 2 * np.pi / np.array(row[:2])
+        line = 1000 * ends / (2 * np.pi), row[3] - 2 * row[2] * ends - found.log_power.max()
+        left.plot(*line, color=RED)
+        middle = tuple(np.mean(line, axis=1))
+        left.annotate(
+            f"{about(row[2], 2)} m", middle, (6, 6), textcoords="offset points", color=RED
+        )
+    left.set(xlabel="Wavenumber (cycles/km)", ylabel="Natural log of the power", title="Slopes")
+    right.semilogx(2 * np.pi / k, power, ".", color=GREY, ms=4)
+    right.set(xlabel="Wavelength (m)", title="The filter, on the spectrum")
+    right.invert_xaxis()
+    gains, axis = _gains(kernel, fine), right.twinx()
+    axis.plot(2 * np.pi / fine, gains.max(axis=0), color=BLUE)
+    axis.fill_between(2 * np.pi / fine, gains.min(axis=0), gains.max(axis=0), color=BLUE, alpha=0.2)
+    directed = np.ptp(gains, axis=0).max() > 0.01 * gains.max()
+    axis.set_ylabel("Gain" + "; shaded, its range with the strike" * int(directed), color=BLUE)
+    axis.set_ylim(bottom=0)
+    return png(figure)

@@ -1,0 +1,127 @@
+"""The maps that reports open with: a grid in shade, or the tracks, and sources over either."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from ..arrays import Array, Table, length, rows
+from ..geodesy import Surface
+from ..grid import Grid
+from ..palettes import DEPTHS
+from ..profile import Profile
+from .canvas import GREY, INK, label_map, png, side_by_side
+from .shading import Shading
+
+#: Points that are kept of each line, and of all together.
+EACH, MOST = 400, 200_000
+
+
+def map_panel(shape: float) -> tuple[Figure, Any]:
+    """For a map that is `shape` times as high as it is wide."""
+    figure, (panel,) = side_by_side(np.clip(9 * shape + 0.6, 2.6, 7.5), 1)
+    return figure, panel
+
+
+def grid_panel(grid: Grid, label: str | None) -> tuple[Figure, Any]:
+    """Without a label the grid is a grey backdrop."""
+    figure, panel = map_panel(np.divide(*(grid.frame.spacing * grid.frame.shape)))
+    shading = Shading(grid.values, grey=label is None)
+    shading.draw(panel, grid.values, grid.frame)
+    if label:
+        shading.legend(panel, label)
+    return figure, panel
+
+
+class Tracks:
+    """Gathers lines, thinned, for a map of where they run."""
+
+    def __init__(self) -> None:
+        self.surface, self._lines = Surface(), list[Array]()
+
+    def add(self, profile: Profile, values: Array | None = None) -> None:
+        """With other `values` than the profile's own, if they are given."""
+        if profile.baseline is not None:
+            some = slice(None, None, 1 + len(profile) // EACH)
+            values = profile.value if values is None else values
+            self.surface = profile.baseline.surface
+            self._lines.append(np.array([*profile.on_track(profile.distance[some]), values[some]]))
+
+    def panel(self, label: str | None) -> tuple[Figure, Any]:
+        """Without a label the tracks are a grey backdrop."""
+        points = np.hstack(self._lines)
+        u, v, values = points[:, :: 1 + points.shape[1] // MOST]
+        x, y = self.surface.to_map(u, v, float(u[0]))
+        aspect = 1 / max(np.cos(np.radians(v.mean())), 0.05) if self.surface.geographic else 1
+        width, height = np.ptp(x), aspect * np.ptp(y)
+        figure, panel = map_panel(height / max(width, 1e-9) if len(self._lines) > 2 else 0.3)
+        size = np.clip(500 / len(self._lines), 1.5, 7) ** 2
+        if np.isfinite(values).any():
+            shading = Shading(values[None], grey=label is None)
+            panel.scatter(x, y, size, shading.colours(values), linewidths=0)
+            if label:
+                shading.legend(panel, label)
+        else:
+            panel.scatter(x, y, size, GREY, linewidths=0)
+        narrow = min(width, height) < 0.25 * max(width, height) or len(self._lines) <= 2
+        panel.set_aspect(aspect, "datalim" if narrow else "box")
+        panel.margins(0.02)
+        label_map(panel, self.surface)
+        return figure, panel
+
+    def png(self, label: str = "Anomaly (nT)") -> bytes | None:
+        """None if no line has a place."""
+        return png(self.panel(label)[0], 256) if self._lines else None
+
+
+def draw_sources(panel: Any, surface: Surface, u: Array, v: Array, sources: Table) -> None:
+    """Those of quality A to C by their depth: a bar along the strike, or a dot without one."""
+    table = rows({**sources, "u": u, "v": v}, sources["quality"] != "D")
+    if not length(table):
+        return
+    table = rows(table, np.argsort(table["quality"], kind="stable")[::-1])
+    low, high = np.percentile(table["depth"], [3, 97]) * [0.9, 1.1]
+    style = {"cmap": LinearSegmentedColormap.from_list("", DEPTHS), "norm": LogNorm(low, high)}
+    size = np.clip(300 / np.sqrt(length(table)), 4, 14) * np.where(table["quality"] == "C", 0.5, 1)
+    long = np.isfinite(table["strike"])
+    FigureCanvasAgg(panel.figure).draw()  # which settles the limits
+    (left, right), aspect = panel.get_xlim(), float(panel.get_aspect())
+    u, v, middle = table["u"], table["v"], (left + right) / 2
+    table["x"], table["y"] = x, y = surface.to_map(u, v, middle)
+    ahead = surface.to_map(
+        *surface.travel(u, v, np.nan_to_num(table["strike"]), 1 + 0 * u)[:2], middle
+    )
+    step = np.column_stack([ahead[0] - x, ahead[1] - y])
+    point = (right - left) / panel.get_window_extent().width * panel.figure.dpi / 72
+    step *= (0.5 * point * size / np.hypot(step[:, 0], aspect * step[:, 1]))[:, None]
+    bars = (np.column_stack([x, y])[:, None] + step[:, None] * [[-1], [1]])[long]
+    widths = size[long] / 4
+    panel.add_collection(LineCollection(bars, colors=INK, linewidths=widths + 0.8), autolim=False)
+    coloured = LineCollection(bars, array=table["depth"][long], linewidths=widths, **style)
+    panel.add_collection(coloured, autolim=False)
+    dots = rows({**table, "size": (0.6 * size) ** 2}, ~long)
+    panel.autoscale(False)
+    panel.scatter(
+        *(dots[name] for name in ("x", "y", "size", "depth")),
+        edgecolors=INK,
+        linewidths=0.4,
+        zorder=3,
+        **style,
+    )
+    steps = (1, 2, 5) if high > 8 * low else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+    bar = panel.figure.colorbar(
+        coloured,
+        ax=panel,
+        label="Depth below the sensor (m)",
+        shrink=0.8,
+        ticks=LogLocator(subs=steps),
+        format=StrMethodFormatter("{x:,g}"),
+    )
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.ax.invert_yaxis()

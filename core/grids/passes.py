@@ -1,0 +1,108 @@
+"""Kernels that pass some wavelengths or strikes and stop the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..numerics.regularisation import Regularisation
+from .kernels import Filter, Wavenumbers
+from .preparation import Plane
+
+#: Of Butterworth's filter. A higher one rings more.
+ORDER = 8
+
+
+def _butterworth(ratio: Array) -> Array:
+    return 1 / (1 + np.minimum(ratio, 100) ** ORDER)
+
+
+@dataclass(frozen=True)
+class Band(Filter):
+    """Passes the wavelengths between `shortest` and `longest` (m), and half of those two. With
+    one alone it is a low-pass or a high-pass filter."""
+
+    shortest: float | None = None
+    longest: float | None = None
+
+    def __post_init__(self) -> None:
+        if any(limit is not None and not limit > 0 for limit in (self.shortest, self.longest)):
+            raise InputError("A wavelength must be more than zero.")
+        if (self.shortest or 0) >= (self.longest or np.inf):
+            raise InputError("The longest wavelength must be more than the shortest.")
+
+    def response(self, k: Wavenumbers) -> Array:
+        cycles = k.radial / (2 * np.pi)
+        passed = _butterworth(cycles * (self.shortest or 0))
+        return passed * (1 - _butterworth(cycles * self.longest)) if self.longest else passed
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        return Plane() if self.longest else plane
+
+
+@dataclass(frozen=True)
+class Directional(Filter):
+    """Passes the features of a `band` that run along the `strike` (° from true north), and half
+    of those that run `spread` degrees off it."""
+
+    strike: float
+    spread: float = 30.0
+    band: Band = Band()
+
+    def __post_init__(self) -> None:
+        if not 0 < self.spread < 90:
+            raise InputError("The spread of strikes must be between 0 and 90°.")
+
+    def _share(self, east: Array, north: Array) -> Array:
+        """A power of the cosine, which has no edge to ring."""
+        angle, spread = np.radians([self.strike, self.spread])
+        across = east * float(np.cos(angle)) - north * float(np.sin(angle))
+        square = across**2 / np.maximum(east**2 + north**2, 1e-30)
+        return np.minimum(square, 1) ** float(np.log(0.5) / np.log(np.cos(spread) ** 2))
+
+    def response(self, k: Wavenumbers) -> Array:
+        return self._share(k.east, k.north) * self.band.response(k)
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        slopes = np.array([plane.per_row, plane.per_column])
+        share = 0 if self.band.longest else self._share(*np.linalg.solve(steps, slopes))
+        return Plane(0.0, *(share * slopes))
+
+
+@dataclass(frozen=True)
+class Regional(Filter):
+    """Passes what is longer than a `wavelength` (m), and half of that.
+
+    It is a Gaussian, unless deep sources are known to lie `deeper` than the rest by so many
+    metres. Then it is Wiener's filter for the two (Pawlowski & Hansen 1990).
+    """
+
+    wavelength: float
+    deeper: float | None = None
+
+    def __post_init__(self) -> None:
+        Band(self.wavelength)
+
+    def response(self, k: Wavenumbers) -> Array:
+        half = 2 * np.pi / self.wavelength
+        if self.deeper is None:
+            return 0.5 ** np.minimum((k.radial / half) ** 2, 60)
+        wiener = Regularisation(half, self.deeper).log_pass
+        return np.exp(np.maximum(wiener(k.radial) - float(wiener(np.zeros(1))[0]), -40))
+
+
+@dataclass(frozen=True)
+class Without(Filter):
+    """The grid less what another filter passes."""
+
+    removed: Filter
+
+    def response(self, k: Wavenumbers) -> Array:
+        return 1 - self.removed.response(k)
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        taken = vars(self.removed.regional(plane, steps))
+        return Plane(**{name: value - taken[name] for name, value in vars(plane).items()})

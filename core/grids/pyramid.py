@@ -1,0 +1,150 @@
+"""A grid at ever larger cells, so that a deep source is read from as few nodes as a shallow one.
+
+Each level is resampled through a Kaiser-windowed sinc. That averages the noise, leaves it white,
+and passes the field of any source that lies two cells down or more.
+"""
+
+from __future__ import annotations
+
+import io
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from ..arrays import Array
+from ..errors import InputError
+from ..grid import Frame
+from .engine import MEBIBYTE, Engine
+from .preparation import Prepared
+
+#: The half-width of the window in new cells, and its shape.
+REACH, BETA = 5, 6.0
+#: Where half passes, over the new Nyquist wavenumber. True values matter more than no aliases.
+CUTOFF = 1.25
+#: A new cell is a hole if holes have more than this share of its weight.
+MOST_FILLED = 0.2
+#: Cells each way in the coarsest level.
+LEAST_CELLS = 12
+
+
+@dataclass(frozen=True)
+class Level:
+    """`factor` is the input's rows and columns in one cell of this level."""
+
+    prepared: Prepared
+    factor: Array
+
+    @property
+    def cell(self) -> float:
+        """In metres: the side of a square of the same area."""
+        return float(np.sqrt(abs(np.linalg.det(self.prepared.frame.steps))))
+
+    def read(self, rows: slice) -> Array:
+        window = self.prepared.window(rows, slice(None))
+        return window.raw[window.inner]
+
+
+class _Stored:
+    """A raster that is written from the top down, in memory or in a temporary file."""
+
+    def __init__(self, frame: Frame, engine: Engine, on_disk: bool) -> None:
+        self.frame, self._lock = frame, threading.Lock()
+        self._file = tempfile.TemporaryFile(dir=engine.scratch) if on_disk else io.BytesIO()  # noqa: SIM115
+
+    def append(self, values: Array) -> None:
+        self._file.write(values.astype(np.float32).tobytes())
+
+    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        (top, bottom, _), width = rows.indices(self.frame.shape[0]), self.frame.shape[1]
+        parts = []
+        with self._lock:
+            self._file.seek(4 * width * top)
+            for start in range(top, bottom, 256):
+                strip = self._file.read(4 * width * min(256, bottom - start))
+                parts.append(np.frombuffer(strip, np.float32).reshape(-1, width)[:, columns].copy())
+        return np.concatenate(parts)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+@contextmanager
+def pyramid(prepared: Prepared) -> Iterator[list[Level]]:
+    """The grid itself, and then cells √2 times as large each time, which soon are square."""
+    engine, frame = prepared.engine, prepared.frame
+    on_disk = 4 * np.prod(frame.shape, dtype=float) > 0.15 * engine.memory_limit * MEBIBYTE
+    levels, quiet = [Level(prepared, np.ones(2))], replace(engine, progress=_only_checks(engine))
+    with ExitStack() as stack:
+        with suppress(InputError):  # too few cells with data are left
+            while True:
+                engine.progress(1 - 0.5 ** (len(levels) - 1))
+                factor = np.maximum(frame.spacing.min() * 2 ** (len(levels) / 2) / frame.spacing, 1)
+                coarse = _enlarged(frame, factor)
+                if min(coarse.shape) < LEAST_CELLS:
+                    break
+                stored = stack.enter_context(closing(_Stored(coarse, engine, on_disk)))
+                finer = levels[max(len(levels) - 2, 0)]
+                for strip in _resampled(finer.prepared.on(quiet), factor / finer.factor, coarse):
+                    stored.append(strip)
+                levels.append(Level(Prepared(stored, quiet, fills=False), factor))
+        yield levels
+
+
+def _only_checks(engine: Engine) -> Any:
+    return lambda done: engine.progress(0)
+
+
+def _enlarged(frame: Frame, factor: Array) -> Frame:
+    x, a, b, y, c, d = frame.transform
+    rows, columns = map(float, factor)
+    height, width = (int(size / step + 1e-6) for size, step in zip(frame.shape, factor))
+    return Frame((height, width), (x, a * columns, b * rows, y, c * columns, d * rows), frame.crs)
+
+
+def _resampled(finer: Prepared, factor: Array, frame: Frame) -> Iterator[Array]:
+    """Strips of the new level, without the regional plane."""
+    down, across = map(_weights, finer.frame.shape, frame.shape, factor)
+    tops = range(0, frame.shape[0], 128)
+
+    def tasks() -> Iterator[Any]:
+        for top in tops:
+            some = down[top : top + tops.step]
+            rows = slice(some.indices.min(), some.indices.max() + 1)
+            yield finer.window(rows, slice(None)), some[:, rows], across
+
+    return finer.engine.map(_resample, tasks(), len(tops), (0, 1), finer.strip_bytes)
+
+
+def _resample(task: tuple[Any, Any, Any]) -> Array:
+    window, down, across = task
+    holes = window.holes
+    values = (across @ (down @ window.filled()).T).T
+    if holes is not None and holes.any():
+        down, across = (abs(w).multiply(1 / abs(w).sum(axis=1)).tocsr() for w in (down, across))
+        values[(across @ (down @ holes.astype(np.float32)).T).T > MOST_FILLED] = np.nan
+    return values
+
+
+def _weights(old: int, new: int, factor: float) -> Any:
+    """(new, old). Beyond an edge the values are reflected through the last one."""
+    if factor < 1.001:
+        return sparse.eye(new, old, dtype=np.float32, format="csr")
+    middle = ((np.arange(new) + 0.5) * factor - 0.5)[:, None]
+    half = min(int(np.ceil(REACH * factor)), old - 2)
+    cells = middle.round().astype(int) + np.arange(-half, half + 1)
+    apart = (cells - middle) / factor
+    weight = np.sinc(CUTOFF * apart) * special.i0(
+        BETA * np.sqrt(np.maximum(1 - (apart / REACH) ** 2, 0))
+    )
+    weight *= np.abs(apart) < REACH
+    weight /= weight.sum(axis=1, keepdims=True)
+    edge, rows = np.clip(cells, 0, old - 1), np.arange(new)[:, None] + 0 * cells
+    parts = (2 * weight, -weight), (rows, rows), (edge, 2 * edge - cells)
+    values, rows, cells = (np.ravel(part) for part in parts)
+    return sparse.csr_matrix((values, (rows, cells)), (new, old)).astype(np.float32)

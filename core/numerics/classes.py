@@ -1,0 +1,44 @@
+"""Classes for a legend: about as many values in each, between round numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .places import round_down
+
+
+def rounded(levels: Array, finest: float = 0.0) -> Array:
+    """Rising levels, each rounded as far as its neighbours allow, and at least to the share
+    `finest` of itself. Those that then agree become one."""
+    levels = np.unique(levels)
+    gaps = np.diff(levels, prepend=-np.inf, append=np.inf)
+    room = np.minimum(gaps[:-1], gaps[1:]) if len(levels) > 1 else np.abs(levels) / 50
+    room = np.maximum(room, np.maximum(finest, 1e-9) * np.abs(levels) + 1e-30)
+    steps = np.array([round_down(size, (1, 5)) for size in room])
+    return np.unique([float(f"{level:.12g}") + 0.0 for level in np.round(levels / steps) * steps])
+
+
+def classes(
+    values: Array, count: int, unit: str = "", finest: float = 0.0
+) -> tuple[list[float], list[str]]:
+    """The edges of at most `count`, and their labels. The outer ones are open."""
+    unit, few = f" {unit}" if unit not in ("", "°") else unit, np.unique(values)
+    if len(few) <= count and not finest:
+        shown = np.unique([float(f"{value:.6g}") for value in few])
+        edges, labels = (shown[1:] + shown[:-1]) / 2, [f"{_text(v)}{unit}" for v in shown]
+        return [-1e30, *edges.tolist(), 1e30], labels
+    levels = np.quantile(values, np.linspace(0, 1, count + 1))
+    edges = rounded(levels[1:-1], finest)
+    margin = finest / 2 * np.abs(edges)
+    edges = edges[(edges > few[0] + margin) & (edges < few[-1] - margin)]
+    if not len(edges):
+        return [-1e30, 1e30], [f"about {_text(rounded(np.median(values), finest)[0])}{unit}"]
+    names = list(map(_text, edges))
+    between = [f"{low} to {high}{unit}" for low, high in zip(names, names[1:])]
+    labels = [f"under {names[0]}{unit}", *between, f"over {names[-1]}{unit}"]
+    return [-1e30, *edges.tolist(), 1e30], labels
+
+
+def _text(number: float) -> str:
+    return f"{number:,.10g}"

@@ -1,0 +1,23 @@
+"""The colours that layers and reports share, from low values to high."""
+
+#: For anomalies: the rainbow that geophysicists know, without its purple.
+ANOMALY = (
+    "#24479f", "#2b78c5", "#3fa9d9", "#6fcfc9", "#8fd68a", "#cfe66b", "#fbee6a", "#fdc456",
+    "#f9923d", "#ea5a30", "#c8232c",
+)  # fmt: skip
+#: For the depths of sources, which lie over anomalies: white to purple, which those lack.
+DEPTHS = ("#ffffff", "#fbc9ec", "#f478d2", "#cb2bb8", "#7a1391", "#2a0845")
+#: Viridis, which is even to the eye.
+SEQUENTIAL = (
+    "#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30",
+    "#fde725",
+)  # fmt: skip
+#: ColorBrewer's blue, white and red.
+DIVERGING = (
+    "#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7", "#fddbc7", "#f4a582", "#d6604d",
+    "#b2182b",
+)  # fmt: skip
+#: Okabe & Ito's, which the colour-blind can tell apart.
+CATEGORIES = (
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999",
+)  # fmt: skip

@@ -1,0 +1,95 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...outputs.fields import listed, schema
+
+if TYPE_CHECKING:
+    from ...run import Run
+
+SOURCES = schema(
+    "depth depth_err structural_index strike quality shape width elevation significance misfit "
+    "lineament"
+)
+SOLUTIONS = schema("depth fit_err structural_index strike window elevation")
+#: Cells in a grid that repays starting processes.
+PARALLEL_FROM = 250_000
+
+
+class Euler(Algorithm):
+    """Finds the contacts, dikes, pipes and spheres under a magnetic grid, with their depths and
+    errors.
+
+    Use it when you have only a grid; lines are better read by Werner deconvolution. It needs no
+    date, no reduction to the pole and no window size, and remanence does not matter. A compact
+    source gives one point, and a long one a row of points that share a lineament number. Filter
+    the result on quality: A and B are the depths to rely on.
+
+    It takes the total field, not a derivative, and depths are below the surface on which the grid
+    lies. That is the top of a contact, dike or pipe, and the centre of a sphere or lying cylinder.
+    Sources under two cells down are not resolved. A grid that was smoothed, or interpolated
+    between lines that are far apart, gives depths that are too great.
+
+    Euler's equation (Reid et al. 1990) is solved in windows of several sizes, and the best
+    solutions start fits of each kind of body to the field itself, so noise does not bias them.
+    """
+
+    TITLE = "Euler deconvolution"
+    TAGS = "depth, source, structural index, inversion, dike, dyke, pipe, contact, kimberlite, uxo"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            p.raster("INPUT", "Total-field anomaly grid (nT)", required=True),
+            p.number(
+                "STRUCTURAL_INDEX",
+                "Structural index",
+                "0 for contacts, 1 for dikes, 2 for pipes, 3 for spheres. By default it is found "
+                "for each source.",
+                least=0,
+                most=3,
+                whole=True,
+            ),
+            p.number("MIN_DEPTH", "Least depth below the sensor (m)", least=0),
+            p.number("MAX_DEPTH", "Greatest depth below the sensor (m)", least=1e-3),
+            p.number("HEIGHT", "Sensor elevation (m)", "Gives the sources an elevation."),
+            *p.grid_settings(),
+            p.layer_output("OUTPUT", "Euler sources", compat.POINTS, listed(SOURCES)),
+            p.layer_output(
+                "SOLUTIONS", "Euler solutions", compat.POINTS, listed(SOLUTIONS), by_default=False
+            ),
+            p.report("Euler sources"),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from ....core.arrays import Table
+        from ....core.euler import Settings, deconvolve_grid
+        from ...outputs import styles
+        from ...outputs.sinks import Sink
+        from ...work.grids import GridWork
+        from ...work.lines import workers
+
+        index, limits = run.optional("STRUCTURAL_INDEX"), ("MIN_DEPTH", "MAX_DEPTH")
+        settings = Settings(index, *map(run.optional, limits))
+        work, height = GridWork(run), run.optional("HEIGHT")
+        sources = run.outputs.main_layer(SOURCES, "Point", work.crs, styles.sources)
+        solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", work.crs, styles.solutions)
+
+        def write(sink: Sink, table: Table) -> None:
+            elevation = (float("nan") if height is None else height) - table["depth"]
+            sink.add_points(table["x"], table["y"], {**table, "elevation": elevation})
+
+        found = deconvolve_grid(
+            work.prepared,
+            settings,
+            pool=workers(run, worthwhile=work.frame.shape[0] * work.frame.shape[1] > PARALLEL_FROM),
+            on_solutions=(lambda table: write(solutions, table)) if solutions else None,
+        )
+        write(sources, found)
+        if path := run.outputs.file("REPORT"):
+            from ....core.figures.euler import write_report
+
+            write_report(path, work.prepared, found)

@@ -1,0 +1,104 @@
+"""Colours for rasters. Each legend is in round numbers, with the unit from the band's name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qgis import core
+from qgis.PyQt.QtGui import QColor
+
+from ....core.arrays import Array
+from ....core.numerics.classes import rounded
+from ....core.numerics.places import round_down
+from ....core.palettes import ANOMALY, DIVERGING, SEQUENTIAL
+from ..shade import ask_for_shade, smooth
+from .storing import Style
+from .vectors import spread
+
+#: Cells each way in the sample that sets the colours.
+_SAMPLE = 200
+
+
+def anomaly(layer: Any) -> None:
+    """Each colour covers about the same area, and the sun shades it."""
+    values = _sample(layer)
+    if not np.isfinite(values).any():
+        return
+    shares = np.clip(np.linspace(0, 1, len(ANOMALY)), 0.01, 0.99)
+    _colour(layer, rounded(np.nanquantile(values, shares)), ANOMALY)
+    ask_for_shade(layer, _exaggeration(layer))
+
+
+def ramp(*, centred: bool = False, reverse: bool = False) -> Style:
+    """Evenly from the 2nd to the 98th percentile; `centred` puts zero at white."""
+
+    def apply(layer: Any) -> None:
+        values = _sample(layer)
+        if not np.isfinite(values).any():
+            return
+        low, high = np.nanpercentile(values, [2, 98])
+        if centred:
+            high = np.nanpercentile(np.abs(values), 96)
+            low = -high
+        levels = np.array([low])
+        if high > low:
+            step = round_down((high - low) / 4)
+            levels = step * np.arange(np.round(low / step), np.round(high / step) + 1) + 0.0
+        _colour(layer, levels, (DIVERGING if centred else SEQUENTIAL)[:: -1 if reverse else 1])
+
+    return apply
+
+
+def _block(layer: Any, extent: Any, width: int, height: int) -> Array:
+    block = layer.dataProvider().block(1, extent, width, height)
+    cells = (np.nan if block.isNoData(i) else block.value(i) for i in range(width * height))
+    return np.fromiter(cells, float).reshape(height, width)
+
+
+def _sample(layer: Any) -> Array:
+    return _block(layer, layer.extent(), min(layer.width(), _SAMPLE), min(layer.height(), _SAMPLE))
+
+
+def _exaggeration(layer: Any) -> float:
+    """What makes three quarters of the slopes gentler than 25°, on a map of the whole grid."""
+    extent, width, slopes = layer.extent(), min(layer.width(), 1500), []
+    for share in np.linspace(0, 1, 12, endpoint=False):
+        bottom = extent.yMinimum() + (share + 0.04) * extent.height()
+        top = bottom + layer.rasterUnitsPerPixelY()
+        row = core.QgsRectangle(extent.xMinimum(), bottom, extent.xMaximum(), top)
+        cells = _block(layer, row, width, 1)[0]
+        slopes.append(np.abs(np.diff(cells)) * width / extent.width())
+    known = np.concatenate(slopes)
+    known = known[known > 0]
+    return 0.45 / float(np.percentile(known, 75)) if len(known) else 1.0
+
+
+def _colour(layer: Any, levels: Array, palette: Sequence[str]) -> None:
+    unit = re.search(r"\(([^()]+)\)$", layer.bandName(1))
+    after = "" if not unit else unit[1] if unit[1] == "°" else f" {unit[1]}"
+    if len(levels) == 1:
+        levels = np.append(levels, levels + 1)
+    low, high = levels[[0, -1]].tolist()
+    colours = list(map(QColor, spread(palette, len(levels))))
+    shares = np.linspace(0, 1, len(colours)).tolist()
+    stops = [core.QgsGradientStop(*stop) for stop in zip(shares[1:-1], colours[1:-1])]
+    shader = core.QgsColorRampShader(
+        low, high, core.QgsGradientColorRamp(colours[0], colours[-1], False, stops)
+    )
+    item = core.QgsColorRampShader.ColorRampItem
+    shader.setColorRampItemList(
+        [item(v, c, f"{v:,.10g}{after}") for v, c in zip(levels.tolist(), colours)]
+    )
+    legend = core.QgsColorRampLegendNodeSettings()
+    legend.setUseContinuousLegend(False)  # which would show the ends alone
+    shader.setLegendSettings(legend)
+    function = core.QgsRasterShader(low, high)
+    function.setRasterShaderFunction(shader)
+    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, function)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+    smooth(layer)

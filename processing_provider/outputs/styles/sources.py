@@ -1,0 +1,90 @@
+"""Sources on the map: depth in the colour, grade in the size, kind and strike in the shape."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis import core
+
+from ....core.palettes import DEPTHS
+from ...compat import symbol_property
+from .vectors import depth_classes, field_index, points_by, spread
+
+#: Millimetres, by quality.
+_SIZES = {"A": 4.6, "B": 3.4, "C": 2.0}
+#: For the key: a shape, and its width over its length.
+_KINDS = {
+    "Dike or sheet, along its strike": ("rectangle", 0.3),
+    "Contact, along its strike": ("diamond", 0.45),
+    "Dike or sheet, strike unknown": ("rectangle", 1.0),
+    "Contact, strike unknown": ("diamond", 1.0),
+    "Compact body": ("circle", 1.0),
+}
+_COMPACT = "\"shape\" IN ('compact', 'pipe', 'sphere')"
+#: The strike as the map shows it, whose top need not be true north.
+_ON_THE_MAP = """coalesce(try(with_variable('at', transform($geometry, @layer_crs, 'EPSG:4326'),
+degrees(azimuth(transform(@at, 'EPSG:4326', @map_crs), transform(translate(@at,
+1e-5 * sin(radians("strike")) / cos(radians(y(@at))), 1e-5 * cos(radians("strike"))),
+'EPSG:4326', @map_crs))))), "strike", 0)""".replace("\n", " ")
+solutions = points_by("depth", size=0.8, palette=DEPTHS[1:])
+
+
+def sources(layer: Any) -> None:
+    """For the fields `depth`, `quality`, `shape` and `strike`."""
+    if min(field_index(layer, name) for name in ("depth", "quality", "shape", "strike")) < 0:
+        return
+    rule, root = core.QgsRuleBasedRenderer.Rule, core.QgsRuleBasedRenderer.Rule(None)
+
+    def group(label: str, condition: str, entries: list[tuple[Any, str, str]]) -> None:
+        root.appendChild(parent := rule(None, filterExp=condition, label=label))
+        for symbol, own, name in entries:
+            parent.appendChild(rule(symbol, filterExp=own, label=name))
+
+    edges, labels = depth_classes(layer, len(DEPTHS), "\"quality\" <> 'D'")
+    depths = [
+        (_by_feature(colour), f'"depth" >= {low!r} AND "depth" < {high!r}', label)
+        for low, high, label, colour in zip(edges, edges[1:], labels, spread(DEPTHS, len(labels)))
+    ]
+    group("Depth below the sensor", "\"quality\" <> 'D'", depths)
+    kinds = [(_marker("white", *look, 3.4), "FALSE", name) for name, look in _KINDS.items()]
+    group("Kind", "FALSE", kinds)
+    grades = [
+        (_marker("white", "rectangle", 0.3, size), "FALSE", f"{grade}: within {share}%")
+        for (grade, size), share in zip(_SIZES.items(), (5, 15, 30))
+    ]
+    cross = {"name": "cross2", "size": "0.9", "outline_color": "#444444", "outline_width": "0.12"}
+    doubtful = core.QgsMarkerSymbol.createSimple(cross), "\"quality\" = 'D'", "D: doubtful"
+    group("Quality", "", [*grades, doubtful])
+    renderer = core.QgsRuleBasedRenderer(root)
+    request = core.QgsFeatureRequest
+    renderer.setOrderBy(request.OrderBy([request.OrderByClause("quality", False)]))
+    renderer.setOrderByEnabled(True)
+    layer.setRenderer(renderer)
+
+
+def _marker(colour: str, shape: str, slimness: float, size: float) -> Any:
+    size *= 0.7 if slimness == 1 else 1
+    look = {
+        "symbol_name": shape,
+        "symbol_width": str(slimness * size),
+        "symbol_height": str(size),
+        "color": colour,
+        "outline_color": "#1a1a1a",
+        "outline_width": "0.15",
+    }
+    return core.QgsMarkerSymbol([core.QgsEllipseSymbolLayer.create(look)])
+
+
+def _by_feature(colour: str) -> Any:
+    symbol, contact = _marker(colour, "circle", 1.0, 4.6), "\"shape\" = 'contact'"
+    size = " ".join(f"WHEN \"quality\" = '{grade}' THEN {size}" for grade, size in _SIZES.items())
+    size, blunt = f"(CASE {size} END)", f'"strike" IS NULL OR {_COMPACT}'
+    for name, expression in {
+        "Name": f"if({_COMPACT}, 'circle', if({contact}, 'diamond', 'rectangle'))",
+        "Width": f"{size} * if({blunt}, 0.7, if({contact}, 0.45, 0.3))",
+        "Height": f"{size} * if({blunt}, 0.7, 1)",
+        "Angle": f'if("strike" IS NULL, 0, {_ON_THE_MAP})',
+    }.items():
+        value = core.QgsProperty.fromExpression(expression)
+        symbol.symbolLayer(0).setDataDefinedProperty(symbol_property(name), value)
+    return symbol

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+from ground import KINDS, Ground
+from lodestone.core.arrays import length, rows, stack
+from lodestone.core.errors import InputError
+from lodestone.core.euler import Settings, deconvolve_grid
+from lodestone.core.grid import Frame, Grid
+from lodestone.core.grids import Engine, Prepared
+from oracles import simple_body
+from scoring import euler_on_body
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("index", range(4))
+def test_simple_bodies_in_noise(index, seed):
+    found, depth = euler_on_body(index, seed)
+    assert set(found["structural_index"]) == {index}
+    assert np.median(found["depth"]) == pytest.approx(depth, rel=0.05)
+    assert np.all(np.abs(found["depth"] - depth) < 3 * found["depth_err"])
+    assert found["aside"].max() < 0.2 * depth
+    if index > 1:
+        assert length(found) == 1 and np.isnan(found["strike"]).all()
+    else:
+        assert set(found["lineament"]) == {1} and np.median(np.abs(found["turned"])) < 2
+
+
+def test_windows_solve_eulers_equation():
+    north, east = 50.0 * np.mgrid[40:-40:-1, -40:40]
+    tables, grid = [], Grid.regular(simple_body(3, east, north, 300.0), 50)
+    deconvolve_grid(Prepared(grid), on_solutions=tables.append)
+    found = stack(tables)
+    assert len(set(found["window"])) > 1
+    near = rows(found, np.argsort(found["fit_err"])[:30])
+    assert set(near["structural_index"]) == {3}
+    assert np.median([near["x"], near["y"], near["depth"]], axis=1) == pytest.approx(
+        [2025, 1975, 300], abs=3
+    )
+
+
+def test_a_wrong_index_gives_no_sure_depth():
+    found, depth = euler_on_body(1, 0, Settings(structural_index=0))
+    assert np.all(np.abs(found["depth"] - depth) < 2.5 * found["depth_err"])
+    assert set(found["structural_index"]) <= {0} and not set(found["quality"]) & set("AB")
+    found, depth = euler_on_body(1, 0, Settings(structural_index=1))
+    assert np.median(found["depth"]) == pytest.approx(depth, rel=0.05)
+
+
+def test_depth_limits():
+    assert not length(euler_on_body(3, 0, Settings(max_depth=100))[0])
+    for bad in ({"structural_index": 0.5}, {"min_depth": 5, "max_depth": 5}):
+        with pytest.raises(InputError):
+            Settings(**bad)
+
+
+@pytest.fixture(scope="module")
+def ground():
+    made = Ground(1, KINDS["weak country rock"])
+    return made, made.grid(50.0)
+
+
+def check(ground, x, y, found, least):
+    sure = np.isin(found["quality"], ["A", "B"])
+    true = ground.depth(x, y)[sure]
+    miss = np.abs(found["depth"][sure] - true)
+    assert sure.sum() >= least and np.median(miss / true) < 0.08
+    assert np.mean(miss < 2 * found["depth_err"][sure]) > 0.8
+
+
+def test_ground_with_holes_in_and_out_of_core(ground):
+    made, values = ground[0], ground[1].copy()
+    row, column = np.indices(values.shape)
+    values[(np.hypot(row - 70, column - 100) < 22) | (row + column < 60) | (column == 180)] = np.nan
+    grid = Grid.regular(values, 50.0)
+    found = deconvolve_grid(Prepared(grid))
+    check(made, found["x"], found["y"], found, 30)
+    cells = np.round(grid.frame.to_cell(found["x"], found["y"])).astype(int)
+    assert np.isfinite(values[tuple(cells)]).all()
+    small = Prepared(grid, Engine(memory_limit=0.5))
+    assert deconvolve_grid(small)["depth"] == pytest.approx(found["depth"])
+    assert "out of core" in str(small.notes.choices)
+
+
+def test_ground_in_degrees_with_oblong_cells(ground):
+    made, values = ground[0], ground[1][:, ::2]
+    east, north = 1 / 55_800, 1 / 111_412  # degrees a metre at 60° N
+    transform = (20 - 25 * east, 100 * east, 0, 60 + 4000 * north, 0, -50 * north)
+    found = deconvolve_grid(Prepared(Grid(values, Frame(values.shape, transform, "EPSG:4326"))))
+    check(made, (found["x"] - 20) / east, (found["y"] - 60) / north + 4000, found, 25)
+
+
+@pytest.mark.parametrize("kind", ["noise", "plane", "constant"])
+def test_no_source_in_a_grid_without_one(kind):
+    noise, plane = np.random.default_rng(0).normal(size=(150, 150)), np.indices((150, 150))[0] * 1.0
+    prepared = Prepared(Grid.regular({"noise": noise, "plane": plane}.get(kind, 0 * noise + 7), 50))
+    assert not length(deconvolve_grid(prepared)) and "No source" in prepared.notes.warnings[-1]
+
+
+def test_small_grid_is_refused():
+    with pytest.raises(InputError, match="too small: 40 x 12"):
+        deconvolve_grid(Prepared(Grid.regular(np.eye(12, 40), 50)))
