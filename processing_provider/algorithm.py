@@ -43,6 +43,13 @@ def is_grd_file(value: Any) -> bool:
     return isinstance(value, str) and value.lower().endswith(".grd") and Path(value).is_file()
 
 
+def without_grd(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    """For QGIS's check, which would refuse those files. It lets any expression pass."""
+    rasters = (item.name() for item in algorithm.parameterDefinitions() if item.type() == "raster")
+    geosoft = [name for name in rasters if is_grd_file(parameters.get(name))]
+    return {**parameters, **dict.fromkeys(geosoft, QgsProperty.fromExpression("''"))}
+
+
 class Algorithm(QgsProcessingAlgorithm):
     """The file's name is the id, its folder the group, and the class's docstring the help."""
 
@@ -101,24 +108,18 @@ class Algorithm(QgsProcessingAlgorithm):
             if isinstance(item, QgsProcessingOutputDefinition):
                 self.addOutput(item)
         parameters = [item for item in items if not isinstance(item, QgsProcessingOutputDefinition)]
-        for parameter in sorted(parameters, key=lambda parameter: not self._needs(parameter)):
+        for parameter in sorted(parameters, key=self._rank):
             self.addParameter(parameter)
 
-    def _needs(self, parameter: Any) -> bool:
-        """Those that it does come first in the dialog."""
-        required = not (parameter.flags() & OPTIONAL or parameter.isDestination())
-        return parameter.name() in self.NEEDED.split() or (
-            required and is_null(parameter.defaultValue())
-        )
+    def _rank(self, parameter: Any) -> int:
+        """What a run needs comes first in the dialog."""
+        optional = parameter.flags() & OPTIONAL or parameter.isDestination()
+        if not optional and is_null(parameter.defaultValue()):
+            return 0
+        return 1 if parameter.name() in self.NEEDED.split() else 2
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        rasters = {item.name() for item in self.parameterDefinitions() if item.type() == "raster"}
-        unchecked = {  # QGIS lets any expression pass
-            name: QgsProperty.fromExpression("''")
-            for name in rasters
-            if is_grd_file(parameters.get(name))
-        }
-        return super().checkParameterValues({**parameters, **unchecked}, context)
+        return super().checkParameterValues(without_grd(self, parameters), context)
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any

@@ -5,13 +5,27 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
-from .algorithm import ICON, Algorithm
+from .algorithm import ICON, Algorithm, without_grd
 from .outputs.destinations import LAYER_FORMATS
+
+
+class _Model(QgsProcessingModelAlgorithm):
+    """A shipped model, which takes Geosoft's grids as its steps do."""
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        return super().checkParameterValues(without_grd(self, parameters), context)
+
+    def createInstance(self) -> _Model:
+        model = _Model()
+        model.loadVariant(self.toVariant())
+        model.setSourceFilePath(self.sourceFilePath())
+        return model
 
 
 class LodestoneProvider(QgsProcessingProvider):
@@ -52,6 +66,6 @@ class LodestoneProvider(QgsProcessingProvider):
         # A model can find its steps only once their provider is registered.
         if QgsApplication.processingRegistry().providerById(self.id()) is not None:
             for path in sorted(Path(__file__).with_name("models").glob("*.model3")):
-                model = QgsProcessingModelAlgorithm()
+                model = _Model()
                 if model.fromFile(str(path)):
                     self.addAlgorithm(model)

@@ -37,16 +37,20 @@ def depth_to_basement(
     settings: Settings | None = None,
     *,
     wells: Wells | None = None,
+    euler: Table | None = None,
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> DepthMap:
     """The top of the magnetic rock under the profiles of `Survey.profiles`.
 
     Of the `settings`, the depth limits (m), the `noise` (nT) and the `strike` (°) count most.
+    `euler` adds the sources that `deconvolve_grid` found in a grid of the same CRS.
     """
     notes = notes or Notes()
     with closing(Lines(profiles)) as lines:
-        evidence = gather(lines, settings or Settings(), None, notes, stage(progress, 0, 0.9))
+        evidence = gather(
+            lines, settings or Settings(), None, notes, stage(progress, 0, 0.9), euler
+        )
         return DepthMap(lines, evidence, wells, None, notes, stage(progress, 0.9, 1))
 
 

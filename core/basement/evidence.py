@@ -9,6 +9,7 @@ from functools import partial
 from typing import Callable
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Table, length, rows, stack
 from ..errors import InputError
@@ -64,8 +65,14 @@ def _of_line(
 
 
 def gather(
-    lines: Lines, settings: Settings, pool: Executor | None, notes: Notes, progress: Progress
+    lines: Lines,
+    settings: Settings,
+    pool: Executor | None,
+    notes: Notes,
+    progress: Progress,
+    euler: Table | None = None,
 ) -> Evidence:
+    """`euler` has sources as `deconvolve_grid` gives them, in the CRS of the lines."""
     found = dict(each_result(lines, partial(_of_line, settings=settings), notes, progress, pool))
     tables = []
     for index, sources in zip(found, verdicts([reading for reading, _ in found.values()])):
@@ -83,6 +90,8 @@ def gather(
         x = table.pop("distance")
         table["u"], table["v"] = profile.on_track(x)
         tables.append({**table, "sensor": np.interp(x, profile.distance, profile.sensor)})
+    if euler is not None and length(euler):
+        tables.append(_of_euler(euler, lines, max(t["group"].max(initial=0) for t in tables)))
     table = stack(tables)
     depth = table["depth"]
     table = rows(
@@ -94,6 +103,27 @@ def gather(
             "short. They must be some ten times as long as the rock is deep."
         )
     return Evidence(table, list(found))
+
+
+def _of_euler(sources: Table, lines: Lines, last_group: int) -> Table:
+    error, joined = sources["depth_err"] / sources["depth"], sources["lineament"] > 0
+    # A sphere's depth is to its centre, as is that of a lying cylinder: index 2 with a strike.
+    top = sources["structural_index"] + np.isfinite(sources["strike"]) < 3
+    flown = np.hstack([[*p.on_track(p.distance[::8]), p.sensor[::8]] for p in lines])
+    surface = lines[0].placed().surface
+    u, v = surface.from_map(sources["x"], sources["y"])
+    apart, nearest = cKDTree(surface.cartesian(*flown[:2])).query(surface.cartesian(u, v))
+    top &= apart < 3 * sources["depth"] + 8 * lines[0].spacing
+    table = {
+        "u": u,
+        "v": v,
+        "depth": sources["depth"],
+        "sensor": flown[2, nearest],
+        "error": error,
+        "alone": np.zeros(len(error), bool),
+        "group": joined * (last_group + sources["lineament"]),
+    }
+    return rows(table, top & (error <= np.where(joined, LIMITS[2], LIMITS[1])))
 
 
 def spectrum_of_survey(profiles: Iterable[Profile], check: Callable[[], None]) -> Table:

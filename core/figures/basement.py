@@ -50,7 +50,7 @@ def write_report(
     error = np.nanmedian(sampled["depth_err"] / sampled["depth"])
     report.found(
         f"The magnetic basement lies mostly {span(sampled['depth'], 'm')} below the sensor, at "
-        f"elevations of {span(sampled['elevation'], 'm')}.",
+        f"elevations {span(sampled['elevation'], 'm')}.",
         f"The usual error is {error:.0%} of the depth.",
     )
     if found.control_misfit is not None:

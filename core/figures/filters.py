@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from matplotlib.ticker import StrMethodFormatter
 
 from ..arrays import Array, length
 from ..grid import Grid
@@ -28,8 +29,8 @@ _COLUMNS = {
 def write_report(path: Path, prepared: Prepared, kernel: Filter, result: Grid, title: str) -> None:
     report, found, before = Report(title), spectrum(prepared), overview_of(prepared)
     report.found(
-        f"Four fifths of the result lie within {span(result.values, '', 3).strip()}; of the input, "
-        f"within {span(before.values, '', 3).strip()}.",
+        f"Four fifths of the result lie {span(result.values, '', 3)}; of the input, "
+        f"{span(before.values, '', 3)}.",
         *_of_spectrum(found),
     )
     report.map(_maps(before, result, title), "The input and the result, lit from the north-east.")
@@ -98,6 +99,7 @@ def _spectra(found: Spectrum, kernel: Filter) -> bytes:
     left.set(xlabel="Wavenumber (cycles/km)", ylabel="Natural log of the power", title="Slopes")
     right.semilogx(2 * np.pi / k, power, ".", color=GREY, ms=4)
     right.set(xlabel="Wavelength (m)", title="The filter, on the spectrum")
+    right.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     right.invert_xaxis()
     gains, axis = _gains(kernel, fine), right.twinx()
     axis.plot(2 * np.pi / fine, gains.max(axis=0), color=BLUE)

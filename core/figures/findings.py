@@ -16,7 +16,7 @@ SOURCES_KEY = (
 def span(values: Array, unit: str, digits: int = 2) -> str:
     """Where four fifths of them lie."""
     low, high = (about(value, digits) for value in np.nanpercentile(values, [10, 90]))
-    return f"about {low} {unit}" if low == high else f"{low} to {high} {unit}"
+    return (f"near {low} {unit}" if low == high else f"between {low} and {high} {unit}").strip()
 
 
 def counted(count: int, noun: str) -> str:

@@ -25,7 +25,7 @@ def write_report(path: Path, field: GriddedField, maps: Table, frame: Frame, not
     report.found(
         f"The field is gridded {where}, in cells of {about(field.cell)} m, from lines or stations "
         f"{about(field.spacing, 2)} m apart.",
-        f"Four fifths of it lie within {span(maps['value'], 'nT', 3)}.",
+        f"Four fifths of it lie {span(maps['value'], 'nT', 3)}.",
     )
     if np.isfinite(maps["error"]).any():
         report.found(f"Its error is mostly {span(maps['error'], 'nT')}.")

@@ -26,6 +26,7 @@ EACH, MOST = 400, 200_000
 def map_panel(shape: float) -> tuple[Figure, Any]:
     """For a map that is `shape` times as high as it is wide."""
     figure, (panel,) = side_by_side(np.clip(9 * shape + 0.6, 2.6, 7.5), 1)
+    figure.set_figwidth(np.clip(7 / max(shape, 0.1) + 2.6, 5, 11))
     return figure, panel
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
+from matplotlib.ticker import FuncFormatter
 
 from ..arrays import Array
 from ..grid import Frame
@@ -24,10 +25,11 @@ class Shading:
         known, self._sun = values[np.isfinite(values)], np.radians(azimuth)
         edges = np.quantile(known, np.linspace(0.002, 0.998, _COLOURS + 1))
         edges += np.linspace(0, 1e-6 * np.abs(edges).max() + 1e-30, _COLOURS + 1)
-        ramp = LinearSegmentedColormap.from_list("", ("#9a9a9a", "white") if grey else ANOMALY)
+        ramp = LinearSegmentedColormap.from_list("", ("#c4c4c4", "white") if grey else ANOMALY)
         self._colours = ScalarMappable(BoundaryNorm(edges, 256, clip=True), ramp)
         slopes = np.abs(self._slope(values))
         self._usual = np.median(np.append(slopes[slopes > 0], 1e-9))
+        self._depth = 0.6 if grey else 1.0
         self._ticks = edges[:: _COLOURS // 8]
 
     def _slope(self, values: Array) -> Array:
@@ -46,9 +48,8 @@ class Shading:
     def draw(self, panel: Any, values: Array, frame: Frame) -> None:
         image = self.colours(values)
         light = np.tanh(np.arcsinh(self._slope(values) / self._usual) / 2.5)
-        image[..., :3] *= (
-            0.72 + 0.28 * light[..., None] - 0.15 * (light[..., None] < 0) * light[..., None] ** 2
-        )
+        shade = 0.28 - 0.28 * light + 0.15 * (light < 0) * light**2
+        image[..., :3] *= 1 - self._depth * shade[..., None]
         draw_map(panel, image, frame, None)
 
     def legend(self, panels: Any, label: str) -> None:
@@ -66,6 +67,6 @@ class Shading:
             label=label,
             shrink=0.8,
             ticks=self._ticks,
-            format=f"%.{digits}f",
+            format=FuncFormatter(lambda tick, _: f"{round(tick, digits) + 0.0:,.{digits}f}"),
         )
         bar.minorticks_off()

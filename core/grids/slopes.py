@@ -12,14 +12,14 @@ from .pipeline import radial_spectrum
 from .preparation import Prepared
 
 #: A slope has at least so many rings, and a spectrum at most so many slopes.
-LEAST_RINGS, MOST_SLOPES = 4, 3
+LEAST_RINGS, MOST_SLOPES = 4, 4
 #: A slope's depth is at least so many times that of the next.
 DISTINCT = 1.6
 #: The power of rock that is magnetized in patches of all sizes falls as this power of the
 #: wavenumber, at any depth (Fedi et al. 1997).
 FRACTAL = 2.9
 #: A slope that is shallower than this many cells is noise.
-NOISE = 0.4
+NOISE = 0.75
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,11 @@ def spectrum(prepared: Prepared) -> Spectrum:
 
 
 def _line(k: Array, power: Array) -> tuple[float, float, float]:
-    """Depth, intercept and the sum of squares left. A ring counts as its number of waves."""
-    mean_k, mean = k @ k / k.sum(), k @ power / k.sum()
-    slope = (k * (k - mean_k)) @ (power - mean) / (k @ (k - mean_k) ** 2)
-    left = k @ (power - mean - slope * (k - mean_k)) ** 2
-    return -slope / 2, mean - slope * mean_k, left
+    """Depth, intercept and the sum of squares left. The first rings hold few waves, but count like
+    the rest, since they hold most of the field."""
+    slope = (k - k.mean()) @ power / np.sum((k - k.mean()) ** 2)
+    intercept = power.mean() - slope * k.mean()
+    return -slope / 2, intercept, np.sum((power - intercept - slope * k) ** 2)
 
 
 def _straight(k: Array, power: Array) -> list[slice]:
@@ -92,7 +92,7 @@ def _straight(k: Array, power: Array) -> list[slice]:
         if b - a >= LEAST_RINGS
     }
     best, least = [(0, count)], np.inf
-    for breaks in (b for n in range(MOST_SLOPES + 1) for b in combinations(marks, n)):
+    for breaks in (b for n in range(MOST_SLOPES) for b in combinations(marks, n)):
         spans = list(zip((0, *breaks), (*breaks, count)))
         if all(span in lines for span in spans):
             depth, _, left = np.array([lines[span] for span in spans]).T

@@ -1,10 +1,10 @@
-"""What `depthtobasement` reads besides its tracks: the ground, and wells."""
+"""What `depthtobasement` reads besides its tracks: the ground, and wells or sources."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Table, rows
 from ...core.basement import Wells
 from ...core.errors import InputError
 from ...core.grid import sample
@@ -20,6 +20,7 @@ DATUMS = {
     "cover": "depths below the ground",
     "elevation": "elevations of the basement",
 }
+_EULER = ("depth", "depth_err", "structural_index", "strike", "lineament")
 
 
 class Terrain:
@@ -36,6 +37,23 @@ class Terrain:
         return sample(self._raster, *reproject(x, y, self._map.crs, self._crs, self._run)).reshape(
             u.shape
         )
+
+
+def read_euler(run: Run, map_: Map) -> Table | None:
+    """`CONTROL`, if it is what `euler` made. Those depths are estimates, and no wells."""
+    if not run.given("CONTROL") or run.given("CONTROL_FIELD") or run.number("CONTROL_OFFSET"):
+        return None
+    layer = Features(run, "CONTROL")
+    indices = [layer.find(name) for name in _EULER]
+    batches = list(layer.points(indices, map_.crs)) if min(indices) >= 0 else []
+    if not batches:
+        return None
+    run.notes.chose("The control points are Euler's sources, and count as estimates, not as wells.")
+    table = dict(zip("xy", np.concatenate([places for places, _ in batches]).T))
+    for i, (name, field) in enumerate(zip(_EULER, indices)):
+        table[name] = np.concatenate([layer.numbers(cells[i], field) for _, cells in batches])
+    table["lineament"] = np.nan_to_num(table["lineament"]).astype(int)
+    return rows(table, np.isfinite(table["x"]) & (table["depth"] > 0))
 
 
 def read_wells(run: Run, map_: Map, terrain: Terrain | None) -> Wells | None:

@@ -26,7 +26,8 @@ from . import clashes
 from .destinations import Destination, destination, do_not_load
 from .sinks import CsvWithoutPrjSink, GeoPackageSink, Schema, Sink, make_fields, plain_kml
 from .staging import StagedFile
-from .styles.storing import Style, is_free, on_loading, store
+from .styles.loading import Style, on_loading
+from .styles.sidecars import store
 
 if TYPE_CHECKING:
     from ...core.formats.raster import RasterWriter
@@ -45,7 +46,6 @@ class Outputs:
         self._sinks: list[Sink] = []
         self._rasters: list[RasterWriter] = []
         self._styles: dict[str, Style | None] = {}
-        self._style_files: set[Path] = set()
         #: The CRS that each .prj is to hold, and the output that it is for.
         self._projections: dict[Path, tuple[Any, Path]] = {}
 
@@ -216,8 +216,6 @@ class Outputs:
             self._rasters.pop().close({"LODESTONE_NOTES": choices})
         for name in self._files.keys() & self._styles.keys():
             self._main.open_first(str(self._files[name].path))  # also for a model's next step
-            if not self._planned[name].table:
-                self._store_style(name)
         self._check()
         self._forget_unwritten()
         written, failures = [name for name in self._files if name in self.results], []
@@ -226,8 +224,6 @@ class Outputs:
             try:
                 if self._planned[name].table:
                     self._copy(name)
-                    if str(self._planned[name].path).lower().endswith(".gpkg"):
-                        store(self.results[name], self._styles[name], raster=False, beside=None)
                 else:
                     self._files[name].commit()
             except InputError as error:
@@ -235,20 +231,20 @@ class Outputs:
         if failures:
             raise InputError(" ".join(failures))
         for name, style in self._styles.items():
+            self._store_style(name, style)
             if self._context.willLoadLayerOnCompletion(self.results[name]):
                 on_loading(self._context.layerToLoadOnCompletionDetails(self.results[name]), style)
 
-    def _store_style(self, name: str) -> None:
-        staged = self._files[name]
+    def _store_style(self, name: str, style: Style | None) -> None:
+        path, table = self._planned[name].path, self._planned[name].table
+        if path is None or (table and path.suffix.lower() != ".gpkg"):
+            return
         raster = self._algorithm.parameterDefinition(name).type() == "rasterDestination"
-        inside = staged.path.suffix.lower() == ".gpkg" and not raster
-        file = staged.destination.with_suffix(".qml")
-        if inside or (is_free(staged.destination) and file not in self._style_files):
-            self._style_files.update(() if inside else [file])
-            beside = None if inside else staged.path
-            store(str(staged.path), self._styles[name], raster=raster, beside=beside)
-        else:
-            self._notes.chose(f"{file.name} is another style, and is left as it is.")
+        try:
+            if not store(self.results[name], style, None if table else path, raster=raster):
+                self._notes.chose(f"{path.stem}.qml is another style, and is left as it is.")
+        except OSError as error:
+            self._notes.warn(f"{path.name} is saved, but its style is not: {error.strerror}.")
 
     def _forget_unwritten(self) -> None:
         """QGIS would try to load them."""

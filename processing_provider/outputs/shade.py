@@ -12,9 +12,10 @@ from qgis import core
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QPainter
 
-MARK = "lodestone/shade"
-#: The sun's azimuth and altitude. At 30°, level ground is the grey that changes no colour.
-SUN = (45.0, 30.0)
+#: On a layer that wants a shade, its vertical exaggeration; on a shade, the id of that layer.
+MARK, OWNER = "lodestone/shade", "lodestone/shade_of"
+#: The sun's azimuth and altitude.
+SUN = (45.0, 45.0)
 
 
 def ask_for_shade(layer: Any, exaggeration: float) -> None:
@@ -27,44 +28,68 @@ def smooth(layer: Any) -> None:
 
 
 def add_shade(layer: Any, project: Any) -> None:
-    """Above a layer of the project that asks for it."""
+    """Under a layer of the project that asks for it, so that no new layer comes between them."""
     node = project.layerTreeRoot().findLayer(layer.id())
-    if not (layer.customProperty(MARK) and node):
+    if not (isinstance(layer, core.QgsRasterLayer) and layer.customProperty(MARK)) or node is None:
         return
-    exaggeration = float(layer.customProperty(MARK))
-    layer.removeCustomProperty(MARK)
     options = core.QgsRasterLayer.LayerOptions(False)
     options.skipCrsValidation = True
     shade = core.QgsRasterLayer(layer.source(), f"{layer.name()}, sun shading", "gdal", options)
     shade.setCrs(layer.crs())
+    shade.setCustomProperty(OWNER, layer.id())
     renderer = core.QgsHillshadeRenderer(shade.dataProvider(), 1, *SUN)
-    renderer.setZFactor(exaggeration)
-    renderer.setOpacity(0.6)
+    renderer.setZFactor(float(layer.customProperty(MARK)))
     shade.setRenderer(renderer)
-    shade.setBlendMode(QPainter.CompositionMode.CompositionMode_HardLight)
+    shade.brightnessFilter().setBrightness(62)
+    shade.brightnessFilter().setContrast(-22)
     smooth(shade)
+    layer.removeCustomProperty(MARK)
+    layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
     project.addMapLayer(shade, False)
-    node.parent().insertLayer(node.parent().children().index(node), shade).setExpanded(False)
+    node.parent().insertLayer(node.parent().children().index(node) + 1, shade).setExpanded(False)
 
 
 class Shading:
-    """Adds the shade to each raster that is opened with a stored style that asks for it."""
+    """Shades each raster whose stored style asks for it, and hides or removes the two together."""
 
     def __init__(self, project: Any) -> None:
-        # A new layer has no place in the tree until QGIS is idle again.
+        # Layers come and go in several steps, so they are looked at when QGIS is idle again.
         self._project, self._timer = project, QTimer()
+        self._gone: set[str] = set()
         self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._look)
-        project.layersAdded.connect(self._added)
+        self._timer.timeout.connect(self._tidy)
+        self._links = [
+            (project.layersAdded, self._added),
+            (project.layersRemoved, self._removed),
+            (project.layerTreeRoot().visibilityChanged, self._toggled),
+        ]
+        for signal, slot in self._links:
+            signal.connect(slot)
 
     def stop(self) -> None:
         self._timer.stop()
-        self._project.layersAdded.disconnect(self._added)
+        for signal, slot in self._links:
+            signal.disconnect(slot)
 
     def _added(self, layers: list[Any]) -> None:
         if any(layer.customProperty(MARK) for layer in layers):
             self._timer.start(200)
 
-    def _look(self) -> None:
-        for layer in self._project.mapLayers().values():
-            add_shade(layer, self._project)
+    def _removed(self, names: list[str]) -> None:
+        self._gone.update(names)
+        self._timer.start(200)
+
+    def _tidy(self) -> None:
+        layers = self._project.mapLayers()
+        gone, self._gone = self._gone - layers.keys(), set()
+        for name, layer in layers.items():
+            if layer.customProperty(OWNER, "") in gone:
+                self._project.removeMapLayer(name)
+            else:
+                add_shade(layer, self._project)
+
+    def _toggled(self, node: Any) -> None:
+        if core.QgsLayerTree.isLayer(node):
+            for other in self._project.layerTreeRoot().findLayers():
+                if other.layer() and other.layer().customProperty(OWNER) == node.layerId():
+                    other.setItemVisibilityChecked(node.itemVisibilityChecked())

@@ -56,7 +56,7 @@ class StagedFile:
         # The main file goes last, in one step, so that there is never none.
         moves = [(p, self._folder / f"{p.name}.earlier") for p in dict.fromkeys(old) if p.exists()]
         moves += [(path, self.destination.with_name(path.name)) for path in new]
-        known = {*parts(self.destination), *map(self.destination.with_suffix, (".prj", ".qml"))}
+        known = {*parts(self.destination), self.destination.with_suffix(".prj")}
         for path in (source for source, target in moves if target.suffix == ".earlier"):
             stray = not (
                 self.destination.exists() or path in known or path.name.endswith(_STALE_ENDINGS)

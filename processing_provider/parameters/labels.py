@@ -1,32 +1,35 @@
-"""Messages name parameters as scripts do. The dialog shows labels, so those are added."""
+"""Messages name parameters as scripts do. The dialog shows labels, so those are added.
+
+The message itself stays whole, for the scripts that look for its words.
+"""
 
 from __future__ import annotations
 
 import re
 from typing import Any
 
-#: Users' text in quotes, which is left alone; or a word in capitals that is no part of a path.
+#: Users' text in quotes, which is passed over; or a word in capitals that is no part of a path,
+#: and not the name of a line or a column.
 _WORDS = re.compile(
-    r"""(?<!\w)'[^']*'(?!\w)|"[^"]*"|(?<![\w/\\.=-])([A-Z][A-Z_]{2,})(?![\w/\\='-]|\.\w)"""
+    r"""(?<!\w)'[^']*'(?!\w)|"[^"]*"|(?<![\w/\\.=-])(?<![Ll]ine )(?<!column )"""
+    r"""([A-Z][A-Z_]{2,})(?![\w/\\='-]|\.\w)"""
 )
-#: A line or a column may be called anything.
-_THEIRS = ("line ", "Line ", "column ")
 
 
 def with_labels(message: str, algorithm: Any, *, plain_words: bool = True) -> str:
-    """Where each name first stands. Without `plain_words` only names with an underscore count,
-    which suits text that lists the user's columns."""
-    seen: set[str] = set()
-
-    def labelled(match: re.Match[str]) -> str:
-        name = match[1]
-        if not name or name in seen or not (plain_words or "_" in name):
-            return match[0]
-        parameter = next((p for p in algorithm.parameterDefinitions() if p.name() == name), None)
-        if parameter is None or message.endswith(_THEIRS, 0, match.start()):
-            return name
-        seen.add(name)
-        label = re.sub(r" \([^()]*\)$", "", parameter.description())
-        return name if label == name or f": {label}" in message else f'{name} ("{label}")'
-
-    return _WORDS.sub(labelled, message)
+    """Without `plain_words` only names with an underscore count, which suits text that lists the
+    user's columns."""
+    labels = {
+        parameter.name(): re.sub(r" \([^()]*\)$", "", parameter.description())
+        for parameter in algorithm.parameterDefinitions()
+    }
+    names = [
+        name
+        for name in dict.fromkeys(_WORDS.findall(message))
+        if name in labels and (plain_words or "_" in name)
+        if labels[name] != name and f"{name} is needed: " not in message
+    ]
+    if names and message.startswith(f"{names[0]}: "):
+        message = f"{labels[names.pop(0)]}, {message}"
+    glosses = ", ".join(f'{name} is "{labels[name]}"' for name in names)
+    return f"{message} (In the dialog, {glosses}.)" if names else message

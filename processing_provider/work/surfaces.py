@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Array, Table, length
 from ...core.basement import DepthMap, survey_of_grid
 from ...core.errors import InputError
+from ...core.euler.deconvolution import LEAST_SIZE, deconvolve_grid
+from ...core.executor import Executor
+from ...core.grid import Raster
+from ...core.grids import Engine, Prepared
 from ...core.grids.screening import screen
 from ...core.numerics.quality import grade
 from ...core.profile import Profile
@@ -31,10 +36,11 @@ _RASTERS = {
 }
 
 
-def tracks_or_grid(run: Run) -> tuple[Map, Iterator[Profile]]:
+def tracks_or_grid(run: Run) -> tuple[Map, Iterator[Profile], Raster | None]:
+    """With the grid, if it stands alone."""
     if run.given("INPUT"):
         tracks = SurveyInput(run, share=0.15, despiked=True, extra=RAW_NOISE)
-        return tracks.map, tracks.profiles(resampled=False)
+        return tracks.map, tracks.profiles(resampled=False), None
     if not run.given("GRID"):
         raise InputError("Give tracks as INPUT, or a GRID.")
     raster, crs, _ = open_raster(run, "GRID")
@@ -44,7 +50,19 @@ def tracks_or_grid(run: Run) -> tuple[Map, Iterator[Profile]]:
         survey_of_grid(raster, height, notes=run.notes, progress=progress)
     )
     eastward = frame.surface.geographic and frame.to_map(*frame.shape)[0] > 180
-    return Map(crs, frame.surface, eastward), survey.profiles(progress=lambda done: run.check())
+    return (
+        Map(crs, frame.surface, eastward),
+        survey.profiles(progress=lambda done: run.check()),
+        raster,
+    )
+
+
+def euler_of(run: Run, raster: Raster, engine: Engine, pool: Executor | None) -> Table | None:
+    """The sources of a grid alone. Its faults were told when it was opened."""
+    if min(raster.frame.shape) < LEAST_SIZE:
+        return None
+    engine = replace(engine, scratch=run.outputs.scratch(), progress=stage(run.progress, 0.15, 0.3))
+    return deconvolve_grid(Prepared(raster, engine), pool=pool)
 
 
 class SurfaceWriter:

@@ -9,10 +9,17 @@ from pathlib import Path
 import processing
 import pyplugin_installer
 import qgis.utils
-from qgis.core import QgsApplication, QgsProcessingOutputLayerDefinition, QgsProject
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QMessageBox
+from qgis.PyQt.QtWidgets import QDockWidget, QMessageBox
 
 FOLDER = Path(os.environ["LODESTONE_DESKTOP"])
 
@@ -21,6 +28,8 @@ def dialog(name, parameters):
     """Fill in an algorithm's dialog, click Run, and wait for the layers to load and draw."""
     algorithm = QgsApplication.processingRegistry().createAlgorithmById(name)
     for output in algorithm.destinationParameterDefinitions():
+        if parameters.get(output.name()) == "":
+            continue
         value = parameters.setdefault(output.name(), "TEMPORARY_OUTPUT")
         if output.type() != "fileDestination":
             project = QgsProject.instance()
@@ -52,6 +61,50 @@ def reload():
 
 def pause(seconds):
     yield seconds
+
+
+def add(*paths):
+    """Open files as the user would. Returns what the legend then shows."""
+    for path in paths:
+        kind = QgsRasterLayer if path.endswith(".tif") else QgsVectorLayer
+        layer = QgsProject.instance().addMapLayer(kind(path, Path(path).stem), False)
+        QgsProject.instance().layerTreeRoot().insertLayer(0, layer)
+        yield 0.6
+    return legend()
+
+
+def legend():
+    layers = QgsProject.instance().layerTreeRoot().layerOrder()
+    return [[one.name(), one.renderer().type()] for one in layers]
+
+
+def reopen(path):
+    """Save the project, and open it again."""
+    QgsProject.instance().write(path)
+    qgis.utils.iface.addProject(path)
+    yield 1
+    return legend()
+
+
+def clear():
+    QgsProject.instance().clear()
+    yield 0.3
+
+
+def screenshot(path, extent=None):
+    window, canvas = qgis.utils.iface.mainWindow(), qgis.utils.iface.mapCanvas()
+    window.resize(1500, 950)
+    for dock in window.findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() == "Layers")
+        dock.setMinimumWidth(300)
+    qgis.utils.iface.messageBar().clearWidgets()
+    yield 0.5
+    canvas.setExtent(QgsRectangle(*extent) if extent else canvas.fullExtent())
+    canvas.refresh()
+    yield 0.5
+    while canvas.isDrawing():
+        yield 0.2
+    window.grab().save(path)
 
 
 def look():

@@ -74,6 +74,8 @@ def test_dialog_is_fit_for_a_newcomer(name):
     assert len(instance.paragraphs()) >= 2
     inputs = [p for p in instance.parameterDefinitions() if not p.isDestination()]
     assert len([p for p in inputs if not p.flags() & ADVANCED]) <= 18
+    needed = [not p.checkValueIsAcceptable(None) and p.defaultValue() is None for p in inputs]
+    assert needed == sorted(needed, reverse=True)
     for parameter in inputs:
         if parameter.type() == "number" and parameter.dataType() != type(parameter).Integer:
             assert re.search(r"\(.+\)|value|order", parameter.description().lower()), (

@@ -7,6 +7,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsRasterRange,
 )
+from scipy import ndimage
 
 from oracles import Dipoles, cell_centres, relative_error
 from support import read_raster, run, table, write_raster
@@ -102,3 +103,30 @@ def test_real_grids_keep_their_footprint_and_smooth_upward(data, name):
     assert (np.isnan(after) == np.isnan(before)).all()
     assert np.nanmin(before) < np.nanmin(after) < np.nanmax(after) < np.nanmax(before)
     assert np.corrcoef(before[~np.isnan(after)], after[~np.isnan(after)])[0, 1] > 0.9
+
+
+def test_euler_on_the_example(example, tmp_path):
+    done = run("euler", INPUT=example["GRID"], HEIGHT=400, SOLUTIONS=tmp_path / "all.gpkg")
+    found, truth = table(done["OUTPUT"]), table(example["TRUTH"])
+    nearest = np.abs(found["x"][:, None] - truth["x"]).argmin(axis=1)
+    sure = np.isin(found["quality"], ["A", "B"])
+    assert set(nearest[sure]) == {0, 1, 2, 3}
+    assert found["depth"][sure] == pytest.approx(truth["depth"][nearest][sure], rel=0.1)
+    assert found["elevation"] == pytest.approx(400 - found["depth"])
+    assert len(table(done["SOLUTIONS"])["depth"]) > 20 * len(nearest)
+    for control in ({}, {"CONTROL": done["OUTPUT"]}):
+        log = run("depthtobasement", GRID=example["GRID"], **control)["log"]
+        assert ("count as estimates" in log) == bool(control)
+
+
+def test_regional_and_residual_add_up(example):
+    regional, residual = (
+        read_raster(
+            run("filtergrid", INPUT=example["GRID"], FILTER=n, MAX_WAVELENGTH=2000)["OUTPUT"]
+        )
+        for n in (4, 5)
+    )
+    values = read_raster(example["GRID"])
+    assert regional + residual == pytest.approx(values, abs=0.01)
+    blurred = ndimage.gaussian_filter(values, 2000 / 25 * np.sqrt(np.log(2) / 2) / np.pi)
+    assert regional[55:-55, 60:-60] == pytest.approx(blurred[55:-55, 60:-60], abs=0.1)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingModelAlgorithm
 
+from recipes import geosoft_grid
 from support import algorithm, read_raster, run, table
 
 MODELS = Path(__file__).parents[2] / "processing_provider/models"
@@ -90,3 +91,14 @@ def test_sources_to_relief(qgis_process, example, tmp_path):
     assert depth[np.array([1800, 4000, 6500, 9500]) // 25] == pytest.approx(
         [120, 200, 250, 350], rel=0.05
     )
+
+
+def test_model_takes_a_geosoft_grid(qgis_process, example, tmp_path):
+    (tmp_path / "a.grd").write_bytes(
+        geosoft_grid(read_raster(example["GRID"]).astype("f4"), origin=(5e5, 7e6))
+    )
+    (tmp_path / "a.grd.xml").write_text('<projection wellknown_epsg="32754"></projection>')
+    model, paths = outputs("grid_to_edges", tmp_path)
+    qgis_process.run(model, INPUT=tmp_path / "a.grd", DATE="2020", **paths)
+    assert read_raster(tmp_path / "Tilt.tif").shape == (121, 481)
+    assert "singlebandpseudocolor" in (tmp_path / "Pole.qml").read_text()

@@ -55,7 +55,8 @@ def in_file(name, table):
 def tables(path):
     file = gdal.OpenEx(str(path), gdal.OF_VECTOR)
     layers = map(file.GetLayer, range(file.GetLayerCount()))
-    return {layer.GetName(): layer.GetFeatureCount() for layer in layers}
+    counts = {layer.GetName(): layer.GetFeatureCount() for layer in layers}
+    return {name: count for name, count in counts.items() if name != "layer_styles"}
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_fitted_bodies_can_be_stored_and_modelled_again(tmp_path, extension):
     )
     assert again["calculated"] == pytest.approx(fit["calculated"] - fit["regional"], abs=1e-6)
     assert table(result["FOOTPRINT"])["x"] == pytest.approx([505_000], abs=100)
-    assert (tmp_path / "r.html").read_text().count("data:image/png") == 2
+    assert (tmp_path / "r.html").read_text().count("data:image/png") == 3
 
 
 def test_werner_then_inversion_on_weardale(data):

@@ -20,9 +20,9 @@ class DepthToBasement(Algorithm):
     """Maps the depth to the top of the magnetic rock, with its error.
 
     Give it a survey, one long line, or a grid alone. It combines the sources that Werner
-    deconvolution finds with depths from the field's own spectrum, which work where no source
-    stands alone. It needs no date and no magnetization. Wells tie the surface down, and a ground
-    raster or water depths give the thickness of cover.
+    deconvolution finds, and in a grid those of Euler's too, with depths from the field's own
+    spectrum, which work where no source stands alone. It needs no date and no magnetization. Wells
+    tie the surface down, and a ground raster or water depths give the thickness of cover.
 
     It assumes that the rock's magnetization varies, and ends at one smooth surface. Relief that is
     narrower than several depths is not seen. Where the basement is not magnetic the surface lies
@@ -42,7 +42,8 @@ class DepthToBasement(Algorithm):
                 "CONTROL",
                 "Wells or other control points",
                 [compat.POINTS],
-                "A field called depth_err weights them.",
+                "A field called depth_err weights them. The sources of Euler deconvolution count "
+                "as further estimates.",
             ),
             p.field(
                 "CONTROL_FIELD",
@@ -97,10 +98,10 @@ class DepthToBasement(Algorithm):
         from ....core.grids import Engine
         from ....core.progress import stage
         from ....core.werner import Settings
-        from ...inputs.wells import Terrain, read_wells
+        from ...inputs.wells import Terrain, read_euler, read_wells
         from ...outputs import styles
         from ...work.lines import all_lines
-        from ...work.surfaces import SurfaceWriter, tracks_or_grid
+        from ...work.surfaces import SurfaceWriter, euler_of, tracks_or_grid
 
         settings = Settings(
             min_depth=run.optional("MIN_DEPTH"),
@@ -109,10 +110,11 @@ class DepthToBasement(Algorithm):
             strike=run.optional("STRIKE"),
             across_baseline=run.given("BASELINE"),
         )
-        map_, profiles = tracks_or_grid(run)
+        map_, profiles, grid = tracks_or_grid(run)
         sink = run.outputs.main_layer(POINTS, "Point", map_.crs, styles.points_by("depth"))
         terrain = Terrain(run, map_) if run.given("GROUND") else None
-        wells = read_wells(run, map_, terrain)
+        euler = read_euler(run, map_)
+        wells = read_wells(run, map_, terrain) if euler is None else None
         lines, pool = all_lines(run, profiles)
         limit = run.optional("MEMORY_LIMIT")
         engine = Engine(memory_limit=limit) if limit else Engine()
@@ -126,7 +128,9 @@ class DepthToBasement(Algorithm):
                     f"The ground and wells' elevations need the sensor's. Give {needed}."
                 )
             run.notes.chose(f"Without {needed}, the sensor is taken to be at elevation zero.")
-        evidence = gather(lines, settings, pool, run.notes, stage(run.progress, 0.2, 0.85))
+        if grid is not None and euler is None:
+            euler = euler_of(run, grid, engine, pool)
+        evidence = gather(lines, settings, pool, run.notes, stage(run.progress, 0.2, 0.85), euler)
         found = DepthMap(lines, evidence, wells, pool, run.notes, stage(run.progress, 0.85, 0.92))
         run.results["CONTROL_MISFIT"] = found.control_misfit
         writer = SurfaceWriter(run, found, map_, terrain)

@@ -1,8 +1,8 @@
 """How outputs look. A style is a function that dresses a layer."""
 
+from .loading import Style
 from .rasters import anomaly, ramp
 from .sources import solutions, sources
-from .storing import Style
 from .vectors import POLARITY, categories, labelled, plain_lines, points_by
 
 __all__ = [

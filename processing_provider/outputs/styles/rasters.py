@@ -15,7 +15,7 @@ from ....core.numerics.classes import rounded
 from ....core.numerics.places import round_down
 from ....core.palettes import ANOMALY, DIVERGING, SEQUENTIAL
 from ..shade import ask_for_shade, smooth
-from .storing import Style
+from .loading import Style
 from .vectors import spread
 
 #: Cells each way in the sample that sets the colours.
@@ -63,7 +63,7 @@ def _sample(layer: Any) -> Array:
 
 
 def _exaggeration(layer: Any) -> float:
-    """What makes three quarters of the slopes gentler than 25°, on a map of the whole grid."""
+    """What makes three quarters of the slopes gentler than 35°, on a map of the whole grid."""
     extent, width, slopes = layer.extent(), min(layer.width(), 1500), []
     for share in np.linspace(0, 1, 12, endpoint=False):
         bottom = extent.yMinimum() + (share + 0.04) * extent.height()
@@ -73,7 +73,7 @@ def _exaggeration(layer: Any) -> float:
         slopes.append(np.abs(np.diff(cells)) * width / extent.width())
     known = np.concatenate(slopes)
     known = known[known > 0]
-    return 0.45 / float(np.percentile(known, 75)) if len(known) else 1.0
+    return 0.7 / float(np.percentile(known, 75)) if len(known) else 1.0
 
 
 def _colour(layer: Any, levels: Array, palette: Sequence[str]) -> None:

@@ -6,12 +6,14 @@ from typing import Any
 
 from qgis import core
 
+from ....core.numerics.quality import LIMITS
 from ....core.palettes import DEPTHS
 from ...compat import symbol_property
 from .vectors import depth_classes, field_index, points_by, spread
 
 #: Millimetres, by quality.
-_SIZES = {"A": 4.6, "B": 3.4, "C": 2.0}
+_SIZES = {"A": 5.0, "B": 3.8, "C": 2.4}
+_KEY = "#cccccc"
 #: For the key: a shape, and its width over its length.
 _KINDS = {
     "Dike or sheet, along its strike": ("rectangle", 0.3),
@@ -33,28 +35,28 @@ def sources(layer: Any) -> None:
     """For the fields `depth`, `quality`, `shape` and `strike`."""
     if min(field_index(layer, name) for name in ("depth", "quality", "shape", "strike")) < 0:
         return
-    rule, root = core.QgsRuleBasedRenderer.Rule, core.QgsRuleBasedRenderer.Rule(None)
-
-    def group(label: str, condition: str, entries: list[tuple[Any, str, str]]) -> None:
-        root.appendChild(parent := rule(None, filterExp=condition, label=label))
-        for symbol, own, name in entries:
-            parent.appendChild(rule(symbol, filterExp=own, label=name))
-
-    edges, labels = depth_classes(layer, len(DEPTHS), "\"quality\" <> 'D'")
-    depths = [
-        (_by_feature(colour), f'"depth" >= {low!r} AND "depth" < {high!r}', label)
+    sure = "\"quality\" <> 'D'"
+    edges, labels = depth_classes(layer, len(DEPTHS), sure)
+    cross = {"name": "cross2", "size": "1", "outline_color": "#444444", "outline_width": "0.15"}
+    entries = [
+        (
+            _by_feature(colour),
+            f'{sure} AND "depth" >= {low!r} AND "depth" < {high!r}',
+            f"Depth {label}",
+        )
         for low, high, label, colour in zip(edges, edges[1:], labels, spread(DEPTHS, len(labels)))
     ]
-    group("Depth below the sensor", "\"quality\" <> 'D'", depths)
-    kinds = [(_marker("white", *look, 3.4), "FALSE", name) for name, look in _KINDS.items()]
-    group("Kind", "FALSE", kinds)
-    grades = [
-        (_marker("white", "rectangle", 0.3, size), "FALSE", f"{grade}: within {share}%")
-        for (grade, size), share in zip(_SIZES.items(), (5, 15, 30))
-    ]
-    cross = {"name": "cross2", "size": "0.9", "outline_color": "#444444", "outline_width": "0.12"}
-    doubtful = core.QgsMarkerSymbol.createSimple(cross), "\"quality\" = 'D'", "D: doubtful"
-    group("Quality", "", [*grades, doubtful])
+    # These draw nothing, and are there for the legend.
+    entries += [(_marker(_KEY, *look, 3.6), "FALSE", name) for name, look in _KINDS.items()]
+    for (grade, size), limit in zip(_SIZES.items(), LIMITS):
+        label = f"Quality {grade}: within {limit:.0%}"
+        entries.append((_marker(_KEY, "rectangle", 0.3, size), "FALSE", label))
+    entries.append(
+        (core.QgsMarkerSymbol.createSimple(cross), f"NOT ({sure})", "Quality D: doubtful")
+    )
+    root = core.QgsRuleBasedRenderer.Rule(None)
+    for symbol, condition, label in entries:
+        root.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, filterExp=condition, label=label))
     renderer = core.QgsRuleBasedRenderer(root)
     request = core.QgsFeatureRequest
     renderer.setOrderBy(request.OrderBy([request.OrderByClause("quality", False)]))
@@ -72,7 +74,9 @@ def _marker(colour: str, shape: str, slimness: float, size: float) -> Any:
         "outline_color": "#1a1a1a",
         "outline_width": "0.15",
     }
-    return core.QgsMarkerSymbol([core.QgsEllipseSymbolLayer.create(look)])
+    symbol = core.QgsMarkerSymbol()  # given its layers in a list, it would not own them
+    symbol.changeSymbolLayer(0, core.QgsEllipseSymbolLayer.create(look))
+    return symbol
 
 
 def _by_feature(colour: str) -> Any:

@@ -14,7 +14,7 @@ from ....core.arrays import Array
 from ....core.numerics.classes import classes
 from ....core.palettes import ANOMALY, CATEGORIES, SEQUENTIAL
 from ..fields import ALIASES
-from .storing import Style
+from .loading import Style
 
 _SAMPLE = 5000
 #: No depth is known better than this share of itself, so no class of depths is narrower.

@@ -1,0 +1,48 @@
+"""Giving a layer its style as it loads."""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+from qgis import core
+
+from ...compat import real_crs
+from ..fields import ALIASES
+from ..shade import add_shade
+
+Style = Callable[[Any], None]
+
+
+def dress(layer: Any, style: Style | None) -> None:
+    if isinstance(layer, core.QgsVectorLayer):
+        for index, name in enumerate(layer.fields().names()):
+            layer.setFieldAlias(index, ALIASES.get(name, ""))
+    if style is not None:
+        style(layer)
+
+
+class _PostProcessor(core.QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Style | None) -> None:
+        super().__init__()
+        self._style = style
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.setCrs(real_crs(layer.crs()))
+        dress(layer, self._style)
+        if context.project():
+            add_shade(layer, context.project())
+            node = context.project().layerTreeRoot().findLayer(layer.id())
+            if node is not None and isinstance(layer.renderer(), core.QgsRuleBasedRenderer):
+                node.setExpanded(True)  # QGIS folds a long legend
+        layer.triggerRepaint()
+        if self in _waiting:
+            _waiting.remove(self)
+
+
+#: QGIS calls a post-processor only while Python still holds it.
+_waiting: list[_PostProcessor] = []
+
+
+def on_loading(details: Any, style: Style | None) -> None:
+    _waiting.append(_PostProcessor(style))
+    details.setPostProcessor(_waiting[-1])
