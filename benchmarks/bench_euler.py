@@ -23,7 +23,7 @@ from lodestone.core.grids import Prepared
 from scoring import euler_on_body, survey_of
 
 #: Seeds that played no part in choosing the method's constants.
-FIRST_SEED, CELL = 9000, 50.0
+FIRST_SEED, CELL = 9100, 50.0
 CASES = [name for name in KINDS if "rock" in name or "incl" in name or "dipping" in name]
 _WINDOWS = """
 import time, numpy as np, harmonica as hm, xarray as xr, xrft
@@ -39,7 +39,7 @@ places = [*np.meshgrid(east, north), 0 * field]
 def solved(index, size, row, column):
     window = np.s_[row : row + size, column : column + size]
     euler = hm.EulerDeconvolution(index)
-    euler.fit([a[window] for a in places], [a[window] for a in data])
+    euler.fit(*(tuple(a[window] for a in arrays) for arrays in (places, data)))
     return *euler.location_, np.sqrt(euler.covariance_[2, 2])
 """
 #: For each index and size, the tenth of the solutions under their windows with the least error.

@@ -23,7 +23,7 @@ PER_DEPTH = 3.2
 #: No grid is truer than this share of a disc's own anomaly.
 ROUGH = 0.004
 #: Compact bodies differ in their far field, so their discs are so many times as wide.
-WIDER = 1.9
+WIDER = 2.4
 _BATCH = 256
 
 

@@ -11,7 +11,7 @@ from ..numerics.places import pairs, tree
 #: so far round it.
 ALONG, ACROSS, ROUND = 1.3, 0.7, 1.0
 #: A compact body's flank reaches so many depths: its own, or those of what is seen there.
-FLANK = 2.5
+FLANK = 3.2
 #: With this much evidence a compact body is beyond doubt.
 CERTAIN = 80.0
 
@@ -54,7 +54,7 @@ def on_flanks(sources: Table) -> Array:
         return flank
     near = tree(place).query_ball_point(pairs(place), FLANK * depth)
     a, b = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
-    close = np.abs(place[a] - place[b]) < 0.7 * FLANK * depth[a]
+    close = np.abs(place[a] - place[b]) < 0.55 * FLANK * depth[a]
     stronger = (merit[b] > merit[a]) | (firm[b] & (depth[a] > 2 * depth[b]))
     flank[a[compact[b] & stronger & (close | ~compact[a])]] = True
     flank[b[compact[a] & (merit[a] > merit[b]) & ~compact[b]]] = True
