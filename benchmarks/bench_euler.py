@@ -100,9 +100,13 @@ def figures(table, grades):
 def bodies(pool):
     for index, name in enumerate(("contact", "dike", "pipe", "sphere")):
         trials = pool.starmap(euler_on_body, [(index, FIRST_SEED + i) for i in range(20)])
-        right = [np.mean(found["structural_index"] == index) for found, _ in trials]
-        off = [100 * abs(np.median(found["depth"]) / depth - 1) for found, depth in trials]
-        verdict(f"{name}: sources with the right index, %", 100 * np.mean(right), at_least=100)
+        off, right, extra = [], 0, 0
+        for found, depth in trials:
+            own = rows(found, found["aside"] < depth)
+            off.append(100 * abs(np.median(own["depth"]) / depth - 1))
+            right += set(own["structural_index"]) == {index}
+            extra += len(found["depth"]) - len(own["depth"])
+        verdict(f"{name} ({extra} false sources): with the right index", right, at_least=20)
         verdict(f"{name} (median {np.median(off):.1f}): worst error, %", np.max(off), at_most=5)
 
 

@@ -1,12 +1,21 @@
-"""Draws the README's picture from the Osborne survey in ../shared/data."""
+"""Draws the pictures in docs/: all, or those of the pages that are named. Each tutorial's come
+from its own commands, and the README's from the Osborne survey in ../shared/data."""
 
 from __future__ import annotations
 
+import base64
+import re
+import sys
+import tempfile
+from pathlib import Path
+
 import numpy as np
+import tutorials
 from matplotlib.figure import Figure
+from PIL import Image
 
 import sandbox
-from package import ROOT
+from package import ROOT, build
 
 COLUMNS = {
     "value": "total_field_anomaly_nt",
@@ -15,7 +24,38 @@ COLUMNS = {
 }
 
 
-def main() -> None:
+#: For each tutorial: picture -> a report and which of its figures, or the desktop's plan.
+TUTORIALS = {
+    "airborne": {"levelling": ("levelling.html", 0), "sources": [["add", "grid.tif", "many.gpkg"]]},
+    "marine": {"rates": ("rates.html", 1)},
+    "grids": {"spectrum": ("spectrum.html", 1), "euler": ("euler.html", 0)},
+}
+
+
+def tutorial(page: str) -> None:
+    sys.path.append(str(ROOT / "tests"))
+    from desktop_session import in_desktop
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        tutorials.follow(page, sandbox.QgisProcess(folder / "commands"), folder)
+        for picture, source in TUTORIALS[page].items():
+            shot = folder / "shot.png"
+            if isinstance(source, tuple):
+                figures = re.findall(r'base64,([^"]+)', (folder / source[0]).read_text("utf-8"))
+                shot.write_bytes(base64.b64decode(figures[source[1]]))
+            else:
+                (home := folder / picture).mkdir()
+                steps = [[verb, *(str(folder / f) for f in files)] for verb, *files in source]
+                steps = [["install", str(build(home))], *steps, ["screenshot", str(shot)]]
+                in_desktop(home, [[str(number), *step] for number, step in enumerate(steps)])
+            with Image.open(shot) as image:
+                small = image.convert("RGB")
+            small = small if picture == "sources" else small.quantize(256)
+            small.save(ROOT / f"docs/pictures/{picture}.png", optimize=True)
+
+
+def readme() -> None:
     sandbox.import_checkout()
     from lodestone.core import executor
     from lodestone.core.arrays import rows
@@ -54,8 +94,9 @@ def main() -> None:
     left.locator_params(nbins=4)
     right.set_title("Depth to basement")
     figure.text(0.995, 0.975, "Data: Geoscience Australia, CC BY", ha="right", size=8)
-    (ROOT / "docs/osborne.png").write_bytes(png(figure, 256))
+    (ROOT / "docs/pictures/osborne.png").write_bytes(png(figure, 256))
 
 
 if __name__ == "__main__":
-    main()
+    for page in sys.argv[1:] or ["readme", *TUTORIALS]:
+        readme() if page == "readme" else tutorial(page)

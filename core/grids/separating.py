@@ -10,6 +10,8 @@ from .preparation import Prepared
 from .slopes import spectrum
 
 KINDS = ("low-pass", "high-pass", "band-pass", "directional", "regional", "residual")
+#: Shallow sources with less of the variance than this are not worth a residual.
+LEAST_SHARE = 2e-4
 
 
 def separation(
@@ -74,17 +76,24 @@ def check_wavelengths(prepared: Prepared, *wavelengths: float | None) -> None:
 def _noise(prepared: Prepared) -> float:
     wavelength = spectrum(prepared).noise_from
     if wavelength is None:
-        raise InputError("The spectrum does not turn to noise, so give a MIN_WAVELENGTH.")
-    prepared.notes.chose(f"The spectrum turns to noise at a wavelength of {about(wavelength)} m.")
+        wavelength = 4 * float(prepared.frame.spacing.max())
+        prepared.notes.chose(
+            f"The spectrum shows no noise, so the cut is at four cells, {about(wavelength)} m."
+        )
+    else:
+        prepared.notes.chose(f"The spectrum turns to noise at {about(wavelength)} m.")
     return wavelength
 
 
-def _deepest(prepared: Prepared) -> tuple[float, float]:
-    found = spectrum(prepared).deepest()
-    if found is None:
-        raise InputError(
-            "The spectrum shows no deeper sources apart from the rest, so give a MAX_WAVELENGTH."
+def _deepest(prepared: Prepared) -> tuple[float, float | None]:
+    whole = spectrum(prepared)
+    found = whole.deepest()
+    if found is None or whole.share_under(found[0]) < LEAST_SHARE:
+        prepared.notes.chose(
+            "The spectrum shows no deeper sources apart from the rest, so the cut is at "
+            f"{about(whole.median())} m, which halves the variance."
         )
+        return whole.median(), None
     prepared.notes.chose(
         f"The deepest sources prevail at wavelengths over {about(found[0])} m, by the spectrum."
     )

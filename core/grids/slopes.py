@@ -20,6 +20,8 @@ DISTINCT = 1.6
 FRACTAL = 2.9
 #: A slope that is shallower than this many cells is noise.
 NOISE = 0.75
+#: This far below its peak, in the log of the power, a spectrum is what leaks from longer waves.
+RANGE = 24.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,18 @@ class Spectrum:
     slopes: Table
     noise_from: float | None
 
+    def share_under(self, wavelength: float) -> float:
+        """Of the variance."""
+        return float(1 - np.interp(2 * np.pi / wavelength, self.wavenumber, self._longer()))
+
+    def median(self) -> float:
+        """The wavelength that parts the variance into halves."""
+        return float(2 * np.pi / np.interp(0.5, self._longer(), self.wavenumber))
+
+    def _longer(self) -> Array:
+        rings = np.cumsum(np.exp(self.log_power - self.log_power.max()) * self.wavenumber)
+        return rings / rings[-1]
+
     def deepest(self) -> tuple[float, float] | None:
         """The wavelength at which the deepest slope meets the next, and how much deeper it is."""
         if length(self.slopes) < 2:
@@ -52,6 +66,8 @@ def spectrum(prepared: Prepared) -> Spectrum:
     wavenumber, log_power = radial_spectrum(prepared)
     first = min(int(log_power.argmax()), len(log_power) - LEAST_RINGS)
     k, power, noise_from = wavenumber[first:], log_power[first:], None
+    seen = slice(max(np.argmax(np.append(power, -np.inf) < power[0] - RANGE), LEAST_RINGS))
+    k, power = k[seen], power[seen]
     least, tail = NOISE * prepared.frame.spacing.max(), _straight(k, power)[-1]
     if _line(k[tail], power[tail])[0] < least:
         # The bend into the noise would pass for a slope of its own.

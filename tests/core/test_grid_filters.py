@@ -100,6 +100,13 @@ def test_wavelengths_from_the_spectrum(storeys):
     assert np.std(separated(sum(storeys), "low-pass") - deep - shallow) < 0.75 * noise.std()
 
 
+def test_one_storey_has_one_slope_and_is_cut_in_the_middle():
+    values = poles(1, 300.0, 1000)
+    found = grids.spectrum(Prepared(Grid.regular(values, 50.0)))
+    assert found.slopes["depth"] == pytest.approx([300], rel=0.1)
+    assert np.var(separated(values, "high-pass")) == pytest.approx(values.var() / 2, rel=0.3)
+
+
 def test_fractal_rock_is_not_taken_for_depth():
     k = 2 * np.pi * np.hypot(*np.meshgrid(*[np.fft.fftfreq(400, 50)] * 2)) + 1e-5
     white = np.fft.fft2(np.random.default_rng(0).normal(size=k.shape))
@@ -115,7 +122,6 @@ def test_fractal_rock_is_not_taken_for_depth():
         ("low-pass", {"shortest": 200, "longest": 900}, "one wavelength"),
         ("band-pass", {"shortest": 900, "longest": 200}, "more than the shortest"),
         ("directional", {}, "STRIKE"),
-        ("regional", {}, "no deeper sources"),
         ("notch", {}, "must be one of"),
     ],
 )

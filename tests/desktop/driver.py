@@ -19,7 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QDockWidget, QMessageBox
+from qgis.PyQt.QtWidgets import QDockWidget, QMessageBox, QToolBar
 
 FOLDER = Path(os.environ["LODESTONE_DESKTOP"])
 
@@ -68,7 +68,7 @@ def add(*paths):
     for path in paths:
         kind = QgsRasterLayer if path.endswith(".tif") else QgsVectorLayer
         layer = QgsProject.instance().addMapLayer(kind(path, Path(path).stem), False)
-        QgsProject.instance().layerTreeRoot().insertLayer(0, layer)
+        QgsProject.instance().layerTreeRoot().insertLayer(0, layer).setExpanded(True)
         yield 0.6
     return legend()
 
@@ -93,10 +93,12 @@ def clear():
 
 def screenshot(path, extent=None):
     window, canvas = qgis.utils.iface.mainWindow(), qgis.utils.iface.mapCanvas()
-    window.resize(1500, 950)
+    window.resize(1250, 760)
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() == "Layers")
         dock.setMinimumWidth(300)
+    for bar in window.findChildren(QToolBar):
+        bar.setVisible(bar.objectName() in ("mMapNavToolBar", "mPluginToolBar"))
     qgis.utils.iface.messageBar().clearWidgets()
     yield 0.5
     canvas.setExtent(QgsRectangle(*extent) if extent else canvas.fullExtent())

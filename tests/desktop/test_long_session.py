@@ -1,20 +1,14 @@
 """One session in the real desktop: dialogs, a pause in which Qt's idle threads end, the same
 dialogs again, a reload and an upgrade."""
 
-import json
-import os
-import signal
-import subprocess
 import zipfile
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
+from desktop_session import in_desktop
 from osgeo import gdal, osr
 
 import package
-import sandbox
 from oracles import smooth_field
 from recipes import geosoft_grid
 
@@ -59,43 +53,6 @@ def upgraded(archive, path):
                 data += b"from ....core.system import TITLE\nExampleSurvey.TITLE = TITLE\n"
             new.writestr(name, data)
     return str(path)
-
-
-def in_desktop(folder, plan):
-    (folder / "plan.json").write_text(json.dumps(plan))
-    environment = {
-        **os.environ,
-        **sandbox.environment(folder / "profile"),
-        "QT_QPA_PLATFORM": "xcb",
-        "LODESTONE_DESKTOP": str(folder),
-    }
-    offline = ["unshare", "--net", *["--map-root-user"] * bool(os.geteuid())]
-    if subprocess.run([*offline, "true"]).returncode:
-        pytest.skip("this user may not make a namespace without a network")
-    desktop = [
-        "qgis",
-        "--nologo",
-        "--noversioncheck",
-        "--code",
-        Path(__file__).with_name("driver.py"),
-    ]
-    with (folder / "log.txt").open("w") as log:
-        child = subprocess.Popen(
-            [*offline, "xvfb-run", "--auto-servernum", *desktop],
-            env=environment,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-        )
-        try:
-            child.wait(600)
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(child.pid, signal.SIGKILL)
-    assert (folder / "seen.json").exists(), (folder / "log.txt").read_text()
-    seen = json.loads((folder / "seen.json").read_text())
-    assert "failure" not in seen, seen["failure"]
-    return seen
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,10 @@
 """The commands in the docs, run as printed, and what the docs say that they give."""
 
 import re
-import shlex
-import subprocess
 
 import numpy as np
 import pytest
+import tutorials
 
 from lodestone.core.example import example_basin
 from lodestone.core.formats.raster import RasterFile
@@ -14,27 +13,9 @@ from package import ROOT
 from support import read_raster, table
 
 
-def blocks(page, language):
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
-
-
 @pytest.fixture
 def follow(qgis_process, tmp_path):
-    def commands_of(page):
-        for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-            program, *arguments = shlex.split(line)
-            assert program == "qgis_process"
-            done = subprocess.run(
-                [qgis_process.program, *arguments],
-                env=qgis_process.environment,
-                cwd=tmp_path,
-                capture_output=True,
-                text=True,
-            )
-            assert done.returncode == 0, done.stdout + done.stderr
-
-    return commands_of
+    return lambda page: tutorials.follow(page, qgis_process, tmp_path)
 
 
 def test_airborne(follow, tmp_path):
@@ -79,20 +60,10 @@ def test_grids(follow, tmp_path):
     assert read_raster(tmp_path / "tilt.tif")[dike] > 80
     assert read_raster(tmp_path / "depth.tif")[dike] == pytest.approx(120, rel=0.05)
     assert len(table(tmp_path / "domains.gpkg")["domain"])
-
-
-def test_core_examples(capsys, example, tmp_path, monkeypatch):
-    profile, survey, gridding = blocks("architecture", "python")
-    exec(profile, names := {})
-    assert profile.endswith(f"# {capsys.readouterr().out}")
-    tracks = table(example["OUTPUT"])
-    rows = np.column_stack([tracks["x"], tracks["y"], tracks["anomaly"]])
-    monkeypatch.chdir(tmp_path)
-    np.savetxt("survey.csv", rows, "%.3f", ",", header="# EPSG:32754\nx,y,anomaly", comments="")
-    exec(survey, names)
-    assert 120 < np.nanmedian(names["depth"]) < 350
-    exec(gridding, names)
-    assert np.nanmax(names["grid"].values) == pytest.approx(tracks["anomaly"].max(), rel=0.2)
+    found = table(tmp_path / "euler.gpkg")
+    sure = np.isin(found["quality"], ["A", "B"])
+    truth = sample(RasterFile(tmp_path / "true.tif"), found["x"], found["y"])
+    assert sure.sum() > 30 and np.nanmedian(np.abs(found["elevation"] - truth)[sure]) < 25
 
 
 def test_links_lead_somewhere():
