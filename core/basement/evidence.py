@@ -91,7 +91,9 @@ def gather(
         table["u"], table["v"] = profile.on_track(x)
         tables.append({**table, "sensor": np.interp(x, profile.distance, profile.sensor)})
     if euler is not None and length(euler):
-        tables.append(_of_euler(euler, lines, max(t["group"].max(initial=0) for t in tables)))
+        tables.append(
+            _of_euler(euler, lines, max(t["group"].max(initial=0) for t in tables), notes)
+        )
     table = stack(tables)
     depth = table["depth"]
     table = rows(
@@ -105,10 +107,15 @@ def gather(
     return Evidence(table, list(found))
 
 
-def _of_euler(sources: Table, lines: Lines, last_group: int) -> Table:
+def _of_euler(sources: Table, lines: Lines, last_group: int, notes: Notes) -> Table:
     error, joined = sources["depth_err"] / sources["depth"], sources["lineament"] > 0
     # A sphere's depth is to its centre, as is that of a lying cylinder: index 2 with a strike.
     top = sources["structural_index"] + np.isfinite(sources["strike"]) < 3
+    if np.sum(~top & (error <= LIMITS[1])) > max(np.sum(top & (error <= LIMITS[1])), 1):
+        notes.warn(
+            "Most of the sure sources are spheres or cylinders, which lie apart and have no common "
+            "top. The surface is then no basement: use the depths of Euler deconvolution instead."
+        )
     flown = np.hstack([[*p.on_track(p.distance[::8]), p.sensor[::8]] for p in lines])
     surface = lines[0].placed().surface
     u, v = surface.from_map(sources["x"], sources["y"])

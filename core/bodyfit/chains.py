@@ -79,11 +79,12 @@ def pooled(readings: Table, along: Array, long: Array) -> Table:
     shared = 0.7 * np.maximum(1 - np.abs(index[:, None] - index) / OVERLAP, 0) + 0.3 * np.eye(
         len(index)
     )
-    for shape in np.flatnonzero(tried):
-        measured, sigma = depth[:, shape].copy(), error[:, shape].copy()
-        for _ in range(2):  # a reading that strays from the others is given a larger error
-            gain = np.linalg.solve(prior + shared * np.outer(sigma, sigma), prior)
-            depth[:, shape] = measured.mean() + (measured - measured.mean()) @ gain
-            sigma = np.maximum(sigma, np.abs(measured - depth[:, shape]))
-        error[:, shape] = np.sqrt(np.abs(np.diag(prior - prior @ gain)))
+    measured, sigma = depth[:, tried].T, error[:, tried].T
+    mean = measured.mean(axis=1, keepdims=True)
+    for _ in range(2):  # a reading that strays from the others is given a larger error
+        gain = np.linalg.inv(prior + shared * sigma[:, None] * sigma[:, :, None]) @ prior
+        smoothed = mean + ((measured - mean)[:, None] @ gain)[:, 0]
+        sigma = np.maximum(sigma, np.abs(measured - smoothed))
+    depth[:, tried] = smoothed.T
+    error[:, tried] = np.sqrt(np.abs(prior.diagonal() - np.sum(prior * gain, axis=1))).T
     return {"cost": cost, "log_depth": depth, "log_depth_err": error}

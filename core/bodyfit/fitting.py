@@ -35,6 +35,7 @@ class Body:
     cost: Array
     misfit: Array  # RMS, as a share of the body's own anomaly
     variance: Array
+    moved: Array  # by the last step, in patch units
 
     def __getitem__(self, some: Array) -> Body:
         return Body(self.shape, *(array[some] for array in [*vars(self).values()][1:]))
@@ -80,6 +81,7 @@ class Problem(Rock):
         )
         guess = np.hstack([expected[:, :count] if strength is None else strength, start])
         scale = spread[:, :, None] * spread[:, None]
+        moved = np.zeros((len(data), 1))
         for step in range(steps + 1):
             single = guess.astype(np.float32)
             fields = shape.fields(
@@ -116,4 +118,5 @@ class Problem(Rock):
             cost + np.linalg.slogdet(normal)[1],
             np.sqrt(np.sum(residual**2, axis=1) / (np.sum(modelled**2, axis=1) + 1e-300)),
             variance,
+            moved[:, 0],
         )

@@ -24,8 +24,8 @@ OFFSET = SLANT
 
 @dataclass(frozen=True)
 class Long:
-    """A contact (order 0) or a dike (order 1) `width` depths wide, which reach far down, or a
-    lying cylinder (order 2)."""
+    """A contact (order 0) or a dike (order 1), or a lying cylinder (order 2). The dike is `width`
+    depths wide, and the contact changes gradually over as many."""
 
     name: str
     order: int
@@ -33,6 +33,8 @@ class Long:
     chance: float  # before the data are seen
     #: Its depth over that of the thin sheet that looks most like it.
     depth: float
+    #: The depth of its bottom over that of its top; 0 if it reaches far down.
+    bottom: float = 0.0
 
     #: One sigma of each number of its place, before the data are seen.
     SPREAD = np.array([1.0, 0.6, 0.5, 0.05, 0.08, 0.17, 0.06, 0.3])
@@ -45,20 +47,18 @@ class Long:
         across = (patch.x - along - slant * y - bend * y**2) * cosine
         run = y / cosine + across * slant  # along the strike
         reach = across + 1j * (patch.z + depth * (1 + slope * np.tanh(run / 4) * 4))
-        if self.width:
-            half = self.width * depth * np.exp(np.clip(wider, -1, 1)) / 2
-            (right, right_slope), (left, left_slope) = (
-                _pole(reach + side, gradient) for side in (half, -half)
-            )
-            value, by_reach = (right - left) / (2 * half), (right_slope - left_slope) / (2 * half)
-            by_width = (right_slope + left_slope) / 2 - value
-        else:
-            value, by_reach = _pole(reach, self.order + gradient)
-            by_width = 0 * value
+        half = self.width * depth * np.exp(np.clip(wider, -1, 1)) / 2
+        value, by_reach, by_width = self._top(reach, half, gradient)
+        by_depth = by_reach
+        if self.bottom:
+            lower = self._top(reach + 1j * (self.bottom - 1) * depth, half, gradient)
+            by_depth = by_reach - self.bottom * lower[1]
+            value, by_reach, by_width = value - lower[0], by_reach - lower[1], by_width - lower[2]
         gain = 1 + change * run + curvature * run**2
         c = (strength[:, 0] + 1j * strength[:, 1])[:, None]
         field, moved = (c * value).real, c * by_reach * gain
-        sideways, deeper = -moved.real * cosine, -moved.imag * depth
+        sunk = c * by_depth * gain if self.bottom else moved
+        sideways, deeper = -moved.real * cosine, -sunk.imag * depth
         widened = (c * by_width).real * gain
         return np.stack(
             [
@@ -76,7 +76,36 @@ class Long:
             axis=1,
         )
 
+    def _top(self, reach: Array, half: Array, gradient: int) -> tuple[Array, Array, Array]:
+        """The field of a body without a bottom, and its derivatives by `reach` and log width."""
+        if not self.width:
+            value, slope = _pole(reach, self.order + gradient)
+            return value, slope, 0 * value
+        (right, right_slope), (left, left_slope) = (
+            _pole(reach + side, self.order - 1 + gradient) for side in (half, -half)
+        )
+        value = (right - left) / (2 * half)
+        return (
+            value,
+            (right_slope - left_slope) / (2 * half),
+            (right_slope + left_slope) / 2 - value,
+        )
+
     strengths = 2
+
+
+class Twins(Long):
+    """Two thin dikes, `width` depths apart. They pass for one thick dike that is shallower."""
+
+    def _top(self, reach: Array, half: Array, gradient: int) -> tuple[Array, Array, Array]:
+        (right, right_slope), (left, left_slope) = (
+            _pole(reach + side, 1 + gradient) for side in (half, -half)
+        )
+        return (
+            (right + left) / 2,
+            (right_slope + left_slope) / 2,
+            (right_slope - left_slope) * half / 2,
+        )
 
 
 @dataclass(frozen=True)
@@ -176,10 +205,17 @@ class Catalogue:
 
 
 def _pole(reach: Array, order: int) -> tuple[Array, Array]:
-    """The log of `reach`, or its derivative of this order; and the next derivative."""
-    inverse = reach.conj() * (1 / (reach.real**2 + reach.imag**2))
+    """The log of `reach`, or its derivative of this order (-1 for its integral); and the next."""
+    if order < 0:
+        log = _pole(reach, 0)[0]
+        return reach * (log - 1), log
+    x, z = np.ascontiguousarray(reach.real), np.ascontiguousarray(reach.imag)
+    size = x * x + z * z
+    inverse = np.empty_like(reach)
+    inverse.real, inverse.imag = x * (share := 1 / size), -z * share
     if order == 0:
-        size = 0.5 * np.log(reach.real**2 + reach.imag**2)
-        return size - 1j * np.arctan2(reach.real, reach.imag), inverse
+        log = np.empty_like(reach)
+        log.real, log.imag = 0.5 * np.log(size), -np.arctan2(x, z)
+        return log, inverse
     square = inverse * inverse
     return (inverse, -square) if order == 1 else (-square, 2 * square * inverse)

@@ -7,7 +7,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Table, length, rows
+from ..arrays import Table, length, rows, stack
 from ..errors import InputError
 from ..executor import Executor
 from ..grids import Engine, Prepared
@@ -27,6 +27,10 @@ from .windows import WINDOW
 LEAST_SIZE = 16
 #: A certain compact body stands for all within so many times its usual reach.
 SHADOW = 2.0
+#: It is also read from a disc of this share of the size, in case the wide one holds a neighbour.
+CLOSER = 0.65
+#: The field of a compact body under fewer cells than this was blurred when they were enlarged.
+SHARP = 1.8
 
 
 def deconvolve_grid(
@@ -83,11 +87,16 @@ def deconvolve_grid(
 
 def _readings(cutter: Cutter, seeds: Table, engine: Engine) -> Table:
     """Of every shape, and one for each body."""
+    compact = rows(seeds, ~seeds["long"])
+    seeds = stack([seeds, {**compact, "depth": CLOSER * compact["depth"]}])
     readings = read(cutter, seeds, range(len(INDEX)), engine)
     seeds = likeliest(readings)
     reach = np.where(~seeds["long"] & (seeds["evidence"] > CERTAIN), SHADOW, 1)
     near = np.flatnonzero(seeds["strayed"] < 1.5 * STRAYED)
-    kept = distinct(rows(seeds, near), seeds["evidence"][near], 0.9, 0.8 * reach[near])
+    cell = np.array([level.cell for level in cutter.levels])[readings["level"]]
+    blurred = ~seeds["long"] & (readings["level"] > 0) & (seeds["body_depth"] < SHARP * cell)
+    merit = seeds["evidence"] * np.where(blurred, 0.5, 1)
+    kept = distinct(rows(seeds, near), merit[near], 0.9, 0.8 * reach[near])
     return rows(readings, near[kept])
 
 
@@ -100,9 +109,10 @@ def _tell(sources: Table, levels: list[Level], notes: Notes) -> None:
             "regional, its cells too large for its sources, or the depth limits too narrow."
         )
         return
-    notes.chose(f"Found {length(sources):,} sources: {tally(sources['quality'])}.")
+    notes.chose(f"Sources: {length(sources):,}, {tally(sources['quality'])}.")
     if np.mean(sources["depth"] < 1.5 * RESOLVED * levels[0].cell) > 0.5:
         notes.warn(
             "Most sources lie under two cells down, where the grid cannot show their depth. "
-            "Grid the lines with smaller cells, or use Werner deconvolution on them."
+            "If they follow the lines, level those. Otherwise grid them with smaller cells, or use "
+            "Werner deconvolution on them."
         )

@@ -116,7 +116,8 @@ def _nodes(level: Level, at: Array) -> tuple[Array, Array, Array, Array]:
     offsets, shape = square[np.argsort(reach, kind="stable")[:SOUGHT]], np.array(frame.shape)
     margin = np.minimum(np.abs(offsets[:NODES]).max(axis=0), (shape - 1) // 2)
     middle = np.clip(at.round().astype(int), margin, shape - 1 - margin)
-    cells = middle[:, None] + offsets
+    whole = not level.prepared.has_holes and np.all(np.abs(offsets[:NODES]) <= margin)
+    cells = middle[:, None] + offsets[: NODES if whole else SOUGHT]
     inside = np.clip(cells, 0, shape - 1)
     top = inside[:, :, 0].min()
     values = level.read(slice(top, inside[:, :, 0].max() + 1))[

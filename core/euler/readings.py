@@ -18,13 +18,17 @@ from ..bodyfit.fitting import DEEPER, Body, Problem
 from ..bodyfit.shapes import ALONG, LOG_DEPTH, OFFSET, SLANT, Long, Plug
 from ..grids import Engine
 from .discs import Cutter, Discs
-from .shapes import CATALOGUE, LONG, PIPE, SEEMING, SHAPES, SHEET
+from .shapes import CATALOGUE, LONG, PIPE, RARE, SEEMING, SHAPES, SHEET
 
 _COLUMNS = ("cost", "log_depth", "log_depth_err", "strike", "width", "misfit")
 #: A body that lies farther from its seed, in the disc's units, is read again from where it is.
 STRAYED = 0.8
 #: The rest of the long or the compact shapes are not tried where their first costs so much more.
 OUTRUN = 40.0
+#: A fit whose last step was longer goes on, lest its shape be ruled out for want of steps.
+UNSETTLED = 0.05
+#: That, and the rare shapes, are only for bodies that lower the cost by this much.
+CLEAR = 35.0
 #: The rock may be shallower than the body, too.
 _DEEPER = (0.5, *DEEPER)
 
@@ -80,6 +84,16 @@ def _read(shapes: Sequence[int], rough: bool, task: tuple[Array, Discs, Table]) 
                 SHAPES[index], like, body.variance, steps + (not akin), strength=strength
             )
             _enter(table, some, index, fitted)
+            if not rough and (again := (fitted.moved > UNSETTLED) & clear(some)).any():
+                last = fitted[again]
+                fitted = closer[again].fit(
+                    last.shape, last.place, last.variance, 6, strength=last.strength
+                )
+                better = fitted.cost < last.cost
+                _enter(table, some[again][better], index, fitted[better])
+
+    def clear(some: Array) -> Array:
+        return problem.cost[some] - table["cost"][some].min(axis=1) > CLEAR
 
     if len(some := np.flatnonzero(starts["round"])):
         start[:, LOG_DEPTH] += starts["long"] * (sheet.place[:, LOG_DEPTH] - np.log(depth)) / 2
@@ -89,7 +103,12 @@ def _read(shapes: Sequence[int], rough: bool, task: tuple[Array, Discs, Table]) 
         running = (behind[some] > -OUTRUN) | ~starts["long"][some]
         follow(PIPE, pipe[running], some[running], compact, 3 if rough else 6)
     some = np.flatnonzero(behind < OUTRUN)
-    follow(SHEET, sheet[some], some, long, 1 if rough else 3)
+    follow(SHEET, sheet[some], some, [i for i in long if i not in RARE], 1 if rough else 2)
+    if not rough:
+        for name in (*_COLUMNS, "place"):
+            table[name][:, list(RARE)] = table[name][:, list(RARE.values())]
+        some = some[clear(some)]
+        follow(SHEET, sheet[some], some, list(RARE), 2)
     table["cost"] -= problem.cost[:, None]
     return {**table, "seed": seed, "clear": np.median(variance, axis=1) / variance[:, 0]}
 
@@ -126,6 +145,8 @@ def likeliest(readings: Table) -> Table:
     return {
         **{name: readings[name][best] for name in ("place", "strike", "strayed")},
         "depth": np.exp(readings["log_depth"][best]) / SEEMING[shape],
+        "body_depth": np.exp(readings["log_depth"][best]),
+        "width": readings["width"][best],
         "long": LONG[shape],
         "round": readings["cost"][:, ~LONG].min(axis=1) < readings["cost"][best] + OUTRUN / 4,
         "evidence": CATALOGUE.evidence(readings["cost"]),

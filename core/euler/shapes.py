@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..bodyfit.shapes import Catalogue, Compact, Long, Plug
+from ..bodyfit.shapes import Catalogue, Compact, Long, Plug, Twins
 
 #: The first four have the indices 0 to 3.
 CATALOGUE = Catalogue(
@@ -16,6 +16,11 @@ CATALOGUE = Catalogue(
     Long("cylinder", 2, 0.0, 0.02, 1.4),
     Plug("pipe", 1, 0.8, 0.04, 1.1, 2),
     Plug("pipe", 1, 1.8, 0.03, 0.8, 2),
+    # These pass for other bodies, so the errors must allow for them.
+    Long("contact", 0, 2.5, 0.02, 0.45),
+    Long("contact", 0, 0.0, 0.02, 0.7, bottom=3),
+    Long("sheet", 1, 0.0, 0.02, 1.15, bottom=3),
+    Twins("dikes", 1, 1.1, 0.015, 0.75),
 )
 SHAPES, LONG = CATALOGUE.shapes, CATALOGUE.long
 INDEX = np.array([shape.order for shape in SHAPES]) + ~LONG
@@ -23,5 +28,9 @@ INDEX = np.array([shape.order for shape in SHAPES]) + ~LONG
 SEEMING = np.array([shape.depth for shape in SHAPES])
 NAMES = np.array([shape.name for shape in SHAPES])
 SHEET, PIPE = 1, 2
+#: Those with a bottom: the cylinder, the slab and the short sheet.
+LOBED = [7, 11, 12]
 #: The few that are enough to find where a body lies: contact, sheet, pipe and the widest plug.
 SCOUTS = (0, SHEET, PIPE, 9)
+#: Each shape that weak anomalies cannot show, and the plain one that stands in where it is not tried.
+RARE = {4: SHEET, 7: SHEET, 10: 0, 11: 0, 12: SHEET, 13: 6}

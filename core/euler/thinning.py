@@ -12,6 +12,8 @@ from ..numerics.places import pairs, tree
 ALONG, ACROSS, ROUND = 1.3, 0.7, 1.0
 #: A compact body's flank reaches so many depths: its own, or those of what is seen there.
 FLANK = 3.2
+#: A long body bends the field of another that runs beside it, up to so many depths away.
+BESIDE = 4.5
 #: With this much evidence a compact body is beyond doubt.
 CERTAIN = 80.0
 
@@ -52,8 +54,7 @@ def on_flanks(sources: Table) -> Array:
     compact, flank = np.isnan(sources["strike"]), np.zeros(len(place), bool)
     if not compact.any():
         return flank
-    near = tree(place).query_ball_point(pairs(place), FLANK * depth)
-    a, b = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
+    a, b = _near(place, FLANK * depth)
     close = np.abs(place[a] - place[b]) < 0.55 * FLANK * depth[a]
     stronger = (merit[b] > merit[a]) | (firm[b] & (depth[a] > 2 * depth[b]))
     flank[a[compact[b] & stronger & (close | ~compact[a])]] = True
@@ -61,3 +62,27 @@ def on_flanks(sources: Table) -> Array:
     number = sources["lineament"]
     mostly = 2 * np.bincount(number, flank) >= np.bincount(number)
     return np.where(number > 0, mostly[number], flank)
+
+
+def room(seeds: Table, real: Array) -> Array:
+    """How far each long seed is from the nearest `real` one that runs beside it, in the greatest of
+    their depths and widths; infinite beyond `BESIDE`."""
+    place, depth, strike, long = (seeds[name] for name in ("place", "depth", "strike", "long"))
+    apart = np.full(len(place), np.inf)
+    if not long.any():
+        return apart
+    size = np.maximum(depth, seeds["width"])
+    a, b = _near(place, BESIDE * size)
+    a, b = np.append(a, b), np.append(b, a)
+    step = (place[b] - place[a]) * np.exp(1j * strike[a]) / np.maximum(size[a], size[b])
+    itself = (np.abs(step.real) < 0.5) & (np.abs(np.log(depth[a] / depth[b])) < 0.5)
+    beside = long[a] & long[b] & real[b] & ~itself & (np.abs(step.imag) < ALONG)
+    beside &= np.abs(np.sin(strike[a] - strike[b])) < 0.4
+    np.minimum.at(apart, a[beside], np.abs(step.real[beside]))
+    return apart
+
+
+def _near(place: Array, reach: Array) -> tuple[Array, Array]:
+    """The indices of each place, and of each one within its reach."""
+    near = tree(place).query_ball_point(pairs(place), reach)
+    return np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)

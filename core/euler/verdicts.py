@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array, Table, length, rows
 from ..bodyfit.chains import link, pooled
 from .readings import likeliest
-from .shapes import CATALOGUE, INDEX, LONG
-from .thinning import ALONG
+from .shapes import CATALOGUE, INDEX, LOBED, LONG
+from .thinning import ALONG, room
 
 #: A lineament has at least so many sources.
 LEAST_JOINED = 3
@@ -21,10 +22,14 @@ SPREAD = 0.7
 IDEAL, UNJOINED = 0.03, 0.04
 #: The same, for each part of its anomaly that the body leaves unexplained: for a dike on a
 #: lineament, a contact on one, and a body alone. More than half counts as half.
-UNEXPLAINED = (0.08, 0.25, 0.3)
+UNEXPLAINED = (0.08, 0.25, 0.42)
 #: It may be no body at all, but the rock's own field, and its log depth is then this uncertain.
 #: The doubt is halved by this much evidence: on a lineament, and alone.
 NO_BODY, CONVINCING = 0.4, (25.0, 55.0)
+#: Another long body beside it adds up to this much, and half of it at so many depths.
+CROWDED, CROWDING = 0.35, 1.4
+#: A dike with neighbours may fit a cylinder or a slab better than itself, by up to this cost.
+MIMICRY = 40.0
 #: Shallower than this many cells a source may be an artefact of the gridding.
 RESOLVED = 1.2
 #: A grid without white noise was interpolated, which deepens a source by up to so many cells.
@@ -37,9 +42,11 @@ def decide(readings: Table, cell: float, index: float | None) -> Table:
     A given `index` decides the depth. The error still reaches to the shapes that fit better.
     """
     table = {name: column.copy() for name, column in readings.items()}
-    number = np.zeros(length(table), int)
+    number, seeds = np.zeros(length(table), int), likeliest(table)
+    apart = room(seeds, seeds["evidence"] > ALONE / 2)
+    _doubt_lobes(table["cost"], np.isfinite(apart))
     for i, (chain, along) in enumerate(_chains(table), 1):
-        number[chain] = i
+        number[chain], apart[chain] = i, ndimage.minimum_filter1d(apart[chain], 5)
         for name, column in pooled(rows(table, chain), along, LONG).items():
             table[name][chain] = column
     weight, found = CATALOGUE.chances(table["cost"]), CATALOGUE.evidence(table["cost"])
@@ -56,6 +63,7 @@ def decide(readings: Table, cell: float, index: float | None) -> Table:
         np.take(UNEXPLAINED, np.where(alone, 2, INDEX[best[1]] != 1))
         * np.minimum(table["misfit"][best], 0.5),
         NO_BODY / (1 + (np.maximum(found, 0) / np.take(CONVINCING, alone)) ** 3),
+        CROWDED / (1 + (apart / CROWDING) ** 4),
         0.5 * (RESOLVED / cells) ** 3,
         SMOOTHED / np.maximum(cells, 3) * np.clip(np.log10(table["clear"]), 0, 1),
     ]
@@ -75,6 +83,14 @@ def decide(readings: Table, cell: float, index: float | None) -> Table:
     }
     own_evidence = CATALOGUE.evidence(np.where(allowed, table["cost"], np.inf))
     return rows(sources, own_evidence > np.where(number > 0, JOINED, ALONE))
+
+
+def _doubt_lobes(cost: Array, crowded: Array) -> None:
+    """In place. The lows of its neighbours give a body the side lobes of one with a bottom."""
+    plain = np.delete(cost, LOBED, axis=1).min(axis=1)
+    for shape in LOBED:
+        tried = crowded & np.isfinite(cost[:, shape])
+        cost[tried, shape] += np.clip(plain[tried] - cost[tried, shape], 0, MIMICRY)
 
 
 def _chains(table: Table) -> list[tuple[Array, Array]]:

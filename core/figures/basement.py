@@ -58,7 +58,8 @@ def write_report(
             f"A well that is left out is missed by {about(found.control_misfit, 2)} m (RMS)."
         )
     if mapped:
-        report.map(_maps(found, at), "Depth below the sensor, and its error. Triangles are wells.")
+        key = " Triangles are wells." * (found.wells is not None)
+        report.map(_maps(found, at), f"Depth below the sensor, and its error.{key}")
     else:
         tracks = Tracks()
         for profile, table in sections:
@@ -81,7 +82,8 @@ def write_report(
             }
         )
     for profile, table in sections:
-        report.section(f"Line {profile.name}")
+        gridded = profile.name.startswith("row ")
+        report.section(profile.name.capitalize() if gridded else f"Line {profile.name}")
         report.figure(_section(found, profile, table), "The anomaly above the surface")
     report.write(path, notes)
 

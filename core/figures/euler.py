@@ -11,12 +11,12 @@ from ..grids import Prepared
 from ..grids.overview import overview_of
 from ..palettes import CATEGORIES
 from .canvas import png, side_by_side
-from .findings import SOURCES_KEY, of_sources
+from .findings import SOURCES_KEY, of_sources, with_whole_angles
 from .maps import draw_sources, grid_panel
 from .report import Report
 
 MOST_ROWS = 100
-_INDICES = ("0: contact", "1: dike", "2: pipe or cylinder", "3: sphere")
+_INDICES = ("0: contact", "1: sheet or dike", "2: pipe or cylinder", "3: sphere")
 _COLUMNS = {
     "structural_index": "Index",
     "shape": "Shape",
@@ -38,8 +38,9 @@ def write_report(path: Path, prepared: Prepared, sources: Table) -> None:
         report.section("Depths")
         report.figure(_histograms(sources), "Depths by structural index")
         report.section("The surest sources")
-        best = rows(sources, slice(MOST_ROWS))
-        place = np.array([f"{x:.8g}, {y:.8g}" for x, y in zip(best["x"], best["y"])])
+        best = with_whole_angles(rows(sources, slice(MOST_ROWS)))
+        digits = max(int(2 - np.log10(np.hypot(*frame.transform[1::3]))), 0)
+        place = np.array([f"{x:.{digits}f}, {y:.{digits}f}" for x, y in zip(best["x"], best["y"])])
         report.columns({"Place": place, **{title: best[key] for key, title in _COLUMNS.items()}})
     report.write(path, prepared.notes)
 
@@ -52,6 +53,7 @@ def _histograms(sources: Table) -> bytes:
         depths = [own["depth"][own["structural_index"] == index] for index in range(4)]
         panel.hist(depths, edges, stacked=True, color=CATEGORIES[:4], label=_INDICES)
         panel.set(xlabel="Depth below the sensor (m)", title=f"Quality {' and '.join(grades)}")
+        panel.set_ylim(0, max(panel.get_ylim()[1], 1))
         panel.locator_params(axis="y", integer=True)
     both[0].set_ylabel("Sources")
     both[1].legend(frameon=False)

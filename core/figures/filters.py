@@ -10,11 +10,10 @@ from matplotlib.ticker import StrMethodFormatter
 from ..arrays import Array, length
 from ..grid import Grid
 from ..grids import Prepared, Spectrum, spectrum
-from ..grids.kernels import Filter, Wavenumbers
+from ..grids.kernels import Filter, Pseudogravity, Wavenumbers
 from ..grids.overview import overview_of
 from ..notes import about
 from .canvas import BLUE, GREY, INK, RED, png, side_by_side
-from .findings import span
 from .report import Report
 from .shading import Shading
 
@@ -28,11 +27,12 @@ _COLUMNS = {
 
 def write_report(path: Path, prepared: Prepared, kernel: Filter, result: Grid, title: str) -> None:
     report, found, before = Report(title), spectrum(prepared), overview_of(prepared)
+    spreads = (about(np.nanstd(grid.values), 2) for grid in (result, before))
+    unit = "mGal" if isinstance(kernel, Pseudogravity) else "in the input's unit"
     report.found(
-        f"Four fifths of the result lie {span(result.values, '', 3)}; of the input, "
-        f"{span(before.values, '', 3)}.",
-        *_of_spectrum(found),
+        f"The result varies by {next(spreads)} {unit} (RMS); the input by {next(spreads)}."
     )
+    report.found(*_of_spectrum(found))
     report.map(_maps(before, result, title), "The input and the result, lit from the north-east.")
     report.section("Radial spectrum")
     report.figure(_spectra(found, kernel), "The spectrum, its slopes and the filter")
@@ -41,8 +41,8 @@ def write_report(path: Path, prepared: Prepared, kernel: Filter, result: Grid, t
             "A slope gives a depth only with a guess about the sources. If they are small and "
             "scattered, it is the first depth below (Spector & Grant 1970). Most rock has bodies "
             "of all sizes, which steepen the spectrum by themselves, and then it is the second "
-            "(Fedi et al. 1997); where that is blank, the slope needs no depth at all. Take the "
-            "two as a range. Euler deconvolution and Depth to basement give depths with errors."
+            "(Fedi et al. 1997); where that is blank, the slope needs no depth at all. A few large "
+            "bodies fit neither. Euler deconvolution and Depth to basement give depths with errors."
         )
         report.columns({name: found.slopes[key] for key, name in _COLUMNS.items()})
     report.write(path, prepared.notes)
@@ -50,11 +50,10 @@ def write_report(path: Path, prepared: Prepared, kernel: Filter, result: Grid, t
 
 def _of_spectrum(found: Spectrum) -> list[str]:
     said = []
-    for longest, shortest, depth, least in zip(*(found.slopes[key] for key in _COLUMNS)):
-        limits = f"{about(least, 2)} to" if least > 0 else "at most"
+    if depths := [about(depth, 2) for depth in found.slopes["depth"]]:
         said.append(
-            f"Wavelengths of {about(shortest, 2)} to {about(longest, 2)} m come from {limits} "
-            f"{about(depth, 2)} m below the sensor."
+            f"The spectrum's slopes would put sources {'; '.join(depths)} m below the sensor. "
+            "That is only a guide, and can be out by a factor of two."
         )
     if found.noise_from:
         said.append(f"Wavelengths under {about(found.noise_from, 2)} m are mostly noise.")

@@ -23,6 +23,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def with_whole_angles(sources: Table) -> Table:
+    turns = {"strike": 180, "true_dip": 360, "dip_direction": 360}
+    return {**sources, **{n: sources[n].round() % turns[n] for n in turns.keys() & sources.keys()}}
+
+
 def of_sources(sources: Table) -> list[str]:
     """From their `quality`, `depth`, `depth_err`, `shape` and `strike`."""
     if not length(sources):

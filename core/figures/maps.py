@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ..arrays import Array, Table, length, rows
 from ..geodesy import Surface
@@ -103,7 +103,7 @@ def draw_sources(panel: Any, surface: Surface, u: Array, v: Array, sources: Tabl
     step *= (0.5 * point * size / np.hypot(step[:, 0], aspect * step[:, 1]))[:, None]
     bars = (np.column_stack([x, y])[:, None] + step[:, None] * [[-1], [1]])[long]
     widths = size[long] / 4
-    panel.add_collection(LineCollection(bars, colors=INK, linewidths=widths + 0.8), autolim=False)
+    panel.add_collection(LineCollection(bars, colors=INK, linewidths=widths + 1.4), autolim=False)
     coloured = LineCollection(bars, array=table["depth"][long], linewidths=widths, **style)
     panel.add_collection(coloured, autolim=False)
     dots = rows({**table, "size": (0.6 * size) ** 2}, ~long)
@@ -115,13 +115,12 @@ def draw_sources(panel: Any, surface: Surface, u: Array, v: Array, sources: Tabl
         zorder=3,
         **style,
     )
-    steps = (1, 2, 5) if high > 8 * low else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
     bar = panel.figure.colorbar(
         coloured,
         ax=panel,
         label="Depth below the sensor (m)",
         shrink=0.8,
-        ticks=LogLocator(subs=steps),
+        ticks=LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(7),
         format=StrMethodFormatter("{x:,g}"),
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())

@@ -25,7 +25,7 @@ from .canvas import (
     runs_backwards,
     section_png,
 )
-from .findings import SOURCES_KEY, of_sources
+from .findings import SOURCES_KEY, of_sources, with_whole_angles
 from .maps import Tracks, draw_sources
 from .report import Report
 
@@ -136,7 +136,9 @@ class WernerReport:
         ):
             report.section(f"Line {name}: {len(table['depth'])} sources")
             report.figure(picture, f"Anomaly and depth section of line {name}")
-            report.columns({title: table[key] for key, title in _COLUMNS.items()})
+            report.columns(
+                {title: with_whole_angles(table)[key] for key, title in _COLUMNS.items()}
+            )
         if len(sources) > MOST_SECTIONS:
             notes.warn(f"The report shows the first {MOST_SECTIONS:,} lines.")
         report.write(path, notes)

@@ -12,12 +12,12 @@ from ..numerics.regularisation import Regularisation
 from .kernels import Filter, Wavenumbers
 from .preparation import Plane
 
-#: Of Butterworth's filter. A higher one rings more.
+#: Of Butterworth's filter. A higher one rings more, but a narrow band needs it to pass its middle.
 ORDER = 8
 
 
-def _butterworth(ratio: Array) -> Array:
-    return 1 / (1 + np.minimum(ratio, 100) ** ORDER)
+def _butterworth(ratio: Array, order: float) -> Array:
+    return 1 / (1 + np.clip(ratio, 1e-30 ** (1 / order), 1e30 ** (1 / order)) ** order)
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,10 @@ class Band(Filter):
 
     def response(self, k: Wavenumbers) -> Array:
         cycles = k.radial / (2 * np.pi)
-        passed = _butterworth(cycles * (self.shortest or 0))
-        return passed * (1 - _butterworth(cycles * self.longest)) if self.longest else passed
+        width = np.log(self.longest / self.shortest) if self.longest and self.shortest else 1
+        order = float(ORDER / min(width, 1))
+        passed = _butterworth(cycles * (self.shortest or 0), order)
+        return passed * (1 - _butterworth(cycles * self.longest, order)) if self.longest else passed
 
     def regional(self, plane: Plane, steps: Array) -> Plane:
         return Plane() if self.longest else plane

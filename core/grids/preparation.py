@@ -96,7 +96,7 @@ class Prepared:
         overview = self._look_over()
         self.plane = self._fit_plane(overview)
         self._overview = None
-        if self._has_holes:
+        if self.has_holes:
             middle = (self._factor - 1) / 2
             slopes = np.array([self.plane.per_row, self.plane.per_column])
             Plane(self.plane.level + middle * slopes.sum(), *(self._factor * slopes)).add_to(
@@ -151,7 +151,7 @@ class Prepared:
             & (row < self.frame.shape[0])
             & (column < self.frame.shape[1])
         )
-        for top in self.tops if self._has_holes else ():
+        for top in self.tops if self.has_holes else ():
             if len(some := np.flatnonzero(inside & (row >= top) & (row < top + self._rows))):
                 strip = self._raster.read(slice(top, top + self._rows))
                 inside[some] = np.isfinite(strip[row[some] - top, column[some]])
@@ -213,7 +213,7 @@ class Prepared:
                 if count
                 else "The grid is empty: every cell is nodata."
             )
-        self._has_holes = count < self.frame.shape[0] * self.frame.shape[1]
+        self.has_holes = count < self.frame.shape[0] * self.frame.shape[1]
         overview = np.concatenate(parts)
         if np.isnan(overview).all():
             raise InputError("The grid's data are too scattered. Grid them with larger cells.")

@@ -21,10 +21,12 @@ _DAY = 86400.0
 
 
 class BaseRecord:
-    """Readings (nT) at `times`, in seconds since 1970 in the time zone of the survey's own."""
+    """Readings (nT) at `times`: `datetime64`, or seconds since 1970, in the survey's time zone."""
 
     def __init__(self, times: Any, readings: Any, notes: Notes | None = None) -> None:
         notes = notes or Notes()
+        if np.asarray(times).dtype.kind == "M":
+            times = (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         times, readings = np.asarray(times, float), np.asarray(readings, float)
         known = np.isfinite(times) & np.isfinite(readings)
         order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]

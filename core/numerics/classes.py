@@ -28,10 +28,13 @@ def classes(
         shown = np.unique([float(f"{value:.6g}") for value in few])
         edges, labels = (shown[1:] + shown[:-1]) / 2, [f"{_text(v)}{unit}" for v in shown]
         return [-1e30, *edges.tolist(), 1e30], labels
-    levels = np.quantile(values, np.linspace(0, 1, count + 1))
-    edges = rounded(levels[1:-1], finest)
-    margin = finest / 2 * np.abs(edges)
-    edges = edges[(edges > few[0] + margin) & (edges < few[-1] - margin)]
+    edges = np.zeros(0)
+    shares = np.linspace(0, 1, count + 1)[1:-1]
+    # Where most values are alike, even steps show the others.
+    for levels in (np.quantile(values, shares), few[0] + shares * np.ptp(few)):
+        inner = rounded(levels, finest)
+        inner = inner[(inner > few[0] * (1 + finest / 2)) & (inner < few[-1] * (1 - finest / 2))]
+        edges = inner if 2 * len(edges) < min(len(inner) + 1, count - 1) else edges
     if not len(edges):
         return [-1e30, 1e30], [f"about {_text(rounded(np.median(values), finest)[0])}{unit}"]
     names = list(map(_text, edges))

@@ -11,6 +11,7 @@ from ...core.formats.raster import RasterWriter
 from ...core.geomagnetism import FieldModel, MainField, known
 from ...core.grids import Engine, Prepared
 from ...core.grids.pipeline import Strips
+from ...core.notes import about
 from ..inputs.rasters import open_raster
 from ..outputs.styles import Style
 from ..run import Run
@@ -34,7 +35,9 @@ class GridWork:
         except InputError as error:
             raise InputError(f"Raster '{self._name}': {error}") from error
         rows, columns = self.frame.spacing
-        self._run.notes.chose(f"Cells are {columns:.6g} m by {rows:.6g} m on the ground.")
+        self._run.notes.chose(
+            f"Cells are {about(columns, 4)} m by {about(rows, 4)} m on the ground."
+        )
         return prepared
 
     def in_memory(self, bytes_per_cell: int) -> None:

@@ -72,7 +72,7 @@ class SurfaceWriter:
     def points(self, sink: Sink, profiles: Iterable[Profile]) -> list[tuple[Profile, Table]]:
         """Returns the longest few lines, with their tables."""
         run, spacing = self._run, self._run.optional("SPACING")
-        longest: list[tuple[int, int, Profile, Table]] = []
+        longest: list[tuple[int, float, Profile, Table]] = []
         above = buried = covered = count = 0
         for number, profile in enumerate(profiles):
             run.check()
@@ -97,8 +97,9 @@ class SurfaceWriter:
                 *self._map.to_map(table["u"], table["v"]),
                 {**table, **line_columns(profile, length(table))},
             )
+            scattered = number * 0.618034 % 1  # so that lines of one length are not neighbours
             longest = heapq.nlargest(
-                MOST_SECTIONS, [*longest, (length(table), number, profile, table)]
+                MOST_SECTIONS, [*longest, (length(table), scattered, profile, table)]
             )
         if self._terrain and covered < 0.99 * count:
             run.notes.warn(

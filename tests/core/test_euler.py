@@ -99,3 +99,39 @@ def test_no_source_in_a_grid_without_one(kind):
 def test_small_grid_is_refused():
     with pytest.raises(InputError, match="too small: 40 x 12"):
         deconvolve_grid(Prepared(Grid.regular(np.eye(12, 40), 50)))
+
+
+def ramp(east, north):
+    return sum(simple_body(0, east - x, north, 150.0) for x in np.linspace(-200, 200, 15))
+
+
+def slab(east, north):
+    return sum(sign * simple_body(0, east, north, z) for sign, z in ((1, 150.0), (-1, 450.0)))
+
+
+def swarm(east, north):
+    return sum(simple_body(1, east - x, north, 150.0) for x in (-900, -480, -130, 270, 720))
+
+
+def twins(east, north):
+    return sum(simple_body(1, east - x, north, 150.0) for x in (-100, 100))
+
+
+@pytest.mark.parametrize("make", [ramp, slab, swarm, twins])
+def test_bodies_that_pass_for_others_get_no_sure_wrong_depth(make):
+    north, east = 25.0 * np.mgrid[60:-60:-1, -60:60]
+    values = make(east, north)
+    values += 0.003 * np.ptp(values) * np.random.default_rng(0).normal(size=values.shape)
+    found = deconvolve_grid(Prepared(Grid.regular(values, 25)))
+    sure = rows(found, np.isin(found["quality"], ["A", "B"]))
+    assert length(found) and (length(sure) or make is twins)
+    assert np.all(np.abs(sure["depth"] - 150) < 2.5 * sure["depth_err"])
+
+
+def test_a_cylinder_alone_is_one():
+    north, east = 25.0 * np.mgrid[60:-60:-1, -60:60]
+    values = (4e6 * (1 + 0.5j) / (east + 0.3 * north + 200j * np.hypot(1, 0.3)) ** 2).real
+    values += np.random.default_rng(0).normal(size=values.shape)
+    found = deconvolve_grid(Prepared(Grid.regular(values, 25)))
+    assert set(found["shape"]) == {"cylinder"}
+    assert found["depth"] == pytest.approx(200, rel=0.03)

@@ -39,6 +39,7 @@ LONG, MIDDLE, SHORT = wave(3700, 20), wave(830, 110), wave(190, 55)
         ("high-pass", {"longest": 400}, SHORT),
         ("high-pass", {"longest": 830}, SHORT + MIDDLE / 2),
         ("band-pass", {"shortest": 400, "longest": 1700}, MIDDLE),
+        ("band-pass", {"shortest": 170, "longest": 212}, 0.964 * SHORT),
         ("band-pass", {"shortest": 400, "longest": 1700, "remove": True}, PLANE + LONG + SHORT),
         ("directional", {"strike": 110, "spread": 15, "longest": 9000}, MIDDLE),
         ("directional", {"strike": 265, "longest": 400}, SHORT / 2),

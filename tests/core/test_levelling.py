@@ -226,3 +226,9 @@ def test_base_station_says_what_it_does_not_cover():
         base.variation(times + 36_000, lines, notes)
     with pytest.raises(InputError, match="has no times"):
         base.variation(times * np.nan, lines, notes)
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "ns"])
+def test_base_record_takes_numpy_times(unit):
+    times = np.array(["2020-01-01T00:00", "2020-01-01T00:01", "NaT"], f"M8[{unit}]")
+    assert BaseRecord(times, [50_000, 50_001, 50_002]).times.tolist() == [1577836800, 1577836860]

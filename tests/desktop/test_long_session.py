@@ -74,6 +74,9 @@ def session(tmp_path_factory):
         ["upgraded", "install", upgraded(archive, folder / "upgrade.zip")],
         ["last", "dialog", "lodestone:werner", {"INPUT": str(folder / "header.gpkg")}],
         ["end", "look"],
+        ["emptied", "clear"],
+        ["opened", "add", str(folder / "geosoft.tif"), str(folder / "model.gpkg")],
+        ["project", "reopen", str(folder / "project.qgz")],
     ]
     return folder, in_desktop(folder, plan)
 
@@ -105,3 +108,10 @@ def test_reload_and_upgrade_keep_every_algorithm(session):
     assert len(installed) > 23 and seen["reloaded"]["algorithms"] == installed
     assert seen["upgraded"]["algorithms"] == {**installed, "examplesurvey": "Upgraded"}
     assert seen["last"] and "Werner sources" in dict(seen["end"]["layers"])
+
+
+def test_files_open_in_their_styles_and_a_project_gets_no_second_shade(session):
+    _, seen = session
+    kinds = [kind for _, kind in seen["opened"]]
+    assert kinds == ["RuleRenderer", "singlebandpseudocolor", "hillshade"]
+    assert seen["project"] == seen["opened"]
