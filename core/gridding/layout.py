@@ -24,7 +24,7 @@ FARTHEST = 5e6
 WILD = 10.0
 #: The spacing is judged from at most so many of the survey's points, and from so many at a time.
 _SAMPLE, _WINDOW = 1_000_000, 50_000
-_COLUMNS = ("u", "v", "value", "elevation", "year", "extra", "stretch")
+_COLUMNS = ("u", "v", "value", "elevation", "year", "extra", "stretch", "water_depth")
 
 
 class Layout:
@@ -37,6 +37,7 @@ class Layout:
         self.surface, self.name, self._spool = survey.surface, survey.name, Spool()
         self.names: list[str | None] = []
         self.has_heights, stride, sample = False, 1 + survey.count // _SAMPLE, []
+        self._at_sea = False
         for track in survey.tracks():
             progress(survey.done)
             points = usable_points(track, dummy, notes)
@@ -45,6 +46,7 @@ class Layout:
                 self._spool.add([len(self.names)] * count, np.column_stack(columns))
                 self.names.append(track.line)
                 self.has_heights |= bool(np.isfinite(columns[3]).any())
+                self._at_sea |= "water_depth" in points
                 sample.append(np.array([points["u"][::stride], points["v"][::stride]]))
         self.count = self._spool.count
         if not self.count:
@@ -77,10 +79,13 @@ class Layout:
         return self.surface.travel(*self._origin, np.angle(place, deg=True), np.abs(place))[:2]
 
     def __iter__(self) -> Iterator[tuple[str | None, Table]]:
-        """Each track's name, with `place`, `value`, `elevation`, `year`, `extra` and `stretch`."""
+        """Each track's name, with `place`, `value`, `elevation`, `year`, `extra` and `stretch`, and
+        `water_depth` if any track has one."""
         for number, block in self._spool:
             points = dict(zip(_COLUMNS, block.T))
             points["place"] = self.place(points.pop("u"), points.pop("v"))
+            if not self._at_sea:
+                del points["water_depth"]
             near = np.abs(points["place"]) <= self._bound
             self._notes.drop(np.sum(~near), "points that lie far from all the others")
             if near.any():

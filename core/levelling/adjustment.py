@@ -12,7 +12,7 @@ from ..gridding.layout import Layout
 from ..grids.engine import Engine
 from ..notes import Notes, about, listed
 from ..progress import Progress, stage
-from ..survey import Survey
+from ..survey import CHANNELS, Survey
 from .crossovers import crossover_evidence, find_crossovers, find_ties, misties
 from .diurnal import BaseRecord
 from .neighbours import Neighbours
@@ -107,7 +107,7 @@ class Levelling:
         """The levelled points as a new survey, to grid or to interpret."""
         survey, points = Survey(self.layout.surface, name=self.layout.name), self.network.points
         x, y = survey.surface.to_map(*self.layout.ground(points["place"]))
-        channels = {name: points[name] for name in ("elevation", "year", "extra")}
+        channels = {name: points[name] for name in CHANNELS if name in points}
         survey.add(
             self.points["line"].tolist(), x=x, y=y, value=self.points["levelled"], **channels
         )

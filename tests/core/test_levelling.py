@@ -47,6 +47,16 @@ def test_nine_nanotesla_and_a_lag_come_down_to_one():
     assert len(result.crossovers["u"]) == 25 * 5 and after < 0.1 * before
 
 
+def test_the_levelled_survey_keeps_what_the_tracks_carried():
+    tracks = ground().tracks
+    carried = {"water_depth": 900 + tracks["east"] / 50, "year": 2020.5 + 0 * tracks["east"]}
+    carried["elevation"] = tracks["elevation"]
+    with level_lines(survey_of(tracks, **carried), lag=0, corrugation=False).survey() as survey:
+        kept = list(survey.tracks())
+    for name, values in carried.items():
+        assert np.allclose(np.concatenate([track.channels[name] for track in kept]), values)
+
+
 @pytest.mark.parametrize("ties", [True, False])
 def test_a_level_survey_is_left_alone(ties):
     tracks = ground().tracks if ties else without_ties(ground().tracks)
