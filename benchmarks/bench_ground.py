@@ -13,8 +13,10 @@ import numpy as np
 from ground import KINDS, Ground
 from lodestone.core.arrays import rows, stack
 from lodestone.core.basement import depth_to_basement, survey_of_grid
+from lodestone.core.euler import deconvolve_grid
 from lodestone.core.geodesy import Surface
 from lodestone.core.grid import Grid
+from lodestone.core.grids import Prepared
 from lodestone.core.survey import Survey
 from lodestone.core.werner import Settings
 from scoring import profiles_of, sources_of
@@ -31,8 +33,8 @@ def of_sources(ground, profiles, **settings):
     return {**found, "true": ground.depth(found["u"], found["v"])}
 
 
-def of_surface(ground, profiles):
-    surface = depth_to_basement(profiles)
+def of_surface(ground, profiles, euler=None):
+    surface = depth_to_basement(profiles, euler=euler)
     found = stack([surface.along(profile) for profile in profiles])
     return {**found, "true": ground.depth(found["u"], found["v"])}
 
@@ -47,8 +49,9 @@ def survey(kind, seed):
         found["lone"] = stack([of_sources(ground, [one]) for one in lone])
         found["lone surface"] = stack([of_surface(ground, [one]) for one in lone])
         if kind.endswith("country rock"):
-            grid = survey_of_grid(Grid.regular(ground.grid(50.0), 50.0))
-            found["grid"] = of_surface(ground, list(grid.profiles()))
+            grid = Grid.regular(ground.grid(50.0), 50.0)
+            lines, euler = list(survey_of_grid(grid).profiles()), deconvolve_grid(Prepared(grid))
+            found["grid"] = of_surface(ground, lines, euler)
     return kind, found
 
 

@@ -32,5 +32,5 @@ SHEET, PIPE = 1, 2
 LOBED = [7, 11, 12]
 #: The few that are enough to find where a body lies: contact, sheet, pipe and the widest plug.
 SCOUTS = (0, SHEET, PIPE, 9)
-#: Each shape that weak anomalies cannot show, and the plain one that stands in where it is not tried.
+#: Each shape that weak anomalies cannot show, and the plain one that stands in for it there.
 RARE = {4: SHEET, 7: SHEET, 10: 0, 11: 0, 12: SHEET, 13: 6}

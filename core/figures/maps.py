@@ -65,7 +65,9 @@ class Tracks:
         size = np.clip(500 / len(self._lines), 1.5, 7) ** 2
         if np.isfinite(values).any():
             shading = Shading(values[None], grey=label is None)
-            panel.scatter(x, y, size, shading.colours(values), linewidths=0)
+            colours = shading.colours(values)
+            colours[:, :3] *= 1 if label else 0.85  # or the highs would be lost on white paper
+            panel.scatter(x, y, size, colours, linewidths=0)
             if label:
                 shading.legend(panel, label)
         else:
