@@ -138,6 +138,19 @@ def advance(steps, seen):
         pass
     except Exception:
         seen["failure"] = traceback.format_exc()
+    finish(seen)
+
+
+def watch(seen, before=None):
+    """A question that stays open would wait for ever."""
+    box = QgsApplication.activeModalWidget()
+    title = box and box.windowTitle()
+    if box and title == before:
+        finish({**seen, "failure": f"QGIS waits for an answer: {title}"})
+    QTimer.singleShot(15_000, lambda: watch(seen, title))
+
+
+def finish(seen):
     (FOLDER / "seen.json").write_text(json.dumps(seen))
     os._exit(0)
 
@@ -145,6 +158,7 @@ def advance(steps, seen):
 def start():
     faulthandler.enable(2)
     seen = {}
+    watch(seen)
     QTimer.singleShot(500, lambda: advance(follow(seen), seen))
 
 

@@ -26,7 +26,7 @@ def first_makers(folder):
     values = 100 * smooth_field(np.random.default_rng(0), (40, 40), 8)
     np.savetxt(folder / "a.gxf", values.reshape(-1, 5), "%.2f", header=GXF[:-1], comments="")
     (folder / "a.grd").write_bytes(geosoft_grid(values.astype("f4"), origin=(5e5, 7e6)))
-    (folder / "a.grd.xml").write_text('<projection wellknown_epsg="20253"></projection>')
+    (folder / "a.grd.xml").write_text('<projection wellknown_epsg="28353"></projection>')
     x = 10.0 * np.arange(200)
     rows = np.column_stack([5e5 + x, 0 * x + 7e6, 54_000 + 2e6 / ((x - 1000) ** 2 + 150**2)])
     for name, code in (("header", 28355), ("model", 28356)):
