@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Table
+from ..numerics.places import within
 
 #: A chain may pass over one missing source.
 REACH = 2.4
@@ -33,8 +34,7 @@ def link(place: Array, strike: Array, depth: Array, reach: Array, line: Array) -
     joined first, each end only once."""
     if len(place) < 2:
         return []
-    near = cKDTree(place).query_ball_point(place, REACH * reach)
-    a, b = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
+    a, b = within(cKDTree(place), place, REACH * reach)
     step = place[b] - place[a]
     way = np.linalg.norm(step, axis=1)
     aside = np.maximum(*(np.linalg.norm(np.cross(step, strike[i]), axis=1) for i in (a, b)))

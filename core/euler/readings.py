@@ -142,11 +142,11 @@ def likeliest(readings: Table) -> Table:
     how far they `strayed`."""
     shape = CATALOGUE.chances(readings["cost"]).argmax(axis=1)
     best = np.arange(len(shape)), shape
+    depth = np.exp(readings["log_depth"][best])
     return {
-        **{name: readings[name][best] for name in ("place", "strike", "strayed")},
-        "depth": np.exp(readings["log_depth"][best]) / SEEMING[shape],
-        "body_depth": np.exp(readings["log_depth"][best]),
-        "width": readings["width"][best],
+        **{name: readings[name][best] for name in ("place", "strike", "strayed", "width")},
+        "depth": depth / SEEMING[shape],
+        "body_depth": depth,
         "long": LONG[shape],
         "round": readings["cost"][:, ~LONG].min(axis=1) < readings["cost"][best] + OUTRUN / 4,
         "evidence": CATALOGUE.evidence(readings["cost"]),

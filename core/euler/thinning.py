@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, Table
-from ..numerics.places import pairs, tree
+from ..numerics.places import pairs, tree, within
 
 #: In depths: a seed stands for those so far along its strike and across it; or, if it is compact,
 #: so far round it.
@@ -30,10 +30,8 @@ def distinct(seeds: Table, merit: Array, alike: float, reach: Array | float = 1.
         some = start + np.flatnonzero(free[start : start + 2048])
         if finder is None or not len(some):
             continue
-        near = finder.query_ball_point(
-            points[some], size[some] * np.where(long[some], ALONG, ROUND)
-        )
-        a, b = np.repeat(some, list(map(len, near))), np.concatenate(near).astype(int)
+        a, b = within(finder, points[some], size[some] * np.where(long[some], ALONG, ROUND))
+        a = some[a]
         step = (place[b] - place[a]) * np.exp(1j * strike[a]) / size[a]
         same = (b > a) & (np.abs(level[a] - level[b]) < alike)
         same &= ~long[a] | (np.hypot(step.real / ACROSS, step.imag / ALONG) < 1)
@@ -54,7 +52,7 @@ def on_flanks(sources: Table) -> Array:
     compact, flank = np.isnan(sources["strike"]), np.zeros(len(place), bool)
     if not compact.any():
         return flank
-    a, b = _near(place, FLANK * depth)
+    a, b = within(tree(place), pairs(place), FLANK * depth)
     close = np.abs(place[a] - place[b]) < 0.55 * FLANK * depth[a]
     stronger = (merit[b] > merit[a]) | (firm[b] & (depth[a] > 2 * depth[b]))
     flank[a[compact[b] & stronger & (close | ~compact[a])]] = True
@@ -72,7 +70,7 @@ def room(seeds: Table, real: Array) -> Array:
     if not long.any():
         return apart
     size = np.maximum(depth, seeds["width"])
-    a, b = _near(place, BESIDE * size)
+    a, b = within(tree(place), pairs(place), BESIDE * size)
     a, b = np.append(a, b), np.append(b, a)
     step = (place[b] - place[a]) * np.exp(1j * strike[a]) / np.maximum(size[a], size[b])
     itself = (np.abs(step.real) < 0.5) & (np.abs(np.log(depth[a] / depth[b])) < 0.5)
@@ -80,9 +78,3 @@ def room(seeds: Table, real: Array) -> Array:
     beside &= np.abs(np.sin(strike[a] - strike[b])) < 0.4
     np.minimum.at(apart, a[beside], np.abs(step.real[beside]))
     return apart
-
-
-def _near(place: Array, reach: Array) -> tuple[Array, Array]:
-    """The indices of each place, and of each one within its reach."""
-    near = tree(place).query_ball_point(pairs(place), reach)
-    return np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)

@@ -136,9 +136,8 @@ class WernerReport:
         ):
             report.section(f"Line {name}: {len(table['depth'])} sources")
             report.figure(picture, f"Anomaly and depth section of line {name}")
-            report.columns(
-                {title: with_whole_angles(table)[key] for key, title in _COLUMNS.items()}
-            )
+            shown = with_whole_angles(table)
+            report.columns({title: shown[key] for key, title in _COLUMNS.items()})
         if len(sources) > MOST_SECTIONS:
             notes.warn(f"The report shows the first {MOST_SECTIONS:,} lines.")
         report.write(path, notes)

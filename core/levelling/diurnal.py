@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..formats.dates import stamps
+from ..formats.dates import seconds_of, stamps
 from ..formats.dropouts import find_dropouts
 from ..formats.dummies import find_dummies
 from ..gridding.thinning import patched
@@ -26,7 +26,7 @@ class BaseRecord:
     def __init__(self, times: Any, readings: Any, notes: Notes | None = None) -> None:
         notes = notes or Notes()
         if np.asarray(times).dtype.kind == "M":
-            times = (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+            times = seconds_of(np.asarray(times))
         times, readings = np.asarray(times, float), np.asarray(readings, float)
         known = np.isfinite(times) & np.isfinite(readings)
         order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]

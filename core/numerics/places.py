@@ -16,6 +16,12 @@ def tree(place: Array) -> cKDTree:
     return cKDTree(pairs(place))
 
 
+def within(finder: cKDTree, centres: Array, reach: Array) -> tuple[Array, Array]:
+    """The index of a centre and of a point of the `finder`, for each point within its `reach`."""
+    near = finder.query_ball_point(centres, reach)
+    return np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
+
+
 def squared_distances(first: Array, second: Array, kind: type = float) -> Array:
     """From each of the first places to each of the second. They should lie round zero."""
     left = [first.real, first.imag, np.abs(first) ** 2, np.ones(len(first))]

@@ -33,8 +33,8 @@ class Euler(Algorithm):
     lies. That is the top of a contact, dike or pipe, and the centre of a sphere or lying cylinder.
     Bodies are taken to stand apart, and to reach three times as deep as their tops or more. Those
     under two cells down are not resolved, and two that are closer than their depth give one. A
-    grid
-    that was smoothed, or interpolated between lines far apart, gives depths that are too great.
+    grid that was smoothed, or interpolated between lines far apart, gives depths that are too
+    great.
 
     Euler's equation (Reid et al. 1990) is solved in windows of several sizes, and the best
     solutions start fits of each kind of body to the field itself, so noise does not bias them.
