@@ -3,7 +3,7 @@ import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 
-from oracles import random_relief
+from oracles import random_relief, simple_body
 from support import opened, points, read_raster, run, table, write_raster
 
 
@@ -69,6 +69,26 @@ def test_grid_alone(basin, tmp_path):
     true = sampled(basin["BASEMENT"], found["x"], found["y"])
     assert np.median(np.abs(found["elevation"] - true) / (400 - true)) < 0.1
     assert opened(done["OUTPUT"]).crs().authid() == "EPSG:32754" and np.isnan(found["cover"]).all()
+
+
+def test_eulers_sources_as_control_are_estimates(basin, tmp_path):
+    gdal.Translate(str(tmp_path / "a.tif"), basin["GRID"], srcWin=[0, 160, 361, 81])
+    sources = run("euler", INPUT=tmp_path / "a.tif", HEIGHT=400, OUTPUT=tmp_path / "e.gpkg")
+    done = run("depthtobasement", INPUT=basin["south"], CONTROL=sources["OUTPUT"])
+    assert "count as estimates, not as wells" in done["log"]
+    assert "spheres or cylinders" not in done["log"]
+    found = table(done["OUTPUT"])
+    true = sampled(basin["BASEMENT"], found["x"], found["y"])
+    assert np.median(np.abs(found["elevation"] - true) / (400 - true)) < 0.1
+
+
+def test_spheres_make_no_basement(plugin, tmp_path):
+    north, east = 50.0 * np.mgrid[50:-50:-1, -50:50]
+    places = (-1200, -1100, 200.0), (1300, -900, 260.0), (0, 1200, 320.0)
+    values = sum(simple_body(3, east - x, north - y, depth) for x, y, depth in places)
+    values += 0.003 * np.ptp(values) * np.random.default_rng(0).normal(size=values.shape)
+    grid = write_raster(tmp_path / "a.tif", values, (5e5, 50, 0, 7e6, 0, -50), 32754)
+    assert "spheres or cylinders" in run("depthtobasement", GRID=grid, HEIGHT=400)["log"]
 
 
 def test_ground_that_is_too_high_too_low_or_missing(basin, tmp_path):
