@@ -17,6 +17,11 @@ DIVERGING = (
     "#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7", "#fddbc7", "#f4a582", "#d6604d",
     "#b2182b",
 )  # fmt: skip
+#: For the lines of a section.
+SECTION = {
+    "observed": "#222222", "calculated": "#d55e00", "regional": "#009e73", "residual": "#0072b2",
+    "scale": "#cccccc", "sensor": "#999999", "ground": "#7a5c3e", "seafloor": "#7a5c3e",
+}  # fmt: skip
 #: Okabe & Ito's, which the colour-blind can tell apart.
 CATEGORIES = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999",

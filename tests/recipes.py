@@ -60,6 +60,7 @@ def recipe(name, example, folder):
         "fitspreading": crossing,
         "forwardpolygons": lambda: bodies,
         "invertpolygons": lambda: {**bodies, "TO_DISTANCE": 3000, "ADD_CORNERS": 0},
+        "sectionlayers": lambda: {**tracks, "LINE": "L10", "MODEL": bodies["BODIES"]},
         "importsurvey": lambda: {"INPUT": str(folder / "survey.csv")},
         "importgeosoftgrid": lambda: {"INPUT": str(folder / "grid.grd")},
         "exportmgd77": lambda: tracks,

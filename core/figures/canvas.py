@@ -19,9 +19,9 @@ from ..arrays import Array
 from ..geodesy import Surface
 from ..grid import Frame
 from ..profile import Profile
+from ..tracks.facing import compass_ends, runs_backwards
 
 INK, BLUE, RED, GREY, SEA = "#222222", "#0072b2", "#d55e00", "#999999", "#cfe6f5"
-_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 def panels(*heights: float) -> tuple[Figure, Any]:
@@ -106,19 +106,12 @@ def draw_surfaces(panel: Any, profile: Profile) -> None:
     panel.set_ylabel("Elevation (m)")
 
 
-def runs_backwards(profile: Profile) -> bool:
-    """Whether distance grows from east to west, or from north to south."""
-    return bool(135 < float(profile.azimuth(profile.middle)) % 360 <= 315)
-
-
 def section_png(figure: Figure, profile: Profile) -> bytes:
     """Of `panels`, turned to run west to east or south to north, with the ends labelled."""
-    heading, panel = float(profile.azimuth(profile.middle)), figure.axes[0]
+    panel = figure.axes[0]
     if runs_backwards(profile):
         panel.invert_xaxis()
-        heading += 180
-    for x, side in ((0, "left"), (1, "right")) if np.isfinite(heading) else ():
-        name = _COMPASS[round((heading + 180 * (1 - x)) / 45) % 8]
+    for x, (side, name) in enumerate(zip(("left", "right"), compass_ends(profile))):
         panel.text(
             0.005 + 0.99 * x,
             0.97,

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Table, rows, stack
 from ..notes import Notes
 from ..profile import Profile
+from ..tracks.facing import runs_backwards
 from ..werner import Deconvolution
 from .canvas import (
     BLUE,
@@ -22,7 +23,6 @@ from .canvas import (
     legend_above,
     panels,
     png,
-    runs_backwards,
     section_png,
 )
 from .findings import SOURCES_KEY, of_sources, with_whole_angles

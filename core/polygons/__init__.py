@@ -1,8 +1,8 @@
 """Two-dimensional polygonal bodies: their fields, and fitting them to a profile."""
 
 from .bodies import Body, Section, forward
+from .constraints import Constraints
 from .inversion import Inversion, invert
-from .problem import Constraints
 from .starting import bodies_from_sources
 
 __all__ = [

@@ -21,13 +21,44 @@ from .edges import shape_factor
 
 
 @dataclass(frozen=True)
+class Guess:
+    """Where a body is expected: its `depth` below the sensor with a `depth_err` (m). One that has a
+    source also has that one's `distance` (m), and may be `compact`."""
+
+    depth: float = np.nan
+    depth_err: float = np.nan
+    distance: float = np.nan
+    compact: bool = False
+
+    def holds_for(self, left: float, right: float) -> bool:
+        """Whether its source lies at the middle of a top between these distances, or at a side."""
+        places = np.array([left, (left + right) / 2, right])
+        return bool(np.abs(places - self.distance).min() < self.depth)
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Of a body's outline, in the plane across its strike: the elevations of its `top` and `bottom`
+    and its mean level `width` (m), its `dip` (degrees down from the side of growing distance), and
+    the distance (m) at which its axis reaches the top, `middle`."""
+
+    top: float
+    bottom: float
+    width: float
+    dip: float
+    middle: float
+
+
+@dataclass(frozen=True)
 class Body:
     """`rings` of corners at distance + i elevation (m, up), in either winding: the outline, then
     any holes.
 
-    `susceptibility` is the contrast, in SI. `remanence` is in A/m, along the main field unless
-    `rem_inc` (degrees down) and `rem_dec` (degrees east of true north) say otherwise. `fixed` names
-    what an inversion must leave alone (see `Constraints`).
+    `susceptibility` is the contrast, in SI; NaN leaves it to an inversion. `remanence` is in A/m,
+    along the main field unless `rem_inc` (degrees down) and `rem_dec` (degrees east of true north)
+    say otherwise. `fixed` names what an inversion must leave alone (see `Constraints`). Without a
+    `strike` of its own (degrees east of true north) it has the section's. A body that nobody drew
+    has a `guess`, and an inversion may replace it or drop it.
     """
 
     rings: Sequence[Array]
@@ -37,6 +68,8 @@ class Body:
     rem_dec: float = np.nan
     name: str = "1"
     fixed: str = ""
+    strike: float = np.nan
+    guess: Guess | None = None
 
     def __post_init__(self) -> None:
         rings = [np.asarray(ring, complex) for ring in self.rings]
@@ -50,6 +83,26 @@ class Body:
         """As a shapely polygon, with distance for x and elevation for y (m)."""
         outline, *holes = (np.column_stack([ring.real, ring.imag]) for ring in self.rings)
         return shapely.geometry.Polygon(outline, holes)
+
+    def measures(self, across: float = 1.0) -> Measures:
+        """Its size and dip, where the section has `across` metres for each of the profile's."""
+        ring = self.rings[0]
+        top, bottom, origin = ring.imag.max(), ring.imag.min(), ring.mean()
+        a, b = ring - origin, np.roll(ring, -1) - origin
+        twice = (a.conj() * b).imag
+        centre = twice @ (a + b) / (3 * twice.sum())
+        a, b = a - centre, b - centre
+        twice = (a.conj() * b).imag
+        sheared = twice @ (a.real * (2 * a + b).imag + b.real * (a + 2 * b).imag) / 2
+        slope = sheared / (twice @ (a.imag**2 + a.imag * b.imag + b.imag**2))
+        centre += origin
+        return Measures(
+            float(top),
+            float(bottom),
+            float(across * abs(twice.sum()) / 2 / (top - bottom)),
+            float(90 + np.degrees(np.arctan(across * slope))),
+            float(centre.real + slope * (top - centre.imag)),
+        )
 
     def check(self, profile: Profile) -> None:
         """Raise `InputError` if the body crosses itself, or the profile's sensor is inside it."""
@@ -72,11 +125,14 @@ class Body:
 class Section:
     """The plane at right angles to the strike, in a main `field`. Its `azimuth` points towards
     growing distance (degrees east of true north), and it has `across` metres for each metre of the
-    profile."""
+    profile, whose own heading is `turn` degrees less. Errors allow for a strike that is only
+    `assumed`."""
 
     field: MainField
     azimuth: float
     across: float = 1.0
+    turn: float = 0.0
+    assumed: bool = False
 
     @staticmethod
     def under(
@@ -93,7 +149,26 @@ class Section:
             known(model.along(profile, middle), intensity=induced),
             heading + turn,
             np.cos(np.radians(turn)),
+            turn,
+            strike is None,
         )
+
+    def of(self, body: Body) -> Section:
+        """The plane across that body's own strike, if it has one."""
+        try:
+            return self.striking(body.strike)
+        except InputError as error:
+            raise InputError(
+                f"Body {body.name} strikes {body.strike:.0f}°, within 10° of the line."
+            ) from error
+
+    def striking(self, strike: float) -> Section:
+        """The plane across another `strike` (degrees east of true north); itself for NaN."""
+        if np.isnan(strike):
+            return self
+        heading = self.azimuth - self.turn
+        turn = turn_across(strike, heading)
+        return Section(self.field, heading + turn, np.cos(np.radians(turn)), turn)
 
     @property
     def direction(self) -> complex:
@@ -116,7 +191,8 @@ class Section:
     def vector_field(
         self, bodies: Sequence[Body], sensors: Array, progress: Progress = silent
     ) -> Array:
-        """The bodies' field (nT, as across + i up) at `sensors`, distance + i elevation (m)."""
+        """The field (nT, as across + i up) at `sensors`, distance + i elevation (m), of bodies that
+        all have this section's strike."""
         total, sensors = np.zeros(len(sensors), complex), self.squeeze(sensors)
         for done, body in enumerate(bodies):
             progress(done / len(bodies))
@@ -126,7 +202,23 @@ class Section:
 
     def anomaly(self, bodies: Sequence[Body], sensors: Array) -> Array:
         """The bodies' total-field anomaly (nT) at `sensors`, distance + i elevation (m)."""
-        return (self.direction * self.vector_field(bodies, sensors).conj()).real
+        total = np.zeros(len(sensors))
+        for body in bodies:
+            plane = self.of(body)
+            total += (plane.direction * plane.vector_field([body], sensors).conj()).real
+        return total
+
+
+def check_magnetized(bodies: Sequence[Body]) -> None:
+    """Raise `InputError` for a body without a susceptibility, or if no body has a field."""
+    lacking = [body for body in bodies if np.isnan(body.susceptibility)]
+    if not any(body.susceptibility or body.remanence for body in bodies):
+        lacking = list(bodies)
+    if lacking:
+        raise InputError(
+            f"Body {lacking[0].name} has no susceptibility and no remanence, and so no field. "
+            "Give it one of them."
+        )
 
 
 def forward(
@@ -134,13 +226,15 @@ def forward(
 ) -> Table:
     """A row for each of the profile's samples, at its sensor: the bodies' total-field anomaly,
     `calculated`, and their field's `north`, `east` and `down` components (all nT)."""
-    for body in bodies:
+    check_magnetized(bodies)
+    table = {name: np.zeros(len(profile)) for name in ("calculated", "north", "east", "down")}
+    for done, body in enumerate(bodies):
+        progress(done / len(bodies))
         body.check(profile)
-    vector = section.vector_field(bodies, profile.distance + 1j * profile.sensor, progress)
-    bearing = np.radians(section.azimuth)
-    return {
-        "calculated": (section.direction * vector.conj()).real,
-        "north": vector.real * np.cos(bearing),
-        "east": vector.real * np.sin(bearing),
-        "down": -vector.imag,
-    }
+        plane = section.of(body)
+        vector = plane.vector_field([body], profile.distance + 1j * profile.sensor)
+        table["calculated"] += (plane.direction * vector.conj()).real
+        table["north"] += vector.real * np.cos(np.radians(plane.azimuth))
+        table["east"] += vector.real * np.sin(np.radians(plane.azimuth))
+        table["down"] -= vector.imag
+    return table

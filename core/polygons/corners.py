@@ -1,100 +1,70 @@
-"""Adding a corner to a fit where it pays, and taking away one that no longer does."""
+"""Setting corners free and adding new ones, where the data pay for it."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Callable
-
 import numpy as np
 
-from .marquardt import State, marquardt, sample_variance
+from .marquardt import Fit, marquardt
+from .offers import Outlook, gain, tried
+from .slabs import CORNERS
 
-#: A new corner must lower the misfit by this much, in units of chi-square.
-PRICE_OF_CORNER = 12.0
-MOST_CORRELATION = 5.0
-
-
-def with_corner(state: State, floor: float, tick: Callable[[], None]) -> State | None:
-    """The fit with one more corner, on the edge where it helps most, if it helps enough."""
-    residual = state.residual()
-    if np.sqrt(np.mean(residual**2)) < floor:
-        return None
-    basis = np.linalg.qr(state.problem.jacobian(state.vector)[:, state.free])[0]
-    problem, offers = state.problem, []
-    for index, body in enumerate(problem.bodies(state.vector)):
-        ring, movable = body.rings[0], state.free[problem.spans[index]][:-1].reshape(-1, 2)
-        movable = movable[: len(ring)] & np.roll(movable[: len(ring)], -1, axis=0)
-        halved = np.column_stack([ring, (ring + np.roll(ring, -1)) / 2]).ravel()
-        probe = problem.with_bodies([replace(body, rings=[halved])])
-        columns = probe.jacobian(probe.pack(0, 0))[:, : 4 * len(ring)].reshape(-1, len(ring), 4)[
-            :, :, 2:
-        ]
-        normal = 1j * (np.roll(ring, -1) - ring)
-        outward = columns[:, :, 0] * normal.real + columns[:, :, 1] * normal.imag
-        outward -= basis @ (basis.T @ outward)
-        gain = (residual @ outward) ** 2 / (
-            np.sum(outward**2, axis=0) + sample_variance(residual, floor)
-        )
-        offers += [(gain[edge], index, edge) for edge in np.flatnonzero(movable.all(axis=1))]
-    trials = [
-        marquardt(_split(state, index, edge), floor, 15, tick)
-        for _, index, edge in sorted(offers)[-3:]
-    ]
-    if not trials:
-        return None
-    best = marquardt(min(trials, key=lambda trial: np.sum(trial.residual() ** 2)), floor, 40, tick)
-    return best if _pays(state, best, floor) else None
+#: The chi-square that a new corner must save. Freeing a body's own costs this, and 2 for each.
+PRICE_OF_CORNER = 14.0
+#: Correlated residuals count further than for a body: a corner is more easily fitted to a
+#: neighbour.
+CORRELATION = 8.0
 
 
-def _pays(simpler: State, richer: State, floor: float) -> bool:
-    """Whether a corner is worth its price. The residual's correlation counts only so far, since
-    most of it is the shape that further corners would fit."""
-    before, after = simpler.residual(), richer.residual()
-    variance = sample_variance(after, floor, MOST_CORRELATION)
-    return bool((before @ before - after @ after) / variance > PRICE_OF_CORNER)
+def price_of_corners(fit: Fit) -> float:
+    """Of all that are free, or were added."""
+    loose = [slab for slab in fit.slabs if slab.free[CORNERS:].all()]
+    return sum(PRICE_OF_CORNER * (1 + s.added) + 2 * (len(s.pinned) - s.added) for s in loose)
 
 
-def without_corner(state: State, floor: float, tick: Callable[[], None]) -> State | None:
-    """The fit without one of the corners that later ones have made idle, if there is one."""
-    problem, offers = state.problem, []
-    for index, body in enumerate(problem.bodies(state.vector)):
-        ring, span = body.rings[0], problem.spans[index]
-        bend = np.abs(((ring - np.roll(ring, 1)).conj() * (np.roll(ring, -1) - ring)).imag)
-        movable = state.free[span][: 2 * len(ring)].reshape(-1, 2).all(axis=1) & (len(ring) > 4)
-        offers += [
-            (bend[i] / state.scales[span][2 * i] ** 2, index, i) for i in np.flatnonzero(movable)
-        ]
+def with_corner(fit: Fit, may_add: bool) -> Fit | None:
+    """The fit with one body's corners free, or with one more corner, if either pays."""
+    outlook, offers = Outlook(fit), []
+    for index, slab in enumerate(fit.slabs):
+        if slab.pinned.all():
+            continue
+        loose, count = slab.freed(slice(CORNERS, None)), len(slab.body.rings[0])
+        rest = np.flatnonzero(loose.free & ~slab.free).tolist()
+        price = (PRICE_OF_CORNER + len(rest)) * bool(rest)
+        if rest:
+            offers.append((outlook.gains(slab, [rest])[0] - price, price, index, -1))
+        edges = np.flatnonzero(~(slab.pinned[:count] | np.roll(slab.pinned[:count], -1, 0)).any(1))
+        if may_add and len(edges):
+            halved = loose
+            for edge in edges[::-1]:
+                halved = halved.with_corner(edge)
+            new = CORNERS + 2 * (edges + 1 + np.arange(len(edges)))
+            gains = outlook.gains(halved, [[i, i + 1] for i in new])
+            cost = price + PRICE_OF_CORNER
+            offers += [(g - PRICE_OF_CORNER, cost, index, e) for g, e in zip(gains, edges)]
+    trials = []
+    for hope, price, index, edge in sorted(offers)[::-1][:3]:
+        if hope > -PRICE_OF_CORNER / 2:
+            loose = fit.slabs[index].freed(slice(CORNERS, None))
+            trial = tried(fit, [index], [loose if edge < 0 else loose.with_corner(edge)], 25)
+            trials.append((gain(fit, trial, CORRELATION) - price, trial))
+    profit, best = max(trials, key=lambda one: one[0], default=(0.0, fit))
+    return marquardt(best, 25, enough=0.3) if profit > 0 else None
+
+
+def without_corner(fit: Fit) -> Fit | None:
+    """The fit without a corner that later ones have made idle. Each body keeps as many as it
+    began with."""
+    offers = []
+    for index, slab in enumerate(fit.slabs):
+        ring = slab.outline().rings[0]
+        if slab.added:
+            bend = np.abs(((ring - np.roll(ring, 1)).conj() * (np.roll(ring, -1) - ring)).imag)
+            bend /= (slab.datum - ring.imag) ** 2
+            offers += [(bend[i], index, i) for i in range(len(ring)) if not slab.pinned[i].any()]
     for _, index, corner in sorted(offers)[:3]:
-        bodies, at = problem.bodies(state.vector), problem.spans[index].start + 2 * corner
-        bodies[index] = replace(
-            bodies[index],
-            rings=[np.delete(bodies[index].rings[0], corner), *bodies[index].rings[1:]],
-        )
-        arrays = [
-            np.delete(a, [at, at + 1])
-            for a in (state.vector, state.anchor, state.scales, state.free)
-        ]
-        trial = State(problem.with_bodies(bodies), arrays[0], arrays[1], arrays[2], arrays[3])
-        if trial.problem.is_allowed(index, trial.vector):
-            trial = marquardt(trial, floor, 40, tick)
-            if not _pays(trial, state, floor):
+        simpler = fit.slabs[index].without_corner(corner)
+        if fit.swapped([index], [simpler]).is_apart():
+            trial = tried(fit, [index], [simpler], 25)
+            if gain(fit, trial, CORRELATION) > -PRICE_OF_CORNER:
                 return trial
     return None
-
-
-def _split(state: State, index: int, edge: int) -> State:
-    """The same bodies with a corner in the middle of one edge."""
-    old = state.problem
-    bodies = old.bodies(state.vector)
-    ring = bodies[index].rings[0]
-    corner = (ring[edge] + ring[(edge + 1) % len(ring)]) / 2
-    bodies[index] = replace(
-        bodies[index], rings=[np.insert(ring, edge + 1, corner), *bodies[index].rings[1:]]
-    )
-    problem = old.with_bodies(bodies)
-    vector, at = problem.pack(*state.vector[-2:]), old.spans[index].start + 2 * edge + 2
-    anchor, scales = (
-        np.insert(a, at, b[at : at + 2])
-        for a, b in ((state.anchor, vector), (state.scales, problem.scales(vector)))
-    )
-    return State(problem, vector, anchor, scales, np.insert(state.free, at, [True, True]))

@@ -38,19 +38,3 @@ def shape_factor(ring: Array, sensors: Array) -> Array:
     return np.concatenate(
         [edge_logs(ring, sensors[i : i + batch]) @ weights for i in range(0, len(sensors), batch)]
     )
-
-
-def shape_slopes(ring: Array, sensors: Array) -> tuple[Array, Array, Array]:
-    """The shape factor, and its derivatives by each corner's distance and by its elevation."""
-    edge = np.roll(ring, -1) - ring
-    turn, logs = edge.conj() / edge, edge_logs(ring, sensors)
-    scale = -0.5j * np.sign(signed_area(ring))
-    # Wirtinger's derivatives, by a corner and by its conjugate. Each corner ends one edge and
-    # starts the next.
-    per_length = logs / edge
-    turned = per_length * turn
-    plain = (
-        turned - np.roll(turned, 1, axis=1) + (turn - np.roll(turn, 1)) / (sensors[:, None] - ring)
-    )
-    conjugate = np.roll(per_length, 1, axis=1) - per_length
-    return scale * logs @ turn, scale * (plain + conjugate), 1j * scale * (plain - conjugate)

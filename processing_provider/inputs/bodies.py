@@ -2,65 +2,85 @@
 
 from __future__ import annotations
 
+from typing import Any, Callable
+
 import numpy as np
 
 from ...core.arrays import Table, rows, stack
 from ...core.errors import InputError
 from ...core.polygons import Body
+from .. import compat
 from ..run import Run
-from .layers import Features, label
+from .layers import Features, find_field, label
 from .survey import SurveyInput
 
-PROPERTIES = ("susceptibility", "remanence", "rem_inc", "rem_dec")
-_SOURCE_NUMBERS = ("depth", "dip", "kappa_t", "susceptibility", "intensity", "mag_angle")
+NUMBERS = ("susceptibility", "remanence", "rem_inc", "rem_dec", "strike")
+_SOURCE_TEXTS = ("model", "line", "shape", "quality")
+_SOURCE_NUMBERS = (
+    "depth", "dip", "kappa_t", "susceptibility", "intensity", "mag_angle", "strike", "width",
+    "depth_err",
+)  # fmt: skip
 
 
-def read_bodies(run: Run) -> list[tuple[str | None, int | None, Body]]:
+def read_bodies(run: Run, parameter: str = "BODIES") -> list[tuple[str | None, int | None, Body]]:
     """Each body with its line and part. Coordinates are taken as they are, whatever the CRS."""
-    layer, bodies = Features(run, "BODIES"), []
-    numbers = [layer.find(name) for name in PROPERTIES]
-    texts = [layer.find(name) for name in ("name", "fixed", "line", "part")]
-    if max(numbers[:2]) < 0:
+    layer, bodies = Features(run, parameter), []
+    if max(map(layer.find, NUMBERS[:2])) < 0:
         raise InputError(f"{layer.name} needs a field called susceptibility or remanence.")
     for feature in layer.read():
-        cells = [feature[i] if i >= 0 else None for i in (*numbers, *texts)]
-        kappa, remanence, *angles = (
-            float(layer.numbers([cell], i)[0]) for cell, i in zip(cells, numbers)
-        )
-        name, fixed, line, part = map(label, cells[4:])
-        name = name or str(feature.id())
-        pieces = [] if feature.geometry().isNull() else list(feature.geometry().constParts())
-        if not pieces or not layer.holds("Polygon"):
-            raise InputError(f"Body {name} has no polygon.")
-        for number, piece in enumerate(pieces, 1):
-            curves = [
-                piece.exteriorRing(),
-                *map(piece.interiorRing, range(piece.numInteriorRings())),
-            ]
-            rings = [
-                np.array([complex(p.x(), p.y()) for p in curve.curveToLine().points()])
-                for curve in curves
-            ]
-            title = name if len(pieces) == 1 else f"{name}.{number}"
-            body = Body(
-                rings,
-                np.nan_to_num(kappa),
-                np.nan_to_num(remanence),
-                angles[0],
-                angles[1],
-                title,
-                fixed or "",
-            )
-            bodies.append((line, int(part) if part and part.isdecimal() else None, body))
+        owner = owner_of(feature)
+        own = bodies_of(feature, lambda cell, index: layer.numbers([cell], index)[0])
+        bodies += [(*owner, body) for body in own]
     if not bodies:
         raise InputError(f"{layer.name} has no bodies.")
     return bodies
 
 
+def _cell(feature: Any, name: str) -> Any:
+    index = find_field(feature.fields(), name)
+    return feature[index] if index >= 0 else None
+
+
+def owner_of(feature: Any) -> tuple[str | None, int | None]:
+    """The line and the part that a body's feature names, or None for any."""
+    line, part = (label(_cell(feature, name)) for name in ("line", "part"))
+    return line, int(part) if part and part.isdecimal() else None
+
+
+def bodies_of(feature: Any, number: Callable[[Any, int], float]) -> list[Body]:
+    """One for each of its polygons. `number` reads a cell of the field with that index."""
+    kappa, remanence, inclination, declination, strike = (
+        float(number(_cell(feature, name), find_field(feature.fields(), name))) for name in NUMBERS
+    )
+    name, geometry = label(_cell(feature, "name")) or str(feature.id()), feature.geometry()
+    pieces = [] if geometry.isNull() else list(geometry.constParts())
+    if not pieces or geometry.type() != compat.geometry_type("Polygon"):
+        raise InputError(f"Body {name} has no polygon.")
+    bodies = []
+    for count, piece in enumerate(pieces, 1):
+        curves = [piece.exteriorRing(), *map(piece.interiorRing, range(piece.numInteriorRings()))]
+        bodies.append(
+            Body(
+                [
+                    np.array([complex(p.x(), p.y()) for p in curve.curveToLine().points()])
+                    for curve in filter(None, curves)
+                ],
+                kappa if np.isnan(remanence) or not remanence else np.nan_to_num(kappa),
+                np.nan_to_num(remanence),
+                inclination,
+                declination,
+                name if len(pieces) == 1 else f"{name}.{count}",
+                label(_cell(feature, "fixed")) or "",
+                strike,
+            )
+        )
+    return bodies
+
+
 def read_sources(run: Run, survey: SurveyInput) -> Table:
     layer = Features(run, "SOURCES")
-    indices = [layer.find(name) for name in ("model", "line", *_SOURCE_NUMBERS)]
-    if min(indices[0], indices[2]) < 0:
+    indices = [layer.find(name) for name in (*_SOURCE_TEXTS, *_SOURCE_NUMBERS)]
+    if min(layer.find("model"), layer.find("depth")) < 0:
         raise InputError(
             f"{layer.name} needs the fields model and depth, as Werner deconvolution writes them."
         )
@@ -68,10 +88,13 @@ def read_sources(run: Run, survey: SurveyInput) -> Table:
         {
             **dict(zip("uv", survey.map.surface.from_map(places[:, 0], places[:, 1]))),
             "model": np.array([(label(cell) or "").lower() for cell in models]),
-            "line": np.array([label(cell) or "" for cell in lines]),
-            **dict(zip(_SOURCE_NUMBERS, map(layer.numbers, columns, indices[2:]))),
+            **{
+                name: np.array([label(cell) or "" for cell in cells])
+                for name, cells in zip(_SOURCE_TEXTS[1:], (lines, shapes, grades))
+            },
+            **dict(zip(_SOURCE_NUMBERS, map(layer.numbers, columns, indices[4:]))),
         }
-        for places, (models, lines, *columns) in layer.points(indices, survey.crs)
+        for places, (models, lines, shapes, grades, *columns) in layer.points(indices, survey.crs)
     ]
     if not tables:
         raise InputError(f"{layer.name} has no sources.")

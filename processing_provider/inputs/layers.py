@@ -56,11 +56,7 @@ class Features:
         return bool(QgsWkbTypes.geometryType(self.kind) == compat.geometry_type(geometry))
 
     def find(self, name: str) -> int:
-        """A field's index, or -1. Shapefiles cut names to ten letters."""
-        names = [field.lower() for field in self.fields.names()]
-        if name in self.fields.names():
-            return int(self.fields.indexOf(name))
-        return next((names.index(n) for n in (name.lower(), name.lower()[:10]) if n in names), -1)
+        return find_field(self.fields, name)
 
     def field(self, parameter: str, usual: Sequence[str] = ()) -> int:
         """The index of the field that a parameter names, or of a filled `usual` one, or -1.
@@ -224,6 +220,14 @@ class Features:
             check_coordinates(surface, x, y, self.name, self._run.notes)
             self._checked = bool(np.isfinite(x).any())
         return surface
+
+
+def find_field(fields: Any, name: str) -> int:
+    """A field's index, or -1. Shapefiles cut names to ten letters."""
+    names = [field.lower() for field in fields.names()]
+    if name in fields.names():
+        return int(fields.indexOf(name))
+    return next((names.index(n) for n in (name.lower(), name.lower()[:10]) if n in names), -1)
 
 
 def moments(cells: Sequence[Any], *, undated: bool = False) -> Array:

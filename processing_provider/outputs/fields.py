@@ -62,7 +62,7 @@ FIELDS = {
     # Bodies
     "calculated": ("f", "Calculated anomaly (nT)"),
     "residual": ("f", "Observed less calculated (nT)"),
-    "regional": ("f", "Base level and trend (nT)"),
+    "regional": ("f", "Regional (nT)"),
     "north": ("f", "North component (nT)"),
     "east": ("f", "East component (nT)"),
     "down": ("f", "Downward component (nT)"),
@@ -83,6 +83,10 @@ FIELDS = {
     "rms": ("f", "RMS misfit (nT)"),
     "base_level": ("f", "Base level at mid-profile (nT)"),
     "trend": ("f", "Trend (nT/m)"),
+    "warning": ("U", "What is implausible"),
+    "kind": ("U", "What the line shows"),
+    "zero": ("f", "Elevation at which 0 nT is drawn (m)"),
+    "scale": ("f", "Scale of the curves (nT/m)"),
     # Seafloor spreading
     "filtered": ("f", "Filtered value"),
     "raw_noise": ("f", "Noise before filtering, one sigma (nT)"),
@@ -125,6 +129,14 @@ ALIASES = {name: alias for name, (_, alias) in FIELDS.items()}
 def schema(names: str) -> dict[str, str]:
     """The kinds of these fields, given as one string with spaces between."""
     return {name: FIELDS[name][0] for name in names.split()}
+
+
+#: Of a body layer, as an inversion writes it.
+BODIES = schema(
+    "name susceptibility remanence rem_inc rem_dec fixed line part susceptibility_err top top_err "
+    "bottom bottom_err unresolved converged rms base_level trend strike depth quality width dip "
+    "kappa_t warning"
+)
 
 
 def listed(fields: dict[str, str]) -> str:

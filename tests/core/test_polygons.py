@@ -10,6 +10,7 @@ from lodestone.core.geomagnetism import MainField
 from lodestone.core.notes import Notes
 from lodestone.core.polygons import Body, Constraints, Section, bodies_from_sources, forward, invert
 from lodestone.core.polygons.problem import Problem
+from lodestone.core.polygons.slabs import Slab
 from lodestone.core.profile import Profile
 from lodestone.core.werner import deconvolve
 from oracles import MU0, direction, polygon_anomaly, polygon_components
@@ -77,19 +78,17 @@ def test_analytic_derivatives():
     shape = replace(
         shape, rings=[shape.rings[0], np.array([17e3 - 2e3j, 19e3 - 2e3j, 18e3 - 3e3j])]
     )
-    problem = Problem(
-        [shape],
-        Profile(X, X, 100 * np.sin(X / 2000)),
-        replace(SECTION, across=0.8),
-        Constraints(),
-        2e4,
-    )
-    vector = problem.pack(5, 0.001)
-    steps = np.diag(1e-5 * problem.scales(vector))
+    profile, section = Profile(X, X, 100 * np.sin(X / 2000)), replace(SECTION, across=0.8)
+    bodies = [replace(shape, fixed="x2"), body(box(3e3, 5e3, 400, 900), -0.01, strike=100)]
+    slabs = [Slab.of(one, section, profile, Constraints()) for one in bodies]
+    problem, sensors = Problem(slabs, X + 1j * profile.sensor), X + 1j * profile.sensor
+    vector, steps = problem.vector, np.diag(1e-5 * problem.ties)
+    assert problem.field(vector) == pytest.approx(section.anomaly(bodies, sensors), abs=1e-8)
     numeric = np.column_stack(
         [problem.field(vector + s) - problem.field(vector - s) for s in steps]
     )
-    assert problem.jacobian(vector) @ (2 * steps) == pytest.approx(numeric, abs=1e-7)
+    slopes = problem.jacobian(vector, np.ones(len(vector), bool))
+    assert slopes @ (2 * steps) == pytest.approx(numeric, abs=1e-7)
 
 
 def test_ku_and_sharp_example_1_six_corners_from_four():
@@ -147,4 +146,5 @@ def test_bounds_fixed_corners_and_plain_words():
     assert not invert(
         [deep], profile, SECTION, Constraints(iterations=1, added_corners=0), notes=notes
     ).converged
-    assert "did not converge" in notes.warnings[0] and "do not resolve body 1" in notes.warnings[-1]
+    assert "did not converge" in notes.warnings[0]
+    assert any("body 1 reaches over 5 km down" in warning for warning in notes.warnings)

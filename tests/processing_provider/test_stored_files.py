@@ -31,7 +31,8 @@ def test_body_layer_gives_the_same_field(stored, line):
 def test_layers_start_an_inversion(stored, line, start):
     layer = {start: stored / f"{start.lower()}.gpkg"}
     bodies = table(run("invertpolygons", INPUT=line, ADD_CORNERS=0, **layer)["OUTPUT"])
-    assert len(bodies["rms"]) == 4 and bodies["rms"][0] < 1
+    # A dike cuts the block, which sources make into two bodies.
+    assert len(bodies["rms"]) == {"BODIES": 4, "SOURCES": 5}[start] and bodies["rms"][0] < 1
     assert table(stored / "bodies.gpkg").keys() - {"fid"} <= bodies.keys()
 
 

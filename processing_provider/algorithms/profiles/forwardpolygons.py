@@ -22,8 +22,9 @@ class ForwardPolygons(Algorithm):
 
     Use it to test an idea of the geology against the data. Draw the bodies in a polygon layer
     where x is distance along the line and y is elevation, both in metres. Give it the fields
-    susceptibility (SI), remanence (A/m), rem_inc and rem_dec (°); a field called line ties a body
-    to one line. The tracks need no values, so a drawn line will do.
+    susceptibility (SI), remanence (A/m), rem_inc, rem_dec and strike (°); a field called line ties
+    a body to one line. The tracks need no values, so a drawn line will do. The section editor draws
+    such a layer, and shows the curve as you go.
 
     The bodies run without end along the strike, are uniformly magnetised and do not demagnetise
     themselves, which holds below about 0.1 SI. Where they overlap, they add.
@@ -38,7 +39,7 @@ class ForwardPolygons(Algorithm):
             *p.profile_input(),
             p.features("BODIES", "Bodies in section", [compat.POLYGONS], required=True),
             *p.main_field(),
-            p.strike(),
+            p.strike("each body's own, or at right angles to the baseline"),
             p.layer_output("OUTPUT", "Calculated profile", compat.POINTS, listed(POINTS)),
             p.report("forward model"),
         ]

@@ -7,31 +7,32 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...outputs.fields import listed, schema
+from ...outputs.fields import BODIES, listed, schema
 
 if TYPE_CHECKING:
     from ...run import Run
 
-BODIES = schema(
-    "name susceptibility remanence rem_inc rem_dec fixed line part susceptibility_err top top_err "
-    "bottom bottom_err unresolved converged rms base_level trend"
-)
 FIT = schema("line distance value calculated residual regional elevation water_depth time part")
 CORNERS = schema("name corner distance elevation distance_err elevation_err line part")
-_BODY_TABLE = "name susceptibility susceptibility_err top top_err bottom bottom_err unresolved"
+_BODY_TABLE = (
+    "name depth top top_err quality bottom width dip susceptibility remanence unresolved warning"
+)
 
 
 class InvertPolygons(Algorithm):
-    """Adjusts the corners and susceptibilities of 2-D bodies until their field fits the data.
+    """Fits 2-D bodies to the data: their tops, widths, dips, extents and susceptibilities.
 
-    Start from bodies that you drew, as for the forward model, or from Werner's sources. Corners
-    are added while they improve the fit significantly. The result is a body layer that you can
-    edit and run again. To hold things fixed for one body, list them in a text field called fixed:
-    susceptibility, top, bottom, all, or corners such as 3, x3 or z3.
+    Start from Werner's sources, or from bodies that you drew, as in the section editor. Each body
+    moves as a whole at first. It gets remanence, or free corners, only where that fits much better.
+    From sources, bodies are also added and dropped. They never overlap, and stay under the ground.
+    The result is a body layer that you can edit and run again. To hold things fixed for one body,
+    list them in a text field called fixed: susceptibility, remanence, top, bottom, all, or corners
+    such as 3, x3 or z3.
 
-    Many shapes give the same field, so the result is the one nearest the start, and its errors
-    hold only near it. Tops are resolved well, and bottoms only with the susceptibility known.
-    Remanence is kept as given. The log and the report name what is unresolved.
+    Many shapes give the same field, so the result is a compact one of rock-like susceptibility near
+    the start. Tops are resolved best, and their errors allow for ground that is not 2-D. Other
+    errors hold only near the result. The field unresolved names what stayed near its start, and
+    warning says what is implausible.
     """
 
     TITLE = "Invert 2-D bodies"
@@ -47,6 +48,7 @@ class InvertPolygons(Algorithm):
             "Elevations",
             "Base level",
             "Trend",
+            "Remanence",
         ]
         return [
             *p.profile_input(),
@@ -67,7 +69,14 @@ class InvertPolygons(Algorithm):
                 least=0,
             ),
             *p.advanced(
-                p.strike(),
+                p.strike("each body's own, or at right angles to the baseline"),
+                p.choice(
+                    "REGIONAL",
+                    "Regional",
+                    ["Curved, to suit the line", "Straight"],
+                    "A fixed base level or trend makes it straight.",
+                    optional=True,
+                ),
                 p.number("FROM_DISTANCE", "Fit from distance (m)"),
                 p.number("TO_DISTANCE", "Fit to distance (m)"),
                 p.number("MIN_SUSCEPTIBILITY", "Least susceptibility (SI)"),
@@ -91,6 +100,14 @@ class InvertPolygons(Algorithm):
                     "The strongest.",
                     default=12,
                     least=1,
+                    most=100,
+                    whole=True,
+                ),
+                p.number(
+                    "ADD_BODIES",
+                    "Most bodies to add on a line",
+                    "To those from sources. By default 12.",
+                    least=0,
                     most=100,
                     whole=True,
                 ),
@@ -127,8 +144,8 @@ class InvertPolygons(Algorithm):
         from ....core.figures.bodies import inversion_figures
         from ....core.figures.findings import of_model
         from ....core.figures.report import Report
-        from ....core.polygons import tasks
-        from ....core.polygons.problem import FIXABLE, Constraints
+        from ....core.polygons import tables, tasks
+        from ....core.polygons.constraints import FIXABLE, Constraints
         from ....core.tracks.tasks import illustrated
         from ...inputs.bodies import read_bodies, read_sources
         from ...inputs.survey import SurveyInput, line_columns
@@ -156,6 +173,10 @@ class InvertPolygons(Algorithm):
             trend=run.number("TREND"),
             added_corners=int(run.number("ADD_CORNERS")),
             iterations=int(run.number("ITERATIONS")),
+            added_bodies=int(
+                run.number("ADD_BODIES") if run.given("ADD_BODIES") else Constraints.added_bodies
+            ),
+            straight=run.choice("REGIONAL", (False, True)),
         )
         survey, drawn = SurveyInput(run, share=0.05, dated=True, despiked=True), run.given("BODIES")
         start: Any = (read_bodies(run), None) if drawn else ((), read_sources(run, survey))
@@ -165,6 +186,7 @@ class InvertPolygons(Algorithm):
             start[0],
             start[1],
             int(run.number("MAX_SOURCES")),
+            run.given("BASELINE"),
         )
         style = styles.categories("name")
         bodies = run.outputs.main_layer(BODIES, "Polygon", None, style)
@@ -179,7 +201,7 @@ class InvertPolygons(Algorithm):
         invert = partial(tasks.invert_line, scene=scene, constraints=constraints, window=window)
         task = partial(illustrated, task=invert, draw=inversion_figures if path else None)
         for _, ((profile, section, result), pictures) in each_line(run, survey, task, heavy=True):
-            table = {**tasks.body_rows(result), **line_columns(profile, len(result.bodies))}
+            table = {**tables.body_rows(result), **line_columns(profile, len(result.bodies))}
             bodies.add(table, [body.polygon for body in result.bodies])
             if fit:
                 residual = profile.value - result.calculated
@@ -194,21 +216,18 @@ class InvertPolygons(Algorithm):
                 )
             if footprints:
                 outlines = (
-                    tasks.footprint(b, profile, section, run.optional("STRIKE_LENGTH"))
+                    tables.footprint(b, profile, section, run.optional("STRIKE_LENGTH"))
                     for b in result.bodies
                 )
                 footprints.add(
                     table, [Polygon(survey.map.vertices(*outline)) for outline in outlines]
                 )
             if corners:
-                own = tasks.corner_rows(result)
+                own = tables.corner_rows(result)
                 corners.add_points(
                     own["distance"], own["elevation"], {**own, **line_columns(profile, length(own))}
                 )
-            outcome = (
-                f"Line {profile.name}: misfit {result.misfit:.3g} nT, "
-                f"{'converged' if result.converged else 'NOT converged'}"
-            )
+            outcome = f"Line {profile.name}: {result.summary()}"
             run.feedback.pushInfo(f"{outcome}. Main field: {section.field}.")
             run.results["MISFIT"] = max(run.results.get("MISFIT", 0.0), result.misfit)
             if path:

@@ -1,0 +1,178 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import compat
+from ... import parameters as p
+from ...algorithm import Algorithm
+from ...outputs.fields import listed, schema
+
+if TYPE_CHECKING:
+    from ....core.polygons import Body
+    from ....core.polygons.tasks import Scene
+    from ....core.profile import Profile
+    from ...inputs.survey import SurveyInput
+    from ...run import Run
+
+CURVES = schema("kind name zero scale line part")
+SURFACES = schema("kind line part")
+MARKS = schema("distance elevation depth depth_err quality model shape dip width strike line part")
+BODIES = schema("name susceptibility remanence rem_inc rem_dec fixed strike line part")
+
+
+class SectionLayers(Algorithm):
+    """Draws one line's section as ordinary layers: its curves, the sensor and the ground, Werner's
+    sources, and bodies to edit.
+
+    Use it for print layouts, or to draw bodies with QGIS's own tools. In all four layers x is
+    distance along the line and y is elevation, both in metres, so open them in a project or a map
+    item without a CRS. The bodies are those of the model if you give one, else a start from the
+    sources, else an empty layer with the right fields.
+
+    The curves are drawn above the sensor, where a height y means (y - zero) * scale in nT. With a
+    model they include the calculated field, with the regional that fits best, and the residual.
+    """
+
+    TITLE = "Section as layers"
+    TAGS = "section, profile, layout, print, draw, bodies, 2d"
+    NEEDED = "LINE"
+
+    def declare(self) -> Iterable[Any]:
+        return [
+            *p.profile_input(),
+            p.text("LINE", "Line", "Its name. Needed if the tracks have several."),
+            p.features("SOURCES", "Werner's sources", [compat.POINTS]),
+            p.features("MODEL", "Model: bodies in section", [compat.POLYGONS]),
+            *p.main_field(),
+            p.number(
+                "CLEARANCE", "Sensor height above the ground (m)", "Draws the ground.", least=0
+            ),
+            *p.advanced(
+                p.number(
+                    "PART", "Part of the line", "By default the longest.", least=1, whole=True
+                ),
+                p.strike("each body's own, or at right angles to the baseline"),
+                p.number(
+                    "SCALE",
+                    "Scale of the curves (nT/m)",
+                    "By default to suit the line.",
+                    least=1e-9,
+                ),
+            ),
+            p.layer_output("CURVES", "Curves", compat.LINES, listed(CURVES)),
+            p.layer_output("SURFACES", "Sensor and ground", compat.LINES, listed(SURFACES)),
+            p.layer_output("MARKS", "Sources in section", compat.POINTS, listed(MARKS)),
+            p.layer_output("BODIES", "Bodies in section", compat.POLYGONS, listed(BODIES)),
+        ]
+
+    def perform(self, run: Run) -> None:
+        from shapely.geometry import LineString, MultiLineString
+
+        from ....core.arrays import length
+        from ....core.errors import InputError
+        from ....core.polygons import backdrop, tables
+        from ....core.polygons.tasks import Scene
+        from ...inputs.bodies import read_bodies, read_sources
+        from ...inputs.survey import SurveyInput, line_columns
+        from ...outputs.styles import SECTION
+
+        layers = {
+            name: run.outputs.layer(name, fields, kind, None, SECTION[name])
+            for name, fields, kind in (
+                ("CURVES", CURVES, "MultiLineString"),
+                ("SURFACES", SURFACES, "MultiLineString"),
+                ("MARKS", MARKS, "Point"),
+                ("BODIES", BODIES, "Polygon"),
+            )
+        }
+        if not any(layers.values()):
+            raise InputError("Ask for at least one of CURVES, SURFACES, MARKS and BODIES.")
+        survey = SurveyInput(run, share=0.8, dated=True, despiked=True)
+        profile = _chosen(run, survey)
+        sources = read_sources(run, survey) if run.given("SOURCES") else None
+        drawn = read_bodies(run, "MODEL") if run.given("MODEL") else ()
+        scene = Scene(run.field_model(), run.optional("STRIKE"), drawn, None if drawn else sources)
+        bodies, curves = _modelled(run, profile, scene)
+        band = backdrop.Band.over(profile, curves, run.optional("SCALE"))
+        run.notes.chose(f"Curves: {band.scale:g} nT a metre, with 0 nT at {band.zero:,.0f} m.")
+
+        def write(name: str, records: list[dict[str, Any]], shapes: list[Any]) -> None:
+            if (sink := layers[name]) and records:
+                sink.add({**tables.columns(records), **line_columns(profile, len(records))}, shapes)
+
+        def along(heights: Any) -> Any:
+            return MultiLineString(list(map(LineString, backdrop.pieces(profile, heights))))
+
+        lines = [(kind, kind, along(band.elevation(values))) for kind, values in curves.items()]
+        for level in band.levels:
+            ends = [(x, band.elevation(level)) for x in profile.distance[[0, -1]]]
+            lines.insert(0, ("scale", f"{level:g} nT", MultiLineString([ends])))
+        common = {"zero": band.zero, "scale": band.scale}
+        records = [{"kind": kind, "name": name, **common} for kind, name, _ in lines]
+        write("CURVES", records, [line[2] for line in lines])
+        surfaces = backdrop.surfaces(profile, run.optional("CLEARANCE"))
+        write(
+            "SURFACES", [{"kind": kind} for kind in surfaces], list(map(along, surfaces.values()))
+        )
+        write("BODIES", list(map(tables.properties, bodies)), [body.polygon for body in bodies])
+        if (marks := layers["MARKS"]) and sources is not None:
+            own = backdrop.marks(sources, profile)
+            marks.add_points(
+                own["distance"], own["elevation"], {**own, **line_columns(profile, length(own))}
+            )
+
+
+def _chosen(run: Run, survey: SurveyInput) -> Profile:
+    from ....core.errors import InputError
+    from ....core.notes import listed as some
+
+    line, part, names, own = run.text("LINE"), run.whole("PART"), {}, []
+    for profile in survey.profiles():
+        names[profile.line] = True
+        if profile.line == (line or next(iter(names))) and part in (None, profile.part):
+            own.append(profile)
+    if not own or (line is None and len(names) > 1):
+        asked = f"There is no line '{line}'{f', part {part}' * bool(part)}." * bool(line or part)
+        raise InputError(
+            f"{asked or 'A section has one line.'} Give a LINE of {some(list(names))}."
+        )
+    longest = max(own, key=lambda profile: profile.distance[-1] - profile.distance[0])
+    if len(own) > 1:
+        run.notes.warn(
+            f"Line {longest.line} has {len(own)} parts. This is the longest, PART {longest.part}."
+        )
+    return longest
+
+
+def _modelled(run: Run, profile: Profile, scene: Scene) -> tuple[list[Body], dict[str, Any]]:
+    """The bodies and the curves."""
+    from ....core.errors import InputError
+    from ....core.polygons import Constraints
+    from ....core.polygons.bodies import check_magnetized
+    from ....core.polygons.sketch import Sketch
+    from ....core.polygons.untangling import brought_in
+
+    curves, constraints = (
+        {"observed": profile.value},
+        Constraints(clearance=run.optional("CLEARANCE")),
+    )
+    if scene.bodies:
+        try:
+            bodies = scene.under(profile)[0]
+        except InputError as error:
+            raise InputError(f"Line {profile.name}: {error}") from error
+        check_magnetized(bodies)
+        sketch = Sketch(profile, bodies, scene, constraints)
+        for fault in sketch.faults.values():
+            run.notes.warn(fault)
+        return bodies, {
+            **curves,
+            **{n: getattr(sketch, n) for n in ("calculated", "regional", "residual")},
+        }
+    if scene.sources is not None:
+        try:
+            return brought_in(scene.under(profile)[0], profile, constraints)[1], curves
+        except InputError as error:
+            run.notes.warn(f"Line {profile.name} gets no starting bodies. {error}")
+    return [], curves
