@@ -27,7 +27,7 @@ lint: setup
 	$(TOOLS)/ruff check .
 	$(TOOLS)/ruff format --check .
 	scripts/typecheck
-	$(TOOLS)/bandit -q -r core processing_provider plugin.py __init__.py
+	$(TOOLS)/bandit -q -r core processing_provider gui plugin.py __init__.py
 
 zip:
 	$(PYTHON) scripts/package.py dist --email "$(EMAIL)" --repository "$(REPOSITORY)"

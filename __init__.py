@@ -15,4 +15,4 @@ def classFactory(iface: Any) -> Any:
     """The entry point that QGIS calls to load the plugin."""
     from .plugin import LodestonePlugin
 
-    return LodestonePlugin()
+    return LodestonePlugin(iface)

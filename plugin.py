@@ -1,6 +1,8 @@
-"""Registers the Processing provider."""
+"""Registers the Processing provider and, in the desktop, the section editor's button."""
 
 from __future__ import annotations
+
+from typing import Any
 
 from qgis.core import QgsApplication, QgsProject
 
@@ -9,7 +11,9 @@ from .processing_provider.provider import LodestoneProvider
 
 
 class LodestonePlugin:
-    def __init__(self) -> None:
+    def __init__(self, iface: Any = None) -> None:
+        self._iface = iface
+        self.launcher: Any = None
         self.provider: LodestoneProvider | None = None
         self._shading: Shading | None = None
 
@@ -23,8 +27,15 @@ class LodestonePlugin:
         self.initProcessing()
         if self._shading is None:
             self._shading = Shading(QgsProject.instance())
+        if self._iface is not None and self.launcher is None:
+            from .gui.launcher import Launcher
+
+            self.launcher = Launcher(self._iface)
 
     def unload(self) -> None:
+        if self.launcher is not None:
+            self.launcher.remove()
+            self.launcher = None
         if self._shading is not None:
             self._shading.stop()
             self._shading = None

@@ -38,6 +38,14 @@ GROUPS = {
 _PACKAGES = {"numpy", "scipy", "pyproj", "shapely", "matplotlib", "rasterio", "PIL"}
 
 
+def lacking(error: ImportError, purpose: str) -> str:
+    """How to install the package that is missing. Any other error is raised again."""
+    package = (error.name or "").split(".")[0]
+    if package not in _PACKAGES:
+        raise error
+    return str(missing("matplotlib" if package == "PIL" else package, purpose))
+
+
 def is_grd_file(value: Any) -> bool:
     """Geosoft's grids have this extension. QGIS cannot open them, and Lodestone can."""
     return isinstance(value, str) and value.lower().endswith(".grd") and Path(value).is_file()
@@ -145,9 +153,6 @@ class Algorithm(QgsProcessingAlgorithm):
         except OSError as error:
             message = f"{error}. Check the path, its permissions and the free disk space."
         except ImportError as error:
-            package = (error.name or "").split(".")[0]
-            if package not in _PACKAGES:
-                raise
-            message = str(missing("matplotlib" if package == "PIL" else package, self.TITLE))
+            message = lacking(error, self.TITLE)
         # Outside `except`, so that no traceback is chained.
         raise QgsProcessingException(with_labels(message, self))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from functools import reduce
+from operator import or_
 from typing import Any
 
 import qgis.core
@@ -37,6 +39,12 @@ def wkb_type(name: str) -> Any:
 
 def symbol_property(name: str) -> Any:
     return _first(f"QgsSymbolLayer.Property.{name}", f"QgsSymbolLayer.Property.Property{name}")
+
+
+def layer_filters(kinds: Iterable[str]) -> Any:
+    """For a list of layers, from such kinds as "Point" and "Raster"."""
+    names = ("Qgis.LayerFilter.{}Layer", "QgsMapLayerProxyModel.Filter.{}Layer")
+    return reduce(or_, (_first(*(name.format(kind) for name in names)) for kind in kinds))
 
 
 def geometry_type(name: str) -> Any:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 FILES = ("__init__.py", "plugin.py", "icon.svg", "LICENSE", "README.md")
-FOLDERS = ("core", "processing_provider")
+FOLDERS = ("core", "processing_provider", "gui")
 KINDS = (".py", ".csv", ".model3")
 
 

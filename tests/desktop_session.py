@@ -19,6 +19,7 @@ def in_desktop(folder, plan):
         **sandbox.environment(folder / "profile"),
         "QT_QPA_PLATFORM": "xcb",
         "LODESTONE_DESKTOP": str(folder),
+        "LODESTONE_STEPS": str(Path(__file__).parent / "desktop"),
     }
     offline = ["unshare", "--net", *["--map-root-user"] * bool(os.geteuid())]
     if subprocess.run([*offline, "true"]).returncode:

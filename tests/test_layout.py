@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from package import ROOT
+from package import FOLDERS, ROOT
 
 #: Lowest first. A part may import its own layer and those before it.
 LAYERS = [
@@ -26,13 +26,14 @@ LAYERS = [
     "provider.work",
     "provider.algorithms",
     "provider.provider",
+    "gui",
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer.split()}
-SOURCES = [*ROOT.glob("core/**/*.py"), *ROOT.glob("processing_provider/**/*.py")]
+SOURCES = [p for name in FOLDERS for p in ROOT.glob(f"{name}/**/*.py")]
 
 
 def part_of(names):
-    return ".".join(names[:2]).replace("processing_", "")
+    return "gui" if names[0] == "gui" else ".".join(names[:2]).replace("processing_", "")
 
 
 def statements(node):
@@ -70,7 +71,12 @@ IMPORTS = imports()
 def test_imports_run_down_the_layers(part):
     assert part in RANK, "give it a layer, here and in docs/architecture.md"
     assert not {other for other in IMPORTS[part] if RANK.get(other, 0) > RANK[part]}
-    assert part.startswith("provider") or not IMPORTS[part] & {"qgis", "PyQt5", "PyQt6"}
+    assert not part.startswith("core") or "qgis" not in IMPORTS[part]
+    assert not IMPORTS[part] & {"PyQt5", "PyQt6"}
+
+
+def test_gui_leaves_the_science_to_core():
+    assert not IMPORTS["gui"] & {"scipy", "shapely", "pyproj", "core.numerics"}
 
 
 def test_no_two_parts_import_each_other():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +52,18 @@ def outline(vertices: Array, low: float, high: float, columns: int) -> Array:
     groups = seen[: len(seen) // each * each, 1].reshape(-1, each)
     extremes = np.array([groups.argmin(axis=1), groups.argmax(axis=1)])
     return seen[np.unique(np.append(extremes + each * np.arange(len(groups)), [0, len(seen) - 1]))]
+
+
+def depth_range(
+    profile: Profile, tops: Sequence[float], bottoms: Sequence[float]
+) -> tuple[float, float]:
+    """The elevations between which a section shows its sensor, the seafloor, the `tops`, and the
+    `bottoms` as far as those would not squeeze the rest."""
+    top, length = profile.sensor.max(), np.ptp(profile.distance)
+    floor = surfaces(profile, None).get("seafloor", profile.sensor)
+    reach = max([top - np.nanmin(floor) + length / 20, *(2 * (top - z) for z in tops)])
+    reach = max([reach, *(min(top - z, 4 * reach) for z in bottoms)])
+    return top - 1.1 * min(reach, length), top + 0.08 * min(reach, length)
 
 
 def round_steps(low: float, high: float, count: float) -> Array:

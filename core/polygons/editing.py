@@ -60,3 +60,14 @@ def with_fixed(body: Body, word: str, fixed: bool) -> Body:
     """With a word in its `fixed` text, or without it."""
     words = [other for other in fixed_words(body.fixed) if other != word]
     return replace(body, fixed=", ".join(words + [word] * fixed))
+
+
+def same(one: Body, other: Body) -> bool:
+    """Whether two have one outline, one magnetization and the same things fixed."""
+    a, b = (np.sort_complex(corners(body)) for body in (one, other))
+    alike = one.susceptibility, one.remanence, one.fixed
+    return (
+        len(a) == len(b)
+        and np.allclose(a, b)
+        and alike == (other.susceptibility, other.remanence, other.fixed)
+    )

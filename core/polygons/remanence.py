@@ -59,7 +59,7 @@ def turned(fit: Fit, index: int) -> list[Slab]:
     that then fits best."""
     slab, samples = fit.slabs[index].freed(TURN), fit.samples
     wanted = samples.whitened(samples.values - fit.field + fit.fields[:, index], fit.sigma())
-    options = []
+    options: list[Slab] = []
     for dip in (slab.vector[DIP], np.pi / 2 if slab.body.guess else slab.anchor[DIP]):
         vector, anchor = slab.vector.copy(), slab.anchor.copy()
         vector[[DIP, STRENGTH, TURN]] = dip, np.arcsinh(1), 0

@@ -120,7 +120,7 @@ class Search:
             yield own, [replace(top, right=middle - half), replace(top, left=middle + half)]
 
     def _replaced(self, fit: Fit, old: list[int], tops: list[Top]) -> Fit | None:
-        rest, new = fit.swapped(old, []), []
+        rest, new = fit.swapped(old, []), list[Slab]()
         for n, top in enumerate(tops):
             slab = self._placed(rest, top, tops[n + 1 :])
             if slab is None:

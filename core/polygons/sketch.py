@@ -75,8 +75,14 @@ class Sketch:
         self.bodies[index], self._fields[index] = body, self._field(body)
         self._add_up()
 
-    def check(self, body: Body) -> None:
-        """Raise `InputError` for a body that no algorithm would take."""
+    def check(self, body: Body, was: Body | None = None) -> None:
+        """Raise `InputError` for a body that no algorithm would take. One that `was` so already may
+        be mended a step at a time."""
+        if was is not None:
+            try:
+                self.check(was)
+            except InputError:
+                return
         body.check(self.profile)
         if body.rings[0].imag.min() > self.profile.sensor.max():
             raise InputError(f"Body {body.name} lies above the sensor.")

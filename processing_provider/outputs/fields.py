@@ -131,7 +131,8 @@ def schema(names: str) -> dict[str, str]:
     return {name: FIELDS[name][0] for name in names.split()}
 
 
-#: Of a body layer, as an inversion writes it.
+#: Of a body layer: what makes a body, and all that an inversion writes.
+DRAWN = schema("name susceptibility remanence rem_inc rem_dec fixed strike line part")
 BODIES = schema(
     "name susceptibility remanence rem_inc rem_dec fixed line part susceptibility_err top top_err "
     "bottom bottom_err unresolved converged rms base_level trend strike depth quality width dip "

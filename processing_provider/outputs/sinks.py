@@ -59,7 +59,7 @@ class Sink:
             part = rows(table, batch)
             self._write(
                 part,
-                [None] * length(part) if shapes is None else list(map(_geometry, shapes[batch])),
+                [None] * length(part) if shapes is None else list(map(geometry_of, shapes[batch])),
             )
 
     def _batches(self, table: Table) -> Iterator[slice]:
@@ -176,7 +176,7 @@ def _watching_gdal(path: Path | None) -> Iterator[None]:
         raise OSError(f"Cannot write {path.name}: {failure.rstrip('.')}")
 
 
-def _geometry(shape: Any) -> Any:
+def geometry_of(shape: Any) -> Any:
     geometry = QgsGeometry()
     geometry.fromWkb(shape.wkb)
     return geometry

@@ -1,8 +1,10 @@
 """Runs inside the QGIS desktop, started with --code. It follows plan.json and writes seen.json."""
 
 import faulthandler
+import importlib
 import json
 import os
+import sys
 import traceback
 from pathlib import Path
 
@@ -123,6 +125,19 @@ def look():
     }
 
 
+def editor(step, *arguments):
+    """One of the steps in `editing.py`. Returns what went wrong, in it or in any of Qt's slots."""
+    sys.path.append(os.environ["LODESTONE_STEPS"])
+    failures = []
+    sys.excepthook = lambda *error: failures.append("".join(traceback.format_exception(*error)))
+    qgis.utils.showException = lambda *error, **_: sys.excepthook(*error[:3])
+    try:
+        yield from getattr(importlib.import_module("editing"), step)(*arguments)
+    except Exception:
+        failures.append(traceback.format_exc())
+    return failures
+
+
 def follow(seen):
     for label, action, *arguments in json.loads((FOLDER / "plan.json").read_text()):
         os.write(2, f"{label}\n".encode())  # for the log of a crash
@@ -142,8 +157,8 @@ def advance(steps, seen):
 
 
 def watch(seen, before=None):
-    """A question that stays open would wait for ever."""
-    box = QgsApplication.activeModalWidget()
+    """A question or a menu that stays open would wait for ever."""
+    box = QgsApplication.activeModalWidget() or QgsApplication.activePopupWidget()
     title = box and box.windowTitle()
     if box and title == before:
         finish({**seen, "failure": f"QGIS waits for an answer: {title}"})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ... import compat
 from ... import parameters as p
 from ...algorithm import Algorithm
-from ...outputs.fields import listed, schema
+from ...outputs.fields import DRAWN, listed, schema
 
 if TYPE_CHECKING:
     from ....core.polygons import Body
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 CURVES = schema("kind name zero scale line part")
 SURFACES = schema("kind line part")
 MARKS = schema("distance elevation depth depth_err quality model shape dip width strike line part")
-BODIES = schema("name susceptibility remanence rem_inc rem_dec fixed strike line part")
 
 
 class SectionLayers(Algorithm):
@@ -63,7 +62,7 @@ class SectionLayers(Algorithm):
             p.layer_output("CURVES", "Curves", compat.LINES, listed(CURVES)),
             p.layer_output("SURFACES", "Sensor and ground", compat.LINES, listed(SURFACES)),
             p.layer_output("MARKS", "Sources in section", compat.POINTS, listed(MARKS)),
-            p.layer_output("BODIES", "Bodies in section", compat.POLYGONS, listed(BODIES)),
+            p.layer_output("BODIES", "Bodies in section", compat.POLYGONS, listed(DRAWN)),
         ]
 
     def perform(self, run: Run) -> None:
@@ -83,7 +82,7 @@ class SectionLayers(Algorithm):
                 ("CURVES", CURVES, "MultiLineString"),
                 ("SURFACES", SURFACES, "MultiLineString"),
                 ("MARKS", MARKS, "Point"),
-                ("BODIES", BODIES, "Polygon"),
+                ("BODIES", DRAWN, "Polygon"),
             )
         }
         if not any(layers.values()):

@@ -1,0 +1,285 @@
+"""What the editor shows and does, without its widgets: one line, its bodies and their curves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+
+from ..core.arrays import Table
+from ..core.errors import InputError
+from ..core.notes import Notes
+from ..core.polygons import Body, Inversion, backdrop, editing, tables
+from ..core.polygons.sketch import Sketch
+from ..core.polygons.tasks import WHOLE, Scene, within
+from ..core.profile import Profile
+from .background import Background
+from .bodylayer import BodyLayer, Entry, new_layer
+from .reading import Survey, reading
+from .settings import Settings
+
+#: The algorithms' words for a setting, and the editor's.
+_WORDS = {
+    "the survey's DATE": "the survey date",
+    "INCLINATION": "the inclination",
+    "DECLINATION": "the declination",
+    "INTENSITY": "the intensity",
+    "MAX_DEPTH": "a greatest depth",
+}
+
+
+class Session(QObject):
+    """There is a `sketch` if the line can be modelled, and otherwise an `obstacle` that says why
+    not. `message` is about the last thing done. `selected` is the index of a body.
+
+    `surveyed` comes with other lines, `framed` with another line or stretch, and `changed` whenever
+    there is anything new to show.
+    """
+
+    surveyed, framed, changed = pyqtSignal(), pyqtSignal(), pyqtSignal()
+
+    def __init__(self, settings: Settings, parent: Any) -> None:
+        super().__init__(parent)
+        self.settings, self.window = settings, WHOLE
+        self.reader, self.worker = Background(self), Background(self)
+        self.survey: Survey | None = None
+        self.profile: Profile | None = None
+        self.store: BodyLayer | None = None
+        self.sketch: Sketch | None = None
+        self.selected: int | None = None
+        self.entries: list[Entry] = []
+        self.marks: Table | None = None
+        self.surfaces: Table = {}
+        self.message = self.obstacle = self._refused = ""
+        self.unread: list[str] = []
+        self._guesses: list[Body] = []
+        self._later = QTimer(self)  # many changes to the layer make one refresh
+        self._later.setSingleShot(True)
+        self._later.timeout.connect(self.refresh)
+        self.reader.failed.connect(self.say)
+        self.worker.failed.connect(self.say)
+        settings.tracks_changed.connect(self._read)
+        settings.bodies_changed.connect(self._attach)
+        settings.model_changed.connect(self._outdated)
+
+    def shut(self) -> None:
+        self.blockSignals(True)
+        self._later.stop()
+        self._drop_survey()
+        if self.store:
+            self.store.release()
+
+    @property
+    def bodies(self) -> list[Body]:
+        return self.sketch.bodies if self.sketch else [entry.body for entry in self.entries]
+
+    def say(self, message: str) -> None:
+        self.message = _reworded(message)
+        self.changed.emit()
+
+    @contextmanager
+    def refusing(self) -> Iterator[None]:
+        """What is refused is said, and the bodies are shown as the layer has them."""
+        try:
+            yield
+        except InputError as error:
+            self.message = _reworded(str(error))
+            self.refresh()
+
+    def _drop_survey(self) -> None:
+        self.reader.cancel()
+        self.worker.cancel()
+        if self.survey:
+            self.survey.lines.close()
+        self.survey = None
+
+    def _read(self) -> None:
+        name = self.profile.name if self.profile else ""
+        self._drop_survey()
+        self.surveyed.emit()
+        self.pick(-1)
+
+        def arrived(survey: Survey) -> None:
+            self.survey = survey
+            self.surveyed.emit()
+            self.pick(survey.names.index(name) if name in survey.names else 0)
+            self.say(" ".join(survey.notes.tallied()[:3]))
+
+        if self.settings.value("INPUT"):
+            self.reader.start("reading the tracks", reading(self.settings.reading()), arrived)
+            self.changed.emit()
+
+    def pick(self, index: int) -> None:
+        """Show one of the survey's lines."""
+        known = self.survey is not None and 0 <= index < len(self.survey.names)
+        self.profile = self.survey.lines[index] if self.survey and known else None
+        self.marks, self.selected, self.message = None, None, ""
+        if self.survey and self.profile and self.survey.sources is not None:
+            self.marks = backdrop.marks(self.survey.sources, self.profile)
+        self.frame(WHOLE)
+
+    def frame(self, window: tuple[float, float]) -> None:
+        """Model only between two distances."""
+        with self.refusing():
+            if self.profile and window != WHOLE:
+                within(self.profile, window)
+            self.window = window
+            if self.worker.is_busy:
+                self._stop()
+            self.refresh()
+            self.framed.emit()
+
+    def _attach(self) -> None:
+        if self.store:
+            self.store.release()
+        self.store, self.selected, self._refused = None, None, ""
+        try:
+            if (layer := self.settings.layer("BODIES")) is not None:
+                self.store = BodyLayer(layer, self)
+                self.store.changed.connect(self._outdated)
+        except InputError as error:
+            self._refused = str(error)
+        self._stop()
+        self.refresh()
+
+    def _stop(self) -> None:
+        self.message = "Stopped, since the model changed." if self.worker.cancel() else ""
+
+    def _outdated(self) -> None:
+        self._stop()
+        self._later.start(0)
+
+    def refresh(self) -> None:
+        """Read the bodies again, and work out their curves."""
+        self._later.stop()
+        chosen = None if self.selected is None else self.bodies[self.selected].name
+        self.entries, self.unread, self.sketch, self.obstacle = [], [], None, self._refused
+        if self.profile and self.survey:
+            if self.store:
+                self.entries, self.unread = self.store.entries(self.profile)
+            self.surfaces = backdrop.surfaces(self.profile, None)
+            try:
+                self._model(self.profile, self.survey)
+            except InputError as error:
+                self.obstacle = _reworded(str(error))
+        names = [body.name for body in self.bodies]
+        if self.selected is not None and names[self.selected : self.selected + 1] != [chosen]:
+            self.selected = names.index(chosen) if chosen in names else None
+        self.changed.emit()
+
+    def _model(self, profile: Profile, survey: Survey) -> None:
+        settings, constraints = self.settings, self.settings.constraints()
+        self.surfaces = backdrop.surfaces(profile, constraints.clearance)
+        across = bool(settings.value("BASELINE"))
+        scene = Scene(
+            settings.field(), settings.number("STRIKE"), (), survey.sources, across=across
+        )
+        if not self._refused:
+            self.sketch = Sketch(profile, self.bodies, scene, constraints, self.window)
+
+    def select(self, index: int | None) -> None:
+        self.selected = index
+        self.changed.emit()
+
+    def _change(
+        self,
+        title: str,
+        pairs: Sequence[tuple[Entry | None, Body | None]],
+        results: Sequence[Mapping[str, Any]] = (),
+    ) -> None:
+        if self.store is None:
+            self.settings.choose("BODIES", new_layer("Bodies"))
+        if self.store and self.profile:
+            self.store.change(title, self.profile, pairs, results)
+            self.refresh()
+
+    def put(self, title: str, index: int, body: Body | None) -> None:
+        """A body in the place of another, or none."""
+        with self.refusing():
+            if self.sketch and body:
+                self.sketch.check(body, self.entries[index].body)
+            self._change(title, [(self.entries[index], body)])
+            self.select(self._index(body) if body else None)
+
+    def _index(self, body: Body) -> int | None:
+        return next((i for i, other in enumerate(self.bodies) if editing.same(body, other)), None)
+
+    def draw(self, corners: Sequence[complex]) -> None:
+        with self.refusing():
+            if self.sketch:
+                body = self.sketch.drawn(corners)
+                self._change("Draw a body", [(None, body)])
+                self.select(self._index(body))
+
+    def _replace(
+        self, title: str, bodies: list[Body], results: Sequence[Mapping[str, Any]] = ()
+    ) -> None:
+        """All the bodies of the stretch."""
+        old = [self.entries[i] for i in self.sketch.on_the_stretch()] if self.sketch else []
+        self._change(
+            title, [*((entry, None) for entry in old), *((None, b) for b in bodies)], results
+        )
+
+    def start(self) -> None:
+        """Bodies from the sources, in place of those on the stretch."""
+
+        def arrived(bodies: list[Body]) -> None:
+            with self.refusing():
+                self._replace("Start from sources", bodies)
+                self._guesses = bodies
+                self.framed.emit()
+
+        if self.sketch:
+            job = self.sketch.starting()
+            self.worker.start(
+                "starting bodies", lambda progress: job(notes=Notes(), progress=progress), arrived
+            )
+
+    def fit(self) -> None:
+        """Bodies that are still as the sources gave them may be dropped or added to."""
+        if not self.sketch:
+            return
+        own, notes = [self.entries[i] for i in self.sketch.on_the_stretch()], Notes()
+        fresh = len(own) == len(self._guesses) and all(
+            self._index(b) is not None for b in self._guesses
+        )
+        job = self.sketch.fitting(self._guesses if fresh else ())
+
+        def arrived(result: Inversion) -> None:
+            with self.refusing():
+                results = [tables.results(one, result) for one in result.fitted]
+                if fresh:
+                    self._replace("Fit", result.bodies, results)
+                else:
+                    self._change("Fit", list(zip(own, result.bodies)), results)
+                self.say(" ".join([f"Fitted: {result.summary()}.", *notes.warnings]))
+
+        self.worker.start(
+            "fitting bodies", lambda progress: job(notes=notes, progress=progress), arrived
+        )
+
+    def cancel(self) -> None:
+        if self.worker.cancel() | self.reader.cancel():
+            self.say("Cancelled. Nothing was changed.")
+
+    def save(self) -> None:
+        with self.refusing():
+            if self.store:
+                self.store.save()
+                self.refresh()
+                scratch = self.store.layer.providerType() == "memory"
+                self.say(SCRATCH if scratch else "Saved.")
+
+
+SCRATCH = (
+    "The bodies are in a scratch layer, which ends with this project. To keep them, right-click it "
+    "in the list of layers and choose Make Permanent."
+)
+
+
+def _reworded(message: str) -> str:
+    for theirs, ours in _WORDS.items():
+        message = message.replace(theirs, ours)
+    return message
