@@ -26,3 +26,9 @@ SECTION = {
 CATEGORIES = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999",
 )  # fmt: skip
+
+
+def body_colour(susceptibility: float, remanence: float) -> str:
+    """Green with remanence; otherwise red if more magnetic than its surroundings, and blue if
+    less."""
+    return SECTION["regional" if remanence else "residual" if susceptibility < 0 else "calculated"]

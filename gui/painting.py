@@ -11,19 +11,13 @@ from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QPainterPath, QPen
 
 from ..core.arrays import Array, Table
-from ..core.palettes import SECTION
+from ..core.palettes import SECTION, body_colour
 from ..core.polygons import Body, backdrop, editing
 from ..core.polygons.constraints import fixed_words
 from ..core.profile import Profile
 from .axes import Axes, point
 
 INK, FAULT = SECTION["observed"], "#e00000"
-#: A body's colour: more magnetic than its surroundings, less so, or with remanence.
-_FILLS = {
-    "more": SECTION["calculated"],
-    "less": SECTION["residual"],
-    "remanent": SECTION["regional"],
-}
 _ALIGN = Qt.AlignmentFlag
 
 
@@ -64,12 +58,12 @@ def panel(painter: Any, axes: Axes, title: str, last: bool = False) -> Iterator[
 
 
 def curve(painter: Any, axes: Axes, profile: Profile, kind: str, values: Array) -> None:
-    painter.setPen(
-        pen(SECTION[kind], 2 if kind == "observed" else 1, dashed=kind in ("sensor", "regional"))
-    )
+    painter.setPen(pen(SECTION[kind], dashed=kind in ("sensor", "regional")))
     for piece in backdrop.pieces(profile, values):
         seen = backdrop.outline(piece, min(axes.x), max(axes.x), int(axes.box.width()))
-        painter.drawPolyline(axes.polygon(seen @ [1, 1j]))
+        line = axes.polygon(seen @ [1, 1j])
+        for shift in (-0.6, 0.6) if kind == "observed" else (0,):  # a wide pen is many times slower
+            painter.drawPolyline(line.translated(0, shift))
 
 
 def legend(painter: Any, box: QRectF, kinds: Sequence[str], ends: Sequence[str]) -> None:
@@ -95,9 +89,7 @@ def outline_of(axes: Axes, body: Body) -> QPainterPath:
 
 
 def body(painter: Any, axes: Axes, one: Body, *, selected: bool, faulty: bool) -> None:
-    fill = QColor(
-        _FILLS["remanent" if one.remanence else "less" if one.susceptibility < 0 else "more"]
-    )
+    fill = QColor(body_colour(one.susceptibility, one.remanence))
     fill.setAlpha(130 if selected else 80)
     painter.setBrush(fill)
     painter.setPen(pen(FAULT if faulty else INK, 2 if selected or faulty else 1, faulty))

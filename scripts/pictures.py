@@ -26,7 +26,11 @@ COLUMNS = {
 
 #: For each tutorial: picture -> a report and which of its figures, or the desktop's plan.
 TUTORIALS = {
-    "airborne": {"levelling": ("levelling.html", 0), "sources": [["add", "grid.tif", "many.gpkg"]]},
+    "airborne": {
+        "levelling": ("levelling.html", 0),
+        "sources": [["add", "grid.tif", "many.gpkg"]],
+        "editor": [["add", "tracks.gpkg", "sources.gpkg"]],
+    },
     "marine": {"rates": ("rates.html", 1)},
     "grids": {"spectrum": ("spectrum.html", 1), "euler": ("euler.html", 0)},
 }
@@ -47,7 +51,8 @@ def tutorial(page: str) -> None:
             else:
                 (home := folder / picture).mkdir()
                 steps = [[verb, *(str(folder / f) for f in files)] for verb, *files in source]
-                steps = [["install", str(build(home))], *steps, ["screenshot", str(shot)]]
+                last = ["editor", "picture"] if picture == "editor" else ["screenshot"]
+                steps = [["install", str(build(home))], *steps, [*last, str(shot)]]
                 in_desktop(home, [[str(number), *step] for number, step in enumerate(steps)])
             with Image.open(shot) as image:
                 small = image.convert("RGB")

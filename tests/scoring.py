@@ -6,6 +6,7 @@ from lodestone.core.arrays import stack
 from lodestone.core.euler import deconvolve_grid
 from lodestone.core.grid import Grid
 from lodestone.core.grids import Prepared
+from lodestone.core.polygons.tables import body_rows
 from lodestone.core.survey import Survey
 from lodestone.core.werner import deconvolve_survey
 from oracles import simple_body
@@ -50,3 +51,10 @@ def euler_on_body(index, seed, settings=None, spoil=lambda values: values):
     found["aside"] = np.abs(away if index > 1 else (away * np.exp(1j * np.radians(strike))).real)
     found["turned"] = (found["strike"] - strike + 90) % 180 - 90
     return found, depth
+
+
+def body_table(result):
+    """An inversion's rows, with the ends of each body's top, as `sections.misses` takes them."""
+    middle = np.array([one.measures.middle for one in result.fitted])
+    table = body_rows(result)
+    return {**table, "left": middle - table["width"] / 2, "right": middle + table["width"] / 2}

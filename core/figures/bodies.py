@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, Table
+from ..palettes import SECTION, body_colour
 from ..polygons import Body, Inversion, Section
 from ..profile import Profile
-from .canvas import BLUE, INK, RED, draw_fit, draw_surfaces, panels, section_png
+from .canvas import INK, draw_along, draw_fit, draw_surfaces, panels, section_png
 
 
 def model_figure(
@@ -18,13 +19,16 @@ def model_figure(
     calculated: Array,
     bodies: Sequence[Body],
     frame: Sequence[Body] = (),
+    regional: Array | None = None,
 ) -> bytes:
     """The depth range takes in the bodies of `frame` too, so that two figures can share it."""
     figure, (above, middle, below) = panels(1.7, 0.7, 2.4)
+    if regional is not None:
+        draw_along(above, profile, regional, color=SECTION["regional"], ls="--", label="regional")
     draw_fit(above, middle, profile, observed, calculated)
     draw_surfaces(below, profile)
     for body in bodies:
-        colour = RED if body.susceptibility + body.remanence >= 0 else BLUE
+        colour = body_colour(body.susceptibility, body.remanence)
         for hole, ring in enumerate(body.rings):
             below.fill(
                 ring.real / 1000, ring.imag, fc="white" if hole else f"{colour}66", ec=INK, lw=0.8
@@ -55,6 +59,11 @@ def forward_figure(profile: Profile, modelled: tuple[Table, list[Body]]) -> byte
 def inversion_figures(whole: Profile, inverted: tuple[Profile, Section, Inversion]) -> list[bytes]:
     """Before and after, of what `polygons.tasks.invert_line` gives."""
     profile, _, result = inverted
-    stages = ((result.before, result.start), (result.calculated, result.bodies))
+    stages = (
+        (result.before, result.start, None),
+        (result.calculated, result.bodies, result.regional),
+    )
     frame = [*result.start, *result.bodies]
-    return [model_figure(profile, profile.value, *stage, frame) for stage in stages]
+    return [
+        model_figure(profile, profile.value, field, own, frame, rest) for field, own, rest in stages
+    ]

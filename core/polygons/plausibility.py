@@ -49,7 +49,7 @@ def objections(fit: Fit, index: int) -> Iterator[str]:
         body.remanence and not slab.body.remanence,
         min(size.dip, 180 - size.dip) < FLATTEST and size.top - size.bottom > size.width / 2,
         room.breaches(corners + 1j * room.gap * loose, slab.topology[0]),
-        (bounded and slab.free[STRENGTH]) or np.any(loose & (z < room.floor(x) + room.gap)),
+        (bounded and slab.free[STRENGTH]) or np.any(loose & (z < room.floor(x) + 5 * room.gap)),
         slab.source and slab.source.compact,
         size.middle + half < profile.distance[0] or size.middle - half > profile.distance[-1],
         np.ptp(fit.fields[:, index]) < fit.samples.floor,

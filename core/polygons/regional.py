@@ -58,7 +58,7 @@ class Regional:
         """By least absolute misses, so that it runs under the peaks."""
         some = slice(None, None, len(profile) // 1000 + 1)
         columns, values = self.columns(profile.distance[some]), profile.value[some]
-        weights, ties = np.ones(len(values)), np.eye(self.bends + 2) * len(values) / 100
+        weights, ties = np.ones(len(values)), np.eye(columns.shape[1]) * len(values) / 100
         for _ in range(8):
             weighted = columns.T * weights / self.size**2
             sizes = np.linalg.solve(weighted @ columns + ties, weighted @ values)
@@ -80,12 +80,13 @@ class Regional:
         return (self.level or 0.0) + (self.trend or 0.0) * (x - np.mean(self.ends))
 
     def columns(self, x: Array) -> Array:
-        """The parts that are free, each at about its expected size. The first bend is a parabola,
-        so that the regional need not run straight at the ends."""
+        """The parts that are free, each at about its expected size. With the bends come a parabola
+        and a cubic, since cosines run level at the ends."""
         along = (x - self.ends[0]) / (self.ends[1] - self.ends[0])
         parts = [1e6 + 0 * x] * (self.level is None) + [1e6 * (along - 0.5)] * (self.trend is None)
-        parts += [2 * (2 * along - 1) ** 2 - 1] * (self.bends > 0)
-        parts += [np.cos((n + 1) * np.pi * along) / n**1.5 for n in range(2, self.bends + 1)]
+        if self.bends:
+            parts += [np.cos(n * np.arccos(np.clip(2 * along - 1, -1, 1))) / n**2 for n in (2, 3)]
+            parts += [np.cos((n + 1) * np.pi * along) / n**1.5 for n in range(1, self.bends + 1)]
         return self.size * np.array(parts).reshape(-1, len(x)).T
 
     def fitted(self, x: Array, values: Array, sigma: float = 0.0) -> Array:

@@ -80,7 +80,8 @@ class Search:
                 yield tried(roomy, [], [slab])
 
     def rearranged(self, fit: Fit) -> Fit:
-        """With neighbours joined or swapped for their gap, blocks parted, and idle bodies gone."""
+        """With neighbours joined or swapped for their gap, blocks parted or thinned, and idle
+        bodies gone."""
         done = self._settled
         while True:
             order = sorted(range(len(fit.slabs)), key=lambda i: fit.slabs[i].vector[PLACE])
@@ -115,8 +116,18 @@ class Search:
                 yield both, [replace(first, left=top.left, right=max(other.right, top.right))]
                 if other.left - top.right > depth:
                     yield both, [replace(first, left=top.right, right=other.left)]
-        if top.right - top.left > BLOCK * top.depth and len(order) < self._most:
-            middle, half = (top.left + top.right) / 2, THIN * top.depth / 2
+        if top.right - top.left <= BLOCK * top.depth:
+            return
+        middle, half = (top.left + top.right) / 2, THIN * top.depth / 2
+        if top.is_sourced:  # the end of a flat slab has the field of a dike
+            at = top.guess.distance
+            close = [
+                i
+                for i, t in zip(order, tops)
+                if t.left < at + 2 * t.depth and t.right > at - 2 * t.depth
+            ]
+            yield sorted({*own, *close}), [replace(top, left=at - half, right=at + half)]
+        if len(order) < self._most:
             yield own, [replace(top, right=middle - half), replace(top, left=middle + half)]
 
     def _replaced(self, fit: Fit, old: list[int], tops: list[Top]) -> Fit | None:

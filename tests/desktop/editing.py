@@ -284,6 +284,7 @@ def picture(path):
     yield from click(dock().session.bodies[1].rings[0].mean())
     qgis.utils.iface.messageBar().clearWidgets()
     qgis.utils.iface.mapCanvas().zoomToFullExtent()
+    qgis.utils.iface.mapCanvas().zoomByFactor(1.25)
     yield 1.5
     yield from click(dock().session.bodies[1].rings[0][0], action="Move")
     qgis.utils.iface.mainWindow().grab().save(path)

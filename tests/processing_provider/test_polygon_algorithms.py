@@ -98,3 +98,58 @@ def test_werner_then_inversion_on_osborne_5676(data):
         TO_DISTANCE=12_000,
     )
     assert result["MISFIT"] < 0.1 * anomaly[lon < lon.min() + 0.116].std()  # the first 12 km
+
+
+@pytest.mark.parametrize("cells", [[None, 0.02], [0.0, 0.0]])
+def test_a_body_without_a_susceptibility_is_an_error(cells):
+    bodies = layer("Polygon", "", [BOX, BOX], susceptibility=cells, name=["blank", "other"])
+    track = layer("LineString", "EPSG:32631", [TRACK])
+    with pytest.raises(QgsProcessingException, match="Body blank has no susceptibility"):
+        run("forwardpolygons", INPUT=track, BODIES=bodies, **FIELD)
+
+
+def test_each_body_has_its_own_strike_unless_one_is_given():
+    bodies = layer("Polygon", "", [BOX, BOX], susceptibility=[0.02, 0.01], strike=[60, None])
+    given = {"INPUT": layer("LineString", "EPSG:32631", [TRACK]), "BODIES": bodies, **FIELD}
+    own, imposed = (table(run("forwardpolygons", **given, STRIKE=s)["OUTPUT"]) for s in (None, 0))
+    x, box = own["distance"], np.array([(4000, 500), (6000, 500), (6000, 2000), (4000, 2000)])
+    across = polygon_anomaly(box, x, 0.01, (60, 5, 50_000))
+    oblique = polygon_anomaly(box * [0.5, 1], x / 2, 0.02, (60, 5, 50_000), 150)
+    assert own["calculated"] == pytest.approx(across + oblique, abs=1e-3)
+    assert imposed["calculated"] == pytest.approx(3 * across, abs=1e-3)
+
+
+def test_section_as_layers(example):
+    tracks, names = example["OUTPUT"], ("CURVES", "SURFACES", "MARKS", "BODIES")
+    given = {"INPUT": tracks, "CLEARANCE": 80, **dict.fromkeys(names, "memory:")}
+    with pytest.raises(QgsProcessingException, match="one line. Give a LINE of L10, L20"):
+        run("sectionlayers", **given)
+    bare = run("sectionlayers", **given, LINE="L20")
+    assert bare["BODIES"].featureCount() == bare["MARKS"].featureCount() == 0
+    assert (
+        "susceptibility" in bare["BODIES"].fields().names() and not bare["CURVES"].crs().isValid()
+    )
+
+    def drawn(layer):
+        return {
+            f["kind"]: (f, np.array([(p.x(), p.y()) for p in f.geometry().vertices()]).T)
+            for f in layer.getFeatures()
+        }
+
+    points = table(tracks)
+    feature, (x, y) = drawn(bare["CURVES"])["observed"]
+    measured = points["anomaly"][points["line"] == "L20"]
+    assert sorted((y - feature["zero"]) * feature["scale"]) == pytest.approx(sorted(measured))
+    assert np.ptp(x) == pytest.approx(12_000, abs=1) and y.min() > 400
+    levels = {kind: set(y) for kind, (_, (_, y)) in drawn(bare["SURFACES"]).items()}
+    assert levels == {"sensor": {400}, "ground": {320}}
+    sources = run("werner", INPUT=tracks)["OUTPUT"]
+    started = run("sectionlayers", **given, LINE="L10", SOURCES=sources)
+    marks = table(started["MARKS"])
+    assert marks["x"] == pytest.approx([1800, 4000, 6500, 9500], abs=15)
+    assert marks["y"] == pytest.approx([280, 200, 150, 50], abs=15)
+    fitted = run("invertpolygons", INPUT=tracks, BODIES=started["BODIES"])
+    modelled = run("sectionlayers", **given, LINE="L10", MODEL=fitted["OUTPUT"])
+    feature, (_, y) = drawn(modelled["CURVES"])["residual"]
+    assert np.std(y) * feature["scale"] == pytest.approx(fitted["MISFIT"], rel=0.2)
+    assert fitted["MISFIT"] < 1

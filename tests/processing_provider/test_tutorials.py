@@ -23,8 +23,10 @@ def test_airborne(follow, tmp_path):
     sources, bodies = table(tmp_path / "sources.gpkg"), table(tmp_path / "bodies.gpkg")
     assert sources["depth"] == pytest.approx([120, 200, 250, 350] * 7, rel=0.03)
     assert np.isfinite(sources["dip"]).all()
-    assert len(bodies["rms"]) == 4 and bodies["rms"][0] < 1
-    assert 400 - bodies["top"] == pytest.approx([120, 200, 250, 350], rel=0.3)
+    assert len(bodies["rms"]) == 5 and bodies["rms"][0] < 0.55
+    assert np.all(np.abs(400 - bodies["top"] - [120, 200, 250, 350, 250]) < 2 * bodies["top_err"])
+    assert bodies["depth"][:3] == pytest.approx([120, 200, 250], rel=0.03)
+    assert "residual" in table(tmp_path / "curves.gpkg")["kind"]
     assert bodies["susceptibility"][2] == pytest.approx(0.012, rel=0.05)
     assert np.sum(table(tmp_path / "lineaments.gpkg")["length"] > 3000) == 5
     levelled, true = table(tmp_path / "levelled.gpkg"), example_basin(0, raw=True)
