@@ -25,6 +25,11 @@ def stack(tables: Sequence[Table]) -> Table:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
+def columns(records: Sequence[dict[str, Any]]) -> Table:
+    """The table of rows that are given by name."""
+    return {name: np.array([record[name] for record in records]) for name in records[0]}
+
+
 def length(table: Table) -> int:
     return len(next(iter(table.values()), ()))
 

@@ -25,7 +25,7 @@ _NUMBERS = {
     "strike": ("Strike (°)", "across the line", -360, 360),
 }
 _FIXABLE = ("susceptibility", "remanence", "top", "bottom", "all")
-_RESULTS = ("depth", "top_err", "quality", "width", "dip", "unresolved", "warning")
+_RESULTS = ("depth", "top_err", "quality", "width", "dip", "unresolved", "warning", "rms")
 
 
 def plain_label() -> QLabel:
@@ -71,7 +71,11 @@ class BodyForm(QWidget):
             box.setChecked(entry is not None and word in fixed_words(entry.body.fixed))
         results = {name: entry.results.get(name, "") for name in _RESULTS} if entry else {}
         lines = [f"{ALIASES[name]}: {_short(cell)}" for name, cell in results.items() if cell != ""]
-        self._results.setText("\n".join(lines) if entry else "Click a body to select it.")
+        self._results.setText(
+            "\n".join(["At its last fit:"] * bool(lines) + lines)
+            if entry
+            else "Click a body to select it."
+        )
 
     def _typed(self, name: str) -> None:
         box, session = self._boxes[name], self._session

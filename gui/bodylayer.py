@@ -26,6 +26,8 @@ from ..processing_provider.outputs.styles.loading import dress
 
 #: What a fit wrote. It no longer holds once the body is changed by hand.
 RESULTS = [name for name in BODIES if name not in DRAWN]
+#: Those for which a layer gets a field, if it has none.
+_CHIEF = ("depth", "top_err", "quality", "rms", "warning")
 _SIGNALS = (
     "featureAdded featureDeleted geometryChanged attributeValueChanged afterRollBack "
     "afterCommitChanges updatedFields dataChanged subsetStringChanged editingStopped"
@@ -34,12 +36,14 @@ _SIGNALS = (
 
 @dataclass(frozen=True)
 class Entry:
-    """A body, as one `piece` of a feature's polygons, with the `results` of its last fit."""
+    """A body, as one `piece` of a feature's polygons, with the `results` of its last fit. One that
+    names no line is `shared` by all."""
 
     fid: int
     piece: int
     body: Body
     results: dict[str, Any]
+    shared: bool
 
 
 def is_body_layer(layer: Any) -> bool:
@@ -99,7 +103,10 @@ class BodyLayer(QObject):
                 results = {name: cell for name, cell in results.items() if not compat.is_null(cell)}
                 try:
                     bodies = enumerate(bodies_of(feature, number))
-                    found += [Entry(feature.id(), piece, body, results) for piece, body in bodies]
+                    found += [
+                        Entry(feature.id(), piece, body, results, not owner_of(feature)[0])
+                        for piece, body in bodies
+                    ]
                 except InputError as error:
                     unread.append(str(error))
         return found, unread
@@ -158,6 +165,7 @@ class BodyLayer(QObject):
     def _add(self, shape: Any, cells: dict[int, Any]) -> int:
         added: list[int] = []
         feature = core.QgsVectorLayerUtils.createFeature(self.layer, shape, cells)
+        feature.setFields(core.QgsFields(), False)  # or saving drops the fields that come later
         self.layer.featureAdded.connect(note := added.append)
         try:
             self._must(self.layer.addFeature(feature))
@@ -170,9 +178,13 @@ class BodyLayer(QObject):
         for name, value in values.items():
             value = getattr(value, "item", lambda value=value: value)()
             value = None if value == "" or value != value else value
-            needed = name in DRAWN and value is not None and (name, value) not in _UNSAID
+            needed = (
+                (name in DRAWN or name in _CHIEF)
+                and value is not None
+                and (name, value) not in _UNSAID
+            )
             if needed and find_field(layer.fields(), name) < 0:
-                self._must(layer.addAttribute(make_fields({name: DRAWN[name]}).at(0)))
+                self._must(layer.addAttribute(make_fields({name: BODIES[name]}).at(0)))
             if (index := find_field(layer.fields(), name)) >= 0:
                 cells[index] = self._cell(index, name, value)
         shape = self._shape(geometry_of(body.polygon))

@@ -77,12 +77,19 @@ class SectionDock(QgsDockWidget):
             QgsApplication.getThemeIcon(f"/{icon}.svg"), text
         )
         action.setToolTip(tip or text)
-        action.triggered.connect(lambda: act())
+        action.triggered.connect(lambda: self._do(act))
         button = self._toolbar.widgetForAction(action)
         button.setObjectName(name)
         if worded:
             button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         return action
+
+    def _do(self, act: Callable[[], Any]) -> None:
+        """A toolbar takes no focus, so what is being typed would not count yet."""
+        for box in [box for box in self.findChildren(widgets.QLineEdit) if box.isModified()]:
+            box.editingFinished.emit()
+            self.session.refresh()
+        act()
 
     def _fill_toolbar(self) -> None:
         session, bar = self.session, self._toolbar
@@ -161,9 +168,11 @@ class SectionDock(QgsDockWidget):
     def _step(self, way: int) -> None:
         if self.session.store:
             stack = self.session.store.layer.undoStack()
+            title = stack.undoText() if way < 0 else stack.redoText()
             (stack.undo if way < 0 else stack.redo)()
             self.session.store.layer.triggerRepaint()
             self.session.refresh()
+            self.session.say(f"{'Undone' if way < 0 else 'Redone'}: {title}." * bool(title))
 
     def _list_lines(self) -> None:
         self.lines.clear()

@@ -55,6 +55,7 @@ class Session(QObject):
         self.message = self.obstacle = self._refused = ""
         self.unread: list[str] = []
         self._guesses: list[Body] = []
+        self._watched: Any = None
         self._later = QTimer(self)  # many changes to the layer make one refresh
         self._later.setSingleShot(True)
         self._later.timeout.connect(self.refresh)
@@ -93,7 +94,9 @@ class Session(QObject):
         self.worker.cancel()
         if self.survey:
             self.survey.lines.close()
-        self.survey = None
+        if self._watched is not None:
+            self._watched.subsetStringChanged.disconnect(self._read)
+        self.survey = self._watched = None
 
     def _read(self) -> None:
         name = self.profile.name if self.profile else ""
@@ -107,7 +110,9 @@ class Session(QObject):
             self.pick(survey.names.index(name) if name in survey.names else 0)
             self.say(" ".join(survey.notes.tallied()[:3]))
 
-        if self.settings.value("INPUT"):
+        if (tracks := self.settings.layer("INPUT")) is not None:
+            self._watched = tracks
+            tracks.subsetStringChanged.connect(self._read)
             self.reader.start("reading the tracks", reading(self.settings.reading()), arrived)
             self.changed.emit()
 
@@ -214,46 +219,61 @@ class Session(QObject):
                 self.select(self._index(body))
 
     def _replace(
-        self, title: str, bodies: list[Body], results: Sequence[Mapping[str, Any]] = ()
+        self,
+        title: str,
+        own: list[int],
+        bodies: list[Body],
+        results: Sequence[Mapping[str, Any]] = (),
     ) -> None:
-        """All the bodies of the stretch."""
-        old = [self.entries[i] for i in self.sketch.on_the_stretch()] if self.sketch else []
-        self._change(
-            title, [*((entry, None) for entry in old), *((None, b) for b in bodies)], results
-        )
+        gone = [(self.entries[i], None) for i in own]
+        self._change(title, [*gone, *((None, body) for body in bodies)], results)
+
+    def _replaceable(self, sketch: Sketch) -> list[int]:
+        """The bodies on the stretch, but for those with anything fixed or under other lines too."""
+        several = self.survey is not None and len(self.survey.names) > 1
+        entries = [(i, self.entries[i]) for i in sketch.on_the_stretch()]
+        return [i for i, entry in entries if not (entry.body.fixed or (several and entry.shared))]
 
     def start(self) -> None:
         """Bodies from the sources, in place of those on the stretch."""
+        if not self.sketch:
+            return
+        own = self._replaceable(self.sketch)
+        job, kept = self.sketch.starting(own), len(self.sketch.on_the_stretch()) - len(own)
 
         def arrived(bodies: list[Body]) -> None:
             with self.refusing():
-                self._replace("Start from sources", bodies)
+                self._replace("Start from sources", own, bodies)
                 self._guesses = bodies
                 self.framed.emit()
+                self.say(
+                    f"Bodies made: {len(bodies)}."
+                    + f" Replaced: {len(own)}; undo brings them back." * bool(own)
+                    + f" Kept, as fixed or shared with other lines: {kept}." * bool(kept)
+                )
 
-        if self.sketch:
-            job = self.sketch.starting()
-            self.worker.start(
-                "starting bodies", lambda progress: job(notes=Notes(), progress=progress), arrived
-            )
+        self.worker.start(
+            "starting bodies", lambda progress: job(notes=Notes(), progress=progress), arrived
+        )
 
     def fit(self) -> None:
         """Bodies that are still as the sources gave them may be dropped or added to."""
         if not self.sketch:
             return
-        own, notes = [self.entries[i] for i in self.sketch.on_the_stretch()], Notes()
-        fresh = len(own) == len(self._guesses) and all(
-            self._index(b) is not None for b in self._guesses
-        )
-        job = self.sketch.fitting(self._guesses if fresh else ())
+        own, notes = self._replaceable(self.sketch), Notes()
+        fresh = bool(own) and {self._index(body) for body in self._guesses} == set(own)
+        own = own if fresh else self.sketch.on_the_stretch()
+        job = self.sketch.fitting(own, self._guesses if fresh else ())
 
         def arrived(result: Inversion) -> None:
             with self.refusing():
                 results = [tables.results(one, result) for one in result.fitted]
                 if fresh:
-                    self._replace("Fit", result.bodies, results)
+                    self._replace("Fit", own, result.bodies, results)
                 else:
-                    self._change("Fit", list(zip(own, result.bodies)), results)
+                    self._change(
+                        "Fit", [(self.entries[i], b) for i, b in zip(own, result.bodies)], results
+                    )
                 self.say(" ".join([f"Fitted: {result.summary()}.", *notes.warnings]))
 
         self.worker.start(

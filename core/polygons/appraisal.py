@@ -11,7 +11,7 @@ from ..arrays import Array
 from .bodies import Body, Measures
 from .marquardt import Fit
 from .plausibility import objections
-from .slabs import DEPTH, DIP, EXTENT, STRENGTH, TIES, TURN, WIDTH, Slab
+from .slabs import CORNERS, DEPTH, DIP, EXTENT, FEW_CORNERS, STRENGTH, TIES, TURN, WIDTH, Slab
 
 #: An error above this share of the tie is unresolved.
 UNRESOLVED = 0.6
@@ -71,6 +71,9 @@ def appraised(fit: Fit) -> list[FittedBody]:
         whole[:, 1] = below * np.expm1(
             np.minimum(np.hypot(whole[:, 1] / below, _unknown(slab, ideal)), 1.5)
         )
+        pliable = slab.free[CORNERS:].sum() > 2 * FEW_CORNERS
+        if not body.guess and (pliable or not ideal):  # the wrong outline drags its top about
+            whole[:, 1] = np.hypot(whole[:, 1], (depth - np.exp(slab.anchor[DEPTH])) / 2)
         strength = (
             slab.unit * np.cosh(slab.vector[STRENGTH]) * slab.ties[STRENGTH] * share[STRENGTH]
         )
@@ -113,13 +116,15 @@ def _is_ideal(fit: Fit) -> bool:
 
 def _unknown(slab: Slab, ideal: bool) -> float:
     """The share of its depth by which a body may be wrong, however well it fits."""
-    guess, source = slab.body.guess, slab.source
+    guess, source, plane = slab.body.guess, slab.source, slab.plane
+    off = np.radians(plane.strike_err)
+    least = np.linalg.norm([IDEAL, off * np.tan(np.radians(plane.turn)), off**2])
     if ideal:
-        return float(np.hypot(IDEAL, STRIKE * slab.plane.assumed))
-    shares = [IDEAL, STRIKE * (slab.plane.assumed or (guess is not None and source is None))]
+        return float(np.hypot(least, STRIKE * plane.assumed))
+    shares = [least, STRIKE * (slab.plane.assumed or (guess is not None and source is None))]
     if source is not None:
         own = np.nan_to_num(source.depth_err / source.depth)
-        shares = [IDEAL, max(shares[1], 0.7 * own), 0.7 * np.log(slab.depth / source.depth)]
+        shares = [least, max(shares[1], 0.7 * own), 0.7 * np.log(slab.depth / source.depth)]
         shares.append(COMPACT * source.compact)
     else:
         shares.append(UNSOURCED if guess else DRAWN)

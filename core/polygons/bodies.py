@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,9 @@ from ..profile import Profile
 from ..progress import Progress, silent
 from ..tracks.strike import turn_across
 from .edges import shape_factor
+
+#: Degrees, one sigma, of a strike that is read from a map or from neighbouring lines.
+STRIKE_ERR = 7.0
 
 
 @dataclass(frozen=True)
@@ -126,13 +129,17 @@ class Section:
     """The plane at right angles to the strike, in a main `field`. Its `azimuth` points towards
     growing distance (degrees east of true north), and it has `across` metres for each metre of the
     profile, whose own heading is `turn` degrees less. Errors allow for a strike that is only
-    `assumed`."""
+    `assumed`, and for one that is known to `strike_err` degrees. With `stations`, each body has the
+    field and the heading of its own place: they are rows of distances, inclinations, declinations,
+    intensities and headings."""
 
     field: MainField
     azimuth: float
     across: float = 1.0
     turn: float = 0.0
     assumed: bool = False
+    strike_err: float = 0.0
+    stations: tuple[tuple[float, ...], ...] = ()
 
     @staticmethod
     def under(
@@ -145,18 +152,38 @@ class Section:
         induced = not bodies or any(body.susceptibility for body in bodies)
         heading = float(profile.azimuth(middle))
         turn = turn_across(strike, heading)
+        x = np.linspace(*profile.distance[[0, -1]], 33)
+        there = model.along(profile, x)
+        bearings = (
+            np.degrees(np.unwrap(np.radians(a + 0 * x)))
+            for a in (there.declination, profile.azimuth(x))
+        )
+        stations = (
+            x,
+            there.inclination + 0 * x,
+            next(bearings),
+            there.intensity + 0 * x,
+            next(bearings),
+        )
         return Section(
             known(model.along(profile, middle), intensity=induced),
             heading + turn,
             np.cos(np.radians(turn)),
             turn,
             strike is None,
+            STRIKE_ERR,
+            tuple(map(tuple, stations)),
         )
 
     def of(self, body: Body) -> Section:
-        """The plane across that body's own strike, if it has one."""
+        """The plane at that body, across its own strike if it has one."""
+        here = self
+        if self.stations:
+            x, top = self.stations[0], body.rings[0][body.rings[0].imag.argmax()].real
+            *field, heading = (float(np.interp(top, x, row)) for row in self.stations[1:])
+            here = replace(self, field=MainField(*field), azimuth=heading + self.turn, stations=())
         try:
-            return self.striking(body.strike)
+            return here.striking(body.strike)
         except InputError as error:
             raise InputError(
                 f"Body {body.name} strikes {body.strike:.0f}°, within 10° of the line."
@@ -168,7 +195,9 @@ class Section:
             return self
         heading = self.azimuth - self.turn
         turn = turn_across(strike, heading)
-        return Section(self.field, heading + turn, np.cos(np.radians(turn)), turn)
+        return Section(
+            self.field, heading + turn, np.cos(np.radians(turn)), turn, False, self.strike_err
+        )
 
     @property
     def direction(self) -> complex:

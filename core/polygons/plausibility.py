@@ -22,10 +22,12 @@ ADVICE = {
     "reaches over 5 km down": "The field says little of rock so deep. Hold the bottom fixed, or "
     "give MAX_DEPTH, if you know better.",
     "needs remanence": "Induction alone does not fit. The dip and the susceptibility are then "
-    "uncertain, and a body that is less magnetic than its surroundings would look the same.",
+    "uncertain. A wrong strike, or rock less magnetic than its surroundings, can look the same.",
+    "has its top far down": "It is over a tenth of the line's length below the sensor, and may "
+    "stand for no more than the regional.",
     "lies nearly flat": "Remanence, or a source beside the line, looks like a low dip.",
-    "presses against the ground": "Its anomaly is sharper than the clearance allows. Check the "
-    "sensor's height, or look for a man-made source.",
+    "presses against the ground": "The fit would have it higher still. Check the sensor's height, "
+    "its outline and what is held fixed, or look for a man-made source.",
     "presses against a limit": "The data ask for more than the limits of susceptibility or depth "
     "allow, so its other measures make up for it.",
     "is not two-dimensional": "Its source is compact, like a pipe. A section cannot model that.",
@@ -47,6 +49,7 @@ def objections(fit: Fit, index: int) -> Iterator[str]:
         abs(slab.susceptibility) > STRONGEST,
         max(np.max(surface - z), surface.max() - z.min()) > DEEPEST,
         body.remanence and not slab.body.remanence,
+        slab.body.guess and slab.depth > max(np.ptp(profile.distance) / 10, DEEPEST),
         min(size.dip, 180 - size.dip) < FLATTEST and size.top - size.bottom > size.width / 2,
         room.breaches(corners + 1j * room.gap * loose, slab.topology[0]),
         (bounded and slab.free[STRENGTH]) or np.any(loose & (z < room.floor(x) + 5 * room.gap)),

@@ -128,21 +128,21 @@ class Sketch:
         spans = [(body.rings[0].real.min(), body.rings[0].real.max()) for body in self.bodies]
         return [i for i, (a, b) in enumerate(spans) if whole or (a < high and b > low)]
 
-    def starting(self) -> Job:
-        """The work of making bodies from the sources on the stretch, clear of those off it."""
-        return partial(_start, self._part, self._scene, self.constraints, self._others())
+    def starting(self, own: Sequence[int]) -> Job:
+        """The work of making bodies from the sources on the stretch, in place of those at the
+        indices `own` and clear of the rest."""
+        return partial(_start, self._part, self._scene, self.constraints, self._others(own))
 
-    def fitting(self, guesses: Sequence[Body] = ()) -> Job:
-        """The work of fitting the bodies on the stretch, or the `guesses` that they were made from.
-        It shares nothing that changes, so it may run on another thread."""
-        bodies = list(
-            map(self._scene.struck, guesses or [self.bodies[i] for i in self.on_the_stretch()])
-        )
+    def fitting(self, own: Sequence[int], guesses: Sequence[Body] = ()) -> Job:
+        """The work of fitting those bodies, or the `guesses` that they were made from. It shares
+        nothing that changes, so it may run on another thread."""
+        bodies = list(map(self._scene.struck, guesses or [self.bodies[i] for i in own]))
         section = self._scene.section(self._part, bodies)
-        return partial(invert, bodies, self._part, section, self.constraints, beside=self._others())
+        return partial(
+            invert, bodies, self._part, section, self.constraints, beside=self._others(own)
+        )
 
-    def _others(self) -> list[Body]:
-        own = self.on_the_stretch()
+    def _others(self, own: Sequence[int]) -> list[Body]:
         return [self._scene.struck(body) for i, body in enumerate(self.bodies) if i not in own]
 
 

@@ -28,8 +28,9 @@ PLACE, DEPTH, WIDTH, DIP, EXTENT, STRENGTH, TURN, CORNERS = range(8)
 TIES = (0.5, 1.0, 0.5, 0.8, 1.2, 1.0)
 #: A body that nobody drew is expected to reach down so many depths.
 REACH = 6.0
-#: The same for a free corner, in widths and in its own depth.
-CORNER_TIE = 0.3
+#: The same for a free corner, in widths and in its own depth. Among more than a few corners it is
+#: less, or one of them could stand out as a spike.
+CORNER_TIE, FEW_CORNERS = 0.3, 8
 #: Rock is seldom outside these: SI, degrees from level, and an extent in depths.
 ROCK, STEEP, COMPACT = (-0.01, 0.3), 35.0, 15.0
 #: Metres below the sensor, by which a shallow body has usually ended.
@@ -84,7 +85,8 @@ class Slab:
         unit = abs(kappa) / 10 or 1e-4
         simple = [size.middle, *np.log([depth, width]), dip, np.log(extent)]
         vector = np.array([*simple, np.arcsinh(kappa / unit), 0, *np.column_stack([u, v]).flat])
-        across, down = np.full(len(u), CORNER_TIE), CORNER_TIE * (depth / extent + v)
+        tie = CORNER_TIE * min(np.sqrt(FEW_CORNERS / len(u)), 1)
+        across, down = np.full(len(u), tie), tie * (depth / extent + v)
         ties = np.array([np.hypot(depth, width / 4), *TIES, *np.column_stack([across, down]).flat])
         free = np.arange(len(vector)) < (STRENGTH if fixed else TURN)
         usual, bounds = np.full((2, 2, len(vector)), np.inf) * [[-1], [1]]

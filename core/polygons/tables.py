@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Table
+from ..arrays import Array, Table, columns
 from ..numerics.quality import grade
 from ..profile import Profile
 from .appraisal import FittedBody
@@ -42,10 +41,6 @@ def results(one: FittedBody, result: Inversion) -> dict[str, Any]:
         "kappa_t": one.body.susceptibility * size.width * np.sin(np.radians(size.dip)),
         "warning": "; ".join(one.objections),
     }
-
-
-def columns(records: Sequence[dict[str, Any]]) -> Table:
-    return {name: np.array([record[name] for record in records]) for name in records[0]}
 
 
 def body_rows(result: Inversion) -> Table:

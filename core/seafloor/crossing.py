@@ -22,18 +22,73 @@ def along_spreading(profile: Profile, obliquity: float) -> Profile:
     return replace(profile, distance=profile.distance / np.cos(np.radians(obliquity)))
 
 
+#: Metres along the ridge: a leg farther off may lie beyond a fracture zone, and one nearer is no
+#: crossing of its own.
+ASIDE, APART = 20_000.0, 1500.0
+#: More crossings than this are refused.
+MOST_CROSSINGS = 40
+
+
+def find_crossings(
+    tracks: Iterable[Track],
+    axis: tuple[float, float],
+    azimuth: float | None,
+    reach: float,
+    length: float | None,
+    notes: Notes,
+    **options: float | None,
+) -> list[Profile]:
+    """As `find_crossing`; or all those within a `length` of ridge about the axis, in their
+    order."""
+    if length is None:
+        return [find_crossing(tracks, axis, azimuth, reach, notes, **options)]
+    tracks = list(tracks)
+    baseline = find_crossing(
+        tracks, axis, azimuth, max(reach, length / 2), Notes(), **options
+    ).placed()
+    legs = [leg for track in tracks for leg in project(track, [baseline], notes=Notes(), **options)]
+    legs = [leg for leg in legs if _runs_across(leg) and leg.distance[0] < 0 < leg.distance[-1]]
+    offsets: list[float] = []
+    for leg in sorted(legs, key=lambda leg: -np.ptp(leg.distance)):
+        offset = float(leg.at("offset", 0.0))
+        if abs(offset) <= length / 2 and all(abs(offset - other) > APART for other in offsets):
+            offsets.append(offset)
+    if len(offsets) > MOST_CROSSINGS:
+        raise InputError(
+            f"That SEGMENT has {len(offsets)} crossings, and {MOST_CROSSINGS} is the most."
+        )
+    if len(offsets) < 2:
+        notes.warn(
+            "No two tracks cross the ridge within that SEGMENT, so the nearest is fitted alone."
+        )
+        return [find_crossing(tracks, axis, azimuth, reach, notes, **options)]
+    crossings = []
+    for number, offset in enumerate(sorted(offsets), 1):
+        u, v, heading = (float(a[0]) for a in baseline.locate(np.zeros(1), np.array([offset])))
+        aside, own = min(ASIDE, *(abs(offset - o) / 2 for o in offsets if o != offset)), Notes()
+        crossings.append(find_crossing(tracks, (u, v), heading, reach, own, aside, **options))
+        notes.absorb(own, f"Crossing {number}: ")
+    return crossings
+
+
+def _runs_across(leg: Profile) -> bool:
+    return leg.offset is not None and bool(np.ptp(leg.offset) < 2 * np.ptp(leg.distance))
+
+
 def find_crossing(
     tracks: Iterable[Track],
     axis: tuple[float, float],
     azimuth: float | None,
     reach: float,
     notes: Notes,
+    aside: float | None = None,
     **options: float | None,
 ) -> Profile:
     """The legs within `reach` of the axis, on the baseline that leaves it at `azimuth`.
 
-    The leg that passes nearest comes first, and others fill what it leaves uncovered. Without an
-    azimuth, the track's own heading at the axis is taken. `options` are those of `project`.
+    The leg that passes nearest comes first, and others no farther `aside` fill what it leaves
+    uncovered. Without an azimuth, the track's own heading at the axis is taken. `options` are those
+    of `project`.
     """
     near, nearest = [], np.inf
     for track in tracks:
@@ -63,26 +118,17 @@ def find_crossing(
     baseline = Baseline.heading(near[0].surface, *axis, heading if azimuth is None else azimuth)
     quiet = Notes()  # most legs are not used, so their faults are not the user's concern
     legs = [leg for track in near for leg in project(track, [baseline], notes=quiet, **options)]
-    legs = [
-        leg
-        for leg in legs
-        if leg.offset is not None and np.ptp(leg.offset) < 2 * np.ptp(leg.distance)
-    ]
+    legs = list(filter(_runs_across, legs))
     pieces: list[Profile] = []
     for leg in sorted(legs, key=lambda leg: np.hypot(leg.distance, leg.offset).min()):
         free = np.abs(leg.distance) <= reach
         for piece in pieces:
             free &= (leg.distance < piece.distance[0]) | (leg.distance > piece.distance[-1])
-        # A leg far along the ridge may lie beyond a fracture zone.
-        if (
-            pieces
-            and min(
-                np.abs(leg.at("offset", p.distance[[0, -1]]) - p.offset[[0, -1]]).min()
-                for p in pieces
-                if p.offset is not None
-            )
-            > 20_000
-        ):
+        if pieces and min(
+            np.abs(leg.at("offset", p.distance[[0, -1]]) - p.offset[[0, -1]]).min()
+            for p in pieces
+            if p.offset is not None
+        ) > (aside or ASIDE):
             continue
         bounds = np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
         pieces += [leg.cut(start, stop) for start, stop in bounds if stop - start > 5]

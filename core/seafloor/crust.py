@@ -27,6 +27,8 @@ class Rates:
     rates: Array
 
     def __post_init__(self) -> None:
+        for name in ("ages", "rates"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
         if not (len(self.rates) and np.all(self.rates > 0) and np.all(np.diff(self.ages) > 0)):
             raise InputError("Each flank needs half rates above zero, and only one for each age.")
 
@@ -109,9 +111,10 @@ def build_blocks(
     times = times[(times >= 0) & (times <= timescale.end)]
     # Each flank is a list of (width, inner age, outer age), from its far end towards the axis.
     flanks: tuple[list[tuple[float, float, float]], ...] = ([], [])
-    for old, young in zip(times[:0:-1], times[-2::-1]):
-        for flank, rates in zip(flanks, (behind, ahead)):
-            flank.append((float(rates.distance(old) - rates.distance(young)), young, old))
+    grown = (np.diff(rates.distance(times))[::-1].tolist() for rates in (behind, ahead))
+    for old, young, *widths in zip(times[:0:-1].tolist(), times[-2::-1].tolist(), *grown):
+        for flank, width in zip(flanks, widths):
+            flank.append((width, young, old))
         jump = moves.get(young, 0.0)
         giver, taker, left = flanks[int(jump > 0)], flanks[int(jump <= 0)], abs(jump)
         while left > 0 and giver:

@@ -1,113 +1,35 @@
-"""Fitting axis, skewness and rates to one crossing: search globally, refine, then simplify."""
+"""Fitting one crossing: draw all the histories that it allows, then refine the likeliest."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from importlib import import_module
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Table, stack
+from ..arrays import Array
 from ..errors import InputError
-from ..notes import Notes
+from ..notes import Notes, listed
 from ..profile import Profile
 from ..progress import Progress, silent, stage
-from .crust import METRES_PER_MYR, Blocks, Rates, build_blocks
-from .matching import CELL, candidates, differ
-from .refinement import FLANKS, PICKING, Crossing, Solution
+from .histories import ALIKE, RECENT, Histories, spread
+from .lattice import DRIFT, RATES, Lattice
+from .refinement import Crossing
+from .results import SpreadingFit
+from .signal import Signal
 from .timescale import Timescale
+from .tracing import traced
+from .verdict import EVIDENCE, UNGIVEN, judged, rate_error
 
-#: A history whose evidence is within this share of the best's is a rival.
-RIVALRY = 0.25
-#: Random profiles with a marine spectrum seldom pass the first, and none has passed the second.
-LEAST_EVIDENCE, FIRM_EVIDENCE = 32.0, 60.0
-_REFINED = 5
-
-
-@dataclass(frozen=True)
-class SpreadingFit:
-    """What `fit_spreading` returns. `profile` has its distances from the guessed axis (m). Of the
-    `solutions` the best comes first, and any others fit nearly as well."""
-
-    profile: Profile
-    timescale: Timescale
-    solutions: list[Solution]
-
-    @property
-    def best(self) -> Solution:
-        """Its `history` has the `full_rate` over the last 3 Myr (mm/yr), the `axis` (m along the
-        profile) and the `skewness` (degrees). `calculated` is its anomaly (nT)."""
-        return self.solutions[0]
-
-    def flanks(self, solution: Solution) -> list[tuple[str, int, Rates, float]]:
-        """Each flank's name, sign (1 ahead), rates and greatest age on the track (Ma)."""
-        history, ends = solution.history, self.profile.distance[[0, -1]]
-        both = zip(FLANKS, (-1, 1), (history.behind, history.ahead), ends)
-        return [
-            (name, sign, rates, float(rates.age(max(sign * (end - history.axis), 0))))
-            for name, sign, rates, end in both
-        ]
-
-    def rates(self, solution: Solution) -> Table:
-        """A row for each `flank` and span of steady spreading: `age_from` and `age_to` (Ma),
-        `half_rate` and its one-sigma `half_rate_err` (mm/yr), and the flank's `azimuth` (degrees;
-        NaN without a baseline)."""
-        errors, tables = np.sqrt(solution.covariance.diagonal())[3:], []
-        for name, sign, rates, oldest in self.flanks(solution):
-            own, errors = errors[: len(rates.rates)], errors[len(rates.rates) :]
-            heading = self.profile.azimuth(solution.history.axis) + 90 - 90 * sign
-            until = np.append(rates.ages[1:], max(oldest, rates.ages[-1]))
-            picking = np.sqrt(2) * PICKING / METRES_PER_MYR / np.maximum(until - rates.ages, 0.1)
-            tables.append(
-                {
-                    "flank": np.full(len(own), name, object),
-                    "azimuth": np.full(len(own), float(heading) % 360),
-                    "age_from": rates.ages,
-                    "age_to": until,
-                    "half_rate": rates.rates,
-                    "half_rate_err": np.hypot(own * rates.rates, picking),
-                }
-            )
-        return stack(tables)
-
-    @property
-    def blocks(self) -> Blocks:
-        """The best solution's crust, with its distances from the fitted axis."""
-        return build_blocks(self.timescale, self.best.history.behind, self.best.history.ahead)
-
-    @property
-    def centred(self) -> Profile:
-        """The profile with its distances from the fitted axis."""
-        return replace(self.profile, distance=self.profile.distance - self.best.history.axis)
-
-    def figure(self, solution: Solution) -> bytes:
-        """`figures.stripes.fit_figure`, under the name that scripts know. It is looked up when
-        called, since no subject depends on the figures."""
-        return import_module("..figures.stripes", __package__).fit_figure(self, solution)
-
-    def picks(self) -> Table:
-        """Each reversal that the track passes over, named for the `chron` whose young end it is:
-        its `flank`, `age` (Ma), that chron's `polarity`, and its `distance` from the fitted axis
-        (m)."""
-        axis, tables, x = self.best.history.axis, [], self.profile.distance
-        for name, sign, rates, _ in self.flanks(self.best):
-            ages = self.timescale.ages[1:-1]
-            place = axis + sign * rates.distance(ages)
-            after = np.searchsorted(x, place)
-            seen = (after > 0) & (after < len(x)) & ~np.isin(after, self.profile.gaps)
-            columns = {
-                "chron": self.timescale.chrons[1:],
-                "age": ages,
-                "polarity": self.timescale.polarity[1:],
-                "distance": place - axis,
-            }
-            tables.append(
-                {
-                    "flank": np.full(seen.sum(), name, object),
-                    **{n: c[seen] for n, c in columns.items()},
-                }
-            )
-        return stack(tables)
+#: So many histories are drawn. A family of them with this share of all is a rival, up to so many.
+DRAWN, RIVAL, RIVALS = 600, 0.1, 3
+#: Degrees: the steps of skewness, and the error of the one expected, at the pole and at most.
+TURN, SKEWNESS_ERR = 24, (14.0, 60.0)
+#: Skewnesses with under this share of the likeliest's chance are tried only if nothing else
+#: matches.
+UNLIKELY = 0.04
+#: With log-odds of stripes under this, other rates get a second look.
+PROVEN = 8.0
 
 
 def fit_spreading(
@@ -116,8 +38,10 @@ def fit_spreading(
     *,
     depth: float | None = None,
     skewness: float | None = None,
+    amplitude: float = 1.0,
     axis_range: float = 30_000.0,
     obliquity: float = 0.0,
+    along_spreading: bool = True,
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> SpreadingFit:
@@ -125,73 +49,147 @@ def fit_spreading(
     zero within `axis_range` (m) of the axis.
 
     The `timescale` is by default GTS2020. `depth` is the layer's below the sensor (m; by default
-    the seafloor's, or 3 km below sea level). `skewness` (degrees) is the one expected, which is
-    only a hint. `obliquity` is the angle from spreading to the ridge's normal (degrees). Raises
-    `InputError` where no history matches.
+    the seafloor's, or 3 km below sea level). `skewness` (degrees) and `amplitude` (1 at the pole)
+    are those that the main field predicts, and only hints. `obliquity` is the angle from spreading
+    to the ridge's normal (degrees). If the profile is not known to run `along_spreading`, the
+    errors allow for that. Raises `InputError` where stripes should show, and no history matches.
     """
-    timescale, notes = timescale or Timescale.published(), notes or Notes()
-    x = profile.distance
-    if len(x) < 30 or np.ptp(x) < 40_000 or x[0] > axis_range / 2 or x[-1] < -axis_range / 2:
-        raise InputError(
-            "The track must pass the axis, with at least 30 points over 40 km. Check AXIS "
-            "and AZIMUTH."
-        )
-    if not np.ptp(profile.value) > 0:
-        raise InputError("The field is constant: there are no stripes to match.")
-    if depth is None:
-        depth = float(
-            np.median(
-                profile.sensor + (3000.0 if profile.water_depth is None else profile.water_depth)
-            )
-        )
-        notes.chose(f"The layer is taken to lie {depth:,.0f} m below the sensor.")
-    crossing = Crossing(
-        profile, timescale, max(depth, 500.0), np.cos(np.radians(obliquity)), axis_range, skewness
-    )
-    cells = CELL * np.arange(
-        np.floor(min(x[0], -axis_range) / CELL), max(x[-1], axis_range) / CELL + 1
-    )
-    after = np.searchsorted(x, cells)
-    weight = ((after > 0) & (after < len(x)) & ~np.isin(after, profile.gaps)).astype(float)
-    values = np.interp(cells, crossing.x, crossing.values)
-    found = candidates(
-        cells,
-        values,
-        weight,
+    notes = notes or Notes()
+    search = Search(
+        profile,
         timescale,
-        crossing.depth,
-        axis_range,
-        skewness,
-        stage(progress, 0, 0.5),
+        depth=depth,
+        skewness=skewness,
+        amplitude=amplitude,
+        axis_range=axis_range,
+        obliquity=obliquity,
+        along_spreading=along_spreading,
+        notes=notes,
     )
-    solutions = []
-    for done, history in enumerate(found[:_REFINED]):
-        share = stage(progress, 0.5 + done / 10, 0.6 + done / 10)
-        solutions.append(crossing.simplified(crossing.refine(history, x), x, share))
-    solutions.sort(key=lambda solution: -solution.evidence)
-    best = solutions[0]
-    if best.evidence < LEAST_EVIDENCE:
-        raise InputError(
-            "No spreading history matches this track: the best, "
-            f"{best.history.full_rate:.0f} mm/yr with a correlation of {best.correlation:.2f}, is "
-            "what some history would reach on any curve. Check AZIMUTH and the value field, and "
-            "that the axis is within AXIS_RANGE of AXIS."
+    return search.fit(*search.draw(stage(progress, 0, 0.6)), notes, stage(progress, 0.6, 1))
+
+
+class Search:
+    """One crossing, ready to be searched alone or with what others say. See `fit_spreading`."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        timescale: Timescale | None,
+        *,
+        depth: float | None = None,
+        skewness: float | None = None,
+        amplitude: float = 1.0,
+        axis_range: float = 30_000.0,
+        obliquity: float = 0.0,
+        along_spreading: bool = True,
+        notes: Notes,
+    ) -> None:
+        x, across = profile.distance, np.cos(np.radians(obliquity))
+        if len(x) < 30 or np.ptp(x) < 25_000 or x[0] > axis_range / 2 or x[-1] < -axis_range / 2:
+            raise InputError(
+                "The track must pass the axis, with at least 30 points over 25 km. Check AXIS "
+                "and AZIMUTH."
+            )
+        if not np.ptp(profile.value) > 0:
+            raise InputError("The field is constant: there are no stripes to match.")
+        if depth is None:
+            floor = 3000.0 if profile.water_depth is None else profile.water_depth
+            depth = float(np.median(profile.sensor + floor))
+            notes.chose(f"The layer is taken to lie {depth:,.0f} m below the sensor.")
+        self._profile, self._timescale = profile, timescale or Timescale.published()
+        self._skewness, self._amplitude, self._axis_range = skewness, amplitude, axis_range
+        self._oblique = UNGIVEN * (not along_spreading)
+        self._crossing = Crossing(
+            profile, self._timescale, max(depth, 500.0), across, axis_range, skewness
         )
-    if best.evidence < FIRM_EVIDENCE:
-        notes.warn("The match is weak. Compare the curves in the report before you rely on it.")
-    kept: list[Solution] = []
-    for one in solutions:
-        if one.evidence > (1 - RIVALRY) * best.evidence and all(
-            differ(one.history, k.history) for k in kept
-        ):
-            kept.append(one)
-    if rivals := ", ".join(f"{one.history.full_rate:.0f}" for one in kept[1:]):
-        notes.warn(f"The match is ambiguous: {rivals} mm/yr would fit nearly as well.")
-    fit = SpreadingFit(profile, timescale, kept)
-    for name, _, _, oldest in fit.flanks(best):
-        if oldest < timescale.ages[1]:
+        self._signal = Signal(profile, self._crossing.depth, axis_range + DRIFT)
+
+    def draw(self, progress: Progress, odds: Array | None = None) -> tuple[float, Histories]:
+        """As `Lattice.draw`, over all skewnesses."""
+        turns = np.arange(-180 + TURN // 2, 180, TURN)
+        turns = turns[np.argsort(np.abs(turns), kind="stable")]
+        error = min(SKEWNESS_ERR[0] / np.sqrt(max(self._amplitude, 1e-3)), SKEWNESS_ERR[1])
+        chances = (1 + (turns / error) ** 2 / 4) ** (-2.5 * (self._skewness is not None))
+        likeliest = -np.inf
+        lattice = Lattice(self._signal, self._timescale, self._axis_range)
+        weights, drawn = list[float](), list[Histories]()
+        for turn, chance in zip(turns, chances):
+            if chance < UNLIKELY and np.logaddexp.reduce(weights) > EVIDENCE[0]:
+                break
+            progress(len(drawn) / len(turns))
+            evidence, histories = lattice.draw((self._skewness or 0) + turn, DRAWN, odds)
+            weights.append(evidence + np.log(chance / chances.sum()))
+            drawn.append(histories)
+            likeliest = evidence if weights[-1] == max(weights) else likeliest
+        evidence = float(np.logaddexp.reduce(weights))
+        counts = np.rint(DRAWN * np.exp(np.subtract(weights, evidence))).astype(int)
+        histories = Histories.joined([own.some(slice(count)) for own, count in zip(drawn, counts)])
+        best = drawn[int(np.argmax(weights))]
+        if evidence < PROVEN:
+            histories = Histories.joined([histories, _second_look(lattice, best, likeliest, odds)])
+        return evidence, histories.some(np.random.default_rng(0).permutation(len(histories)))
+
+    def fit(
+        self, evidence: float, histories: Histories, notes: Notes, progress: Progress
+    ) -> SpreadingFit:
+        profile, crossing, solutions = self._profile, self._crossing, []
+        errors = partial(rate_error, profile, evidence, self._oblique)
+        families = histories.families(RIVAL)[: 1 + RIVALS]
+        for done, family in enumerate(families):
+            share = stage(progress, done / len(families), (done + 1) / len(families))
+            share(0)
+            history = traced(family, len(family) / len(histories), self._signal, self._timescale)
+            rate = float(np.median(family.full_rate()))
+            crossing.expected = rate, max(spread(family.full_rate(), rate) / rate, 0.01)
+            one = crossing.refine(history, profile.distance, rounds=1 + (not done))
+            one = one if done else crossing.simplified(one, profile.distance, share)
+            error = errors(
+                family if done else histories, one.history, RECENT, one.history.full_rate
+            )
+            solutions.append(replace(one, full_rate_err=error))
+        verdict = judged(histories, evidence, profile, solutions, self._amplitude, notes)
+        reversal = self._timescale.ages[1]
+        brunhes = float(np.median(families[0].full_rate(reversal)))
+        error = errors(histories, solutions[0].history, reversal, brunhes)
+        fit = SpreadingFit(profile, self._timescale, solutions, histories, verdict, brunhes, error)
+        if verdict.match != "none":
+            _tell(fit, notes)
+        return fit
+
+
+def _second_look(
+    lattice: Lattice, drawn: Histories, evidence: float, odds: Array | None
+) -> Histories:
+    """More histories whose rates are not the likeliest. Real crust is less regular than the
+    chain's, so their odds against that rate count only by their square root."""
+    elsewhere = np.abs(np.log(RATES / np.median(drawn.families(1.0)[0].full_rate()))) > 1.5 * ALIKE
+    theirs, others = lattice.draw(
+        drawn.skewness[0], DRAWN, elsewhere * (1.0 if odds is None else odds)
+    )
+    share = min(float(np.exp(theirs - evidence)), 1.0)
+    return others.some(slice(round(DRAWN * (np.sqrt(share) - share))))
+
+
+def _tell(fit: SpreadingFit, notes: Notes) -> None:
+    history = fit.best.history
+    for name, _, _, oldest in fit.flanks(fit.best):
+        if oldest < fit.timescale.ages[1]:
             notes.warn(
                 f"The track reaches no reversal on the flank {name}. Its rate, and so the full "
                 "rate, assume that spreading is nearly symmetric."
             )
-    return fit
+    spans = [
+        " to ".join(f"{(x - history.axis) / 1000:.0f}" for x in ends)
+        for ends in history.unexplained
+    ]
+    if spans:
+        notes.chose(
+            f"No stripes explain the track from {listed(spans, ', and from ')} km off the axis, as "
+            "over a seamount, a fracture zone or a propagator. That is left out of the fit."
+        )
+    for age, size in history.jumps:
+        way = "ahead" if size > 0 else "back"
+        notes.chose(
+            f"The ridge jumped about {abs(size) / 1000:.0f} km {way}, at about {age:.1f} Ma."
+        )

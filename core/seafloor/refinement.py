@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,11 @@ from ..progress import Progress
 from ..tracks import resample
 from ..tracks.filters import earth_filter
 from .crust import METRES_PER_MYR, Rates
-from .matching import CELL, YOUNG, Candidate, trust
+from .onward import EPOCH
+from .signal import CELL, YOUNG, bridged
 from .synthetic import THICKNESS
 from .timescale import Timescale
+from .tracing import Candidate
 
 FLANKS = ("behind", "ahead")
 #: Wavelengths longer than this are regional.
@@ -27,13 +31,21 @@ REGIONAL = 300_000.0
 PRICE_OF_CHANGE = 4.0
 #: How much of a value the one a depth before it predicts.
 MEMORY = 0.6
-#: Metres by which a reversal is misplaced in any real crust, which no fit can average away.
-PICKING = 500.0
+#: Stripes within about this distance of the axis are the clearest, and count up to three times.
+NEAR_AXIS = 60_000.0
+#: Data are clear above this correlation. No more changes to a history are tried than so many.
+CLEAR, MOST_CHANGES = 0.95, 6
+#: What an unexplained stretch counts for.
+IGNORED = 0.03
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`evidence` is twice the log-likelihood over that of no stripes, less a price for detail."""
+    """`evidence` is twice the log-likelihood over that of no stripes, less a price for detail.
+
+    `correlation` is with the data less their regional, where they are explained. `full_rate_err` is
+    one sigma in mm/yr, over all the histories that the data allow.
+    """
 
     history: Candidate
     parameters: Array
@@ -41,6 +53,7 @@ class Solution:
     calculated: Array  # at the profile's samples, with the regional
     correlation: float
     evidence: float
+    full_rate_err: float = np.nan
 
     def __str__(self) -> str:
         history = self.history
@@ -50,41 +63,35 @@ class Solution:
             f"skewness {history.skewness:.0f}°, correlation {self.correlation:.2f}"
         )
 
-    @property
-    def full_rate_err(self) -> float:
-        steps = 1e-5 * np.eye(len(self.parameters))
-        slopes = [
-            (_unpack(self.history, self.parameters + s).full_rate - self.history.full_rate) / 1e-5
-            for s in steps
-        ]
-        return float(
-            np.hypot(
-                np.sqrt(slopes @ self.covariance @ slopes),
-                np.sqrt(2) * PICKING / (3 * METRES_PER_MYR),
-            )
-        )
-
 
 def _pack(history: Candidate, transition: float) -> Array:
-    """Axis (km), skewness (radians), the logs of the transition's width and of the half rates."""
+    """Axis (km), skewness (radians), the logs of the transition's width and of the half rates, and
+    each jump's age and length (km)."""
     return np.concatenate(
         [
             [history.axis / 1000, np.radians(history.skewness)],
             np.log([transition, *history.behind.rates, *history.ahead.rates]),
+            (np.reshape(history.jumps, (-1, 2)) / [1, 1000]).ravel(),
         ]
     )
 
 
 def _unpack(like: Candidate, parameters: Array) -> Candidate:
-    behind, ahead = np.split(np.exp(parameters[3:]), [len(like.behind.rates)])
-    skewness = float(wrap(np.degrees(parameters[1])))
-    return Candidate(
-        like.score,
-        1000 * parameters[0],
-        skewness,
-        Rates(like.behind.ages, behind),
-        Rates(like.ahead.ages, ahead),
+    behind, ahead, jumps = np.split(
+        parameters[3:], np.cumsum([len(like.behind.rates), len(like.ahead.rates)])
     )
+    return replace(
+        like,
+        axis=1000 * parameters[0],
+        skewness=float(wrap(np.degrees(parameters[1]))),
+        behind=Rates(like.behind.ages, np.exp(behind)),
+        ahead=Rates(like.ahead.ages, np.exp(ahead)),
+        jumps=tuple((float(age), 1000 * float(size)) for age, size in jumps.reshape(-1, 2)),
+    )
+
+
+def _trust(x: Array) -> Array:
+    return 1 + 2 * np.exp(-0.5 * (x / NEAR_AXIS) ** 2)
 
 
 class Crossing:
@@ -100,8 +107,10 @@ class Crossing:
         skewness: float | None,
     ) -> None:
         self._axis_range, self._skewness = axis_range, skewness
+        #: The full rate that the search found for the history in hand, and its relative error.
+        self.expected = (1.0, np.inf)
         self.timescale, self.depth = timescale, depth / across
-        even = resample(profile, max(CELL, profile.spacing))
+        even = resample(bridged(profile), max(CELL, profile.spacing))
         self.x, self.values = even.distance, even.value
         step = min(CELL / 2, self.depth / 3)
         size = fft.next_fast_len(int((np.ptp(self.x) + 300_000) / step), real=True)
@@ -110,7 +119,7 @@ class Crossing:
         self._k = 2 * np.pi * fft.rfftfreq(size, step)
         self._earth = earth_filter(self._k, self.depth, self.depth + THICKNESS / across)
         self._lag = max(round(self.depth / even.spacing), 1)
-        self._trust = np.sqrt(trust(self.x[self._lag :]))
+        self._trust = np.sqrt(_trust(self.x[self._lag :]))
         self._trust[
             np.add.outer(even.gaps, np.arange(-self._lag, 0)).clip(0, len(self._trust) - 1)
         ] = 1e-3
@@ -125,8 +134,14 @@ class Crossing:
         """Columns for the magnetization: its mean, a central high, and a fading on each flank."""
         history = _unpack(like, parameters)
         away = self._edges - history.axis
-        ages = np.where(away > 0, history.ahead.age(away), -history.behind.age(-away))
-        polarity = self.timescale.mean_polarity(ages)
+        if history.jumps:
+            blocks = history.blocks(self._timescale(history))
+            integral = np.append(0, np.cumsum(blocks.polarity * np.diff(blocks.edges)))
+            polarity = np.diff(np.interp(away, blocks.edges, integral)) / np.diff(away)
+            ages = np.interp(away, blocks.edges[1:], blocks.ages[:, 1])
+        else:
+            ages = np.where(away > 0, history.ahead.age(away), -history.behind.age(-away))
+            polarity = self.timescale.mean_polarity(ages)
         away = away[1:] / np.ptp(self.x)
         shapes = np.array(
             [
@@ -141,6 +156,13 @@ class Crossing:
         )
         fields = fft.irfft(fft.rfft(shapes * polarity) * response, len(polarity))
         return np.column_stack([np.interp(x, self._centres, field) for field in fields])
+
+    def _timescale(self, history: Candidate) -> Timescale:
+        """No more of it than the data need."""
+        reach = np.abs(self._edges - history.axis).max()
+        scale, oldest = self.timescale, max(history.behind.age(reach), history.ahead.age(reach))
+        count = int(scale.index(max(oldest, *(age for age, _ in history.jumps)))) + 2
+        return Timescale(scale.ages[: count + 1], scale.polarity[:count], scale.chrons[:count])
 
     def _whitened(self, values: Array, weight: Array) -> Array:
         """Less most of the value one depth before: or the few broadest anomalies would decide."""
@@ -176,19 +198,31 @@ class Crossing:
 
         def residual(change: Array, start: Array, weight: Array) -> Array:
             misfit = self._amounts(self.stripes(history, start + change, self.x), weight)[1]
-            return np.append(misfit, self._surprise(_unpack(history, start + change)))
+            moved = _unpack(history, start + change)
+            held = np.log(moved.full_rate / self.expected[0]) / self.expected[1]
+            return np.concatenate([misfit, self._surprise(moved), [held]])
 
         parameters = _pack(history, float(np.clip(transition, 101, 2990)))
-        count = len(parameters) - 3
+        count, explained = (
+            len(history.behind.rates) + len(history.ahead.rates),
+            history.explains(self.x),
+        )
+        explained |= explained.sum() < 2 * self._lag + 10  # too little to go on
+        trust = self._trust * np.where(explained, 1, IGNORED)[self._lag :]
         # The search has settled which stripe is which; this may not undo that.
-        reach = np.append([5, 0.6, 1], np.full(count, 0.25))
+        leaps = [
+            (min(0.25, 0.9 * age, 0.9 * (self.timescale.end - age)), 4) for age, _ in history.jumps
+        ]
+        reach = np.concatenate([[5, 0.6, 1], np.full(count, 0.25), np.ravel(leaps)])
         low, high = parameters - reach, parameters + reach
         low[2], high[2] = np.log([100, 3000])
         for _ in range(rounds):
-            rest = self._amounts(self.stripes(history, parameters, self.x), self._trust)[1]
-            weight = self._trust / np.hypot(1, rest / (3 * robust_sigma(rest) + 1e-12))
+            rest = self._amounts(self.stripes(history, parameters, self.x), trust)[1]
+            weight = trust / np.hypot(
+                1, rest / (3 * robust_sigma(rest[explained[self._lag :]]) + 1e-12)
+            )
             # Into sigmas.
-            weight *= np.sqrt(self.worth / np.sum((rest * weight / self._trust) ** 2))
+            weight *= np.sqrt(self.worth / np.sum((rest * weight / trust) ** 2))
             bounds = low - parameters - 1e-6, high - parameters + 1e-6
             result = optimize.least_squares(
                 residual,
@@ -202,10 +236,13 @@ class Crossing:
             parameters = np.clip(parameters + result.x, low, high)
         columns = self.stripes(history, parameters, self.x)
         amounts, rest = self._amounts(columns, weight)
-        explained = np.log(np.sum(self._amounts(columns[:, :0], weight)[1] ** 2) / np.sum(rest**2))
+        gain = np.log(np.sum(self._amounts(columns[:, :0], weight)[1] ** 2) / np.sum(rest**2))
         stripes = columns @ amounts[:4]
         terms = np.linalg.lstsq(self.regional(self.x), self.values - stripes, rcond=None)[0]
-        correlation = np.corrcoef(self.values - self.regional(self.x) @ terms, stripes)[0, 1]
+        local = self.values - self.regional(self.x) @ terms
+        # Stripes that fit only upside down are no match.
+        sign = np.sign(stripes[explained] @ columns[explained, 0])
+        correlation = sign * np.corrcoef(local[explained], stripes[explained])[0, 1]
         information = result.jac.T @ result.jac * min(independent_samples(rest) / self.worth, 1)
         price = PRICE_OF_CHANGE * (count - 2) + np.sum(
             self._surprise(_unpack(history, parameters)) ** 2
@@ -216,8 +253,7 @@ class Crossing:
             np.linalg.inv(information + np.diag(reach**-2.0)),
             self.stripes(history, parameters, at) @ amounts[:4] + self.regional(at) @ terms,
             float(correlation),
-            # Stripes that fit only upside down are no match.
-            float(explained * self.worth * (amounts[0] > 0) - price),
+            float(gain * self.worth * (sign > 0) - price),
         )
 
     @property
@@ -228,18 +264,37 @@ class Crossing:
         )
 
     def simplified(self, solution: Solution, at: Array, progress: Progress) -> Solution:
-        """Without the changes of rate that the data do not pay for."""
-        for _ in range(len(solution.parameters)):
-            progress(0.5)
-            trials = [
-                self.refine(history, at, np.exp(solution.parameters[2]), 1)
-                for history in _simpler(solution)[:1]
-            ]
-            best = max(trials, key=lambda trial: trial.evidence, default=solution)
-            if best is solution or best.evidence < solution.evidence:
+        """Without the changes of rate that the data do not pay for. In clear data, those that stay
+        are then moved to the epoch that fits best."""
+
+        def better(offers: Iterable[Candidate]) -> Solution | None:
+            for history in offers:
+                progress(0.5)
+                trial = self.refine(history, at, np.exp(solution.parameters[2]), 1)
+                if trial.evidence > solution.evidence:
+                    return trial
+            return None
+
+        for _ in range(MOST_CHANGES):
+            clear = solution.correlation > CLEAR
+            shifted = _shifted(solution.history) if clear else []
+            if not (trial := better([*_simpler(solution)[: 1 + clear], *shifted[:MOST_CHANGES]])):
                 break
-            solution = best
+            solution = trial
         return solution
+
+
+def _shifted(history: Candidate) -> list[Candidate]:
+    """With each change of rate an epoch earlier or later, the youngest first."""
+    offers = []
+    for flank in FLANKS:
+        rates: Rates = getattr(history, flank)
+        for i, step in product(range(1, len(rates.ages)), (-EPOCH, EPOCH)):
+            ages = rates.ages + step * (np.arange(len(rates.ages)) == i)
+            if np.diff(ages).min() > 0.9 * EPOCH:
+                change: dict[str, Any] = {flank: Rates(ages, rates.rates)}
+                offers.append((ages[i], replace(history, **change)))
+    return [one for _, one in sorted(offers, key=lambda offer: offer[0])]
 
 
 def _simpler(solution: Solution) -> list[Candidate]:

@@ -224,3 +224,10 @@ def test_a_sketch_follows_a_moved_body(monkeypatch):
     sketch.move(0, drawn(slab))
     exact = polygon_anomaly(slab.corners, X, 0.02, FIELD, 20)
     assert sketch.calculated - sketch.regional == pytest.approx(exact) and sketch.misfit < 0.52
+
+
+def test_an_outline_that_cannot_fit_has_an_error_to_match():
+    turns = np.exp(2j * np.pi * np.arange(30) / 30)
+    oval = Body([5000 - 600j + 600 * turns.real + 400j * turns.imag], 0.02)
+    (one,) = invert([oval], profile_of(Slab(5000, 200, 1000, 90, 800, 0.02)), SECTION).fitted
+    assert abs(one.depth - 200) < 2 * one.top_err

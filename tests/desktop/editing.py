@@ -191,6 +191,11 @@ def cancels_a_fit():
 
 
 def starts_from_sources():
+    yield from press(named("start"))
+    yield from idle()
+    assert "by another hand" in column("name") and "Kept" in said()
+    yield from click(2500 - 300j)
+    yield from press(named("fix susceptibility"))
     before = steps()
     for tool in ("start", "fit"):
         yield from press(named(tool))
@@ -242,9 +247,10 @@ def edits_a_users_own_layer(path):
     yield from press(named("fit"))
     yield from idle()
     yield from click(2500 - 300j)
-    yield from write("remanence", "0.5")
+    yield from write("remanence", "0.5", enter=False)
     yield from press(named("save"))
     stored = list(QgsVectorLayer(path).getFeatures())
+    assert any(f["top_err"] for f in stored), [f.attributes() for f in stored]
     assert said() == "Saved." and len({feature["susceptibi"] for feature in stored}) == 2
     assert [f["remanence"] for f in stored if f.geometry().boundingBox().xMinimum() < 4000] == [0.5]
 
@@ -256,6 +262,9 @@ def survives_the_loss_of_its_layers():
     assert layer() is None and not dock().session.bodies
     yield from press(named("start"))
     yield from idle()
+    named("INPUT").currentLayer().setSubsetString("line = 'A'")
+    yield from idle()
+    assert dock().lines.count() == 1
     QgsProject.instance().removeMapLayer(named("INPUT").currentLayer().id())
     yield 0.1
     assert said() == "Choose the tracks." and not dock().lines.count() and layer().isModified()

@@ -92,12 +92,13 @@ def pick(name, text):
     yield 0.1
 
 
-def write(name, text):
+def write(name, text, enter=True):
     box = named(name)
     box.selectAll()
     QTest.keyClick(box, Qt.Key.Key_Delete)
     QTest.keyClicks(box, text)
-    QTest.keyClick(box, Qt.Key.Key_Return)
+    if enter:
+        QTest.keyClick(box, Qt.Key.Key_Return)
     yield 0.05
 
 

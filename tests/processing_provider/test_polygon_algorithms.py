@@ -153,3 +153,27 @@ def test_section_as_layers(example):
     feature, (_, y) = drawn(modelled["CURVES"])["residual"]
     assert np.std(y) * feature["scale"] == pytest.approx(fitted["MISFIT"], rel=0.2)
     assert fitted["MISFIT"] < 1
+
+
+def test_a_typed_strike_is_not_taken_for_exact():
+    x, block = np.arange(0, 10_000, 50.0), [(4000, 500), (6000, 500), (6000, 2000), (4000, 2000)]
+    tracks = points(5e5 + 0.9996 * x, 0, anomaly=polygon_anomaly(block, x, 0.02, (60, 5, 50_000)))
+    start = layer("Polygon", "", [BOX], susceptibility=[0.02])
+    found = table(run("invertpolygons", INPUT=tracks, BODIES=start, STRIKE=12, **FIELD)["OUTPUT"])
+    assert 5 < abs(found["top"][0] + 500) < found["top_err"][0] < 25
+
+
+def test_on_a_long_line_each_body_has_the_main_field_of_its_own_place():
+    track = layer("LineString", "EPSG:32631", ["LineString(500000 1000000, 500000 2000000)"])
+    boxes = [
+        f"Polygon(({x} -3e3, {x + 2e4} -3e3, {x + 2e4} -9e3, {x} -9e3, {x} -3e3))"
+        for x in (5e4, 9e5)
+    ]
+
+    def curve(some):
+        bodies = layer("Polygon", "", some, susceptibility=[0.02] * len(some))
+        return table(run("forwardpolygons", INPUT=track, BODIES=bodies, DATE="2000")["OUTPUT"])[
+            "calculated"
+        ]
+
+    assert curve(boxes) == pytest.approx(curve(boxes[:1]) + curve(boxes[1:]), abs=1e-6)

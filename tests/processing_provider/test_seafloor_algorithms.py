@@ -111,17 +111,59 @@ def test_own_timescale_and_its_end():
         run("spreadingmodel", HALF_RATE=10, TIMESCALE_TABLE=scale)
 
 
-@pytest.mark.parametrize(
-    ("name", "axis", "azimuth", "rate", "within", "correlation"),
-    [
-        ("nbp9707", "-113.52,-49.06", 105, 87, 0.05, 0.85),
-        ("vanc05mv", "-10.08,-48.01", 67, 30, 0.12, 0.7),
-    ],
-)
-def test_real_crossings_against_morvel(data, name, axis, azimuth, rate, within, correlation):
+def real(data, name, axis, azimuth, **more):
     cruise = run("importsurvey", INPUT=data / f"marine/{name}.m77t")["OUTPUT"]
-    fit = run("fitspreading", INPUT=cruise, AXIS=f"{axis} [EPSG:4326]", AZIMUTH=azimuth)
-    assert fit["FULL_RATE"] == pytest.approx(rate, rel=within) and fit["CORRELATION"] >= correlation
+    return run("fitspreading", INPUT=cruise, AXIS=f"{axis} [EPSG:4326]", AZIMUTH=azimuth, **more)
+
+
+def test_a_fast_ridge_is_firm_and_agrees_with_morvel(data):
+    fit = real(data, "nbp9707", "-113.52,-49.06", 105)
+    assert (fit["FULL_RATE"], fit["BRUNHES_RATE"]) == pytest.approx((87, 87), rel=0.05)
+    assert fit["CORRELATION"] >= 0.85 and fit["MATCH"] == "firm" and not fit["log"].warnings
+
+
+def test_a_slow_ridge_that_is_misread_is_not_firm(data):
+    """MORVEL has 30 mm/yr. The central anomaly is 28 km wide, and the best history has 40."""
+    fit = real(data, "vanc05mv", "-10.08,-48.01", 67)
+    assert fit["MATCH"] == "weak" and "The match is weak" in fit["log"]
+    assert abs(fit["FULL_RATE"] - 30) < 3 * np.hypot(fit["FULL_RATE_ERR"], 0.03 * 30)
+
+
+def test_galapagos_crossings_together_give_isochrons(data, tmp_path):
+    layers = dict.fromkeys(("PICKS", "ISOCHRONS", "AXES"), "memory:")
+    fit = real(
+        data, "78123006", "-86.54,0.895", 4, SEGMENT=50_000, REPORT=tmp_path / "r.html", **layers
+    )
+    assert abs(fit["FULL_RATE"] - 62) < 2 * np.hypot(fit["FULL_RATE_ERR"], 0.03 * 62) < 6
+    axes, lines, picks = (table(fit[name]) for name in ("AXES", "ISOCHRONS", "PICKS"))
+    assert axes["x"] == pytest.approx([-86.673, -86.402], abs=0.02) and set(picks["crossing"]) == {
+        1,
+        2,
+    }
+    brunhes = lines["chron"] == "C1r.1r"
+    assert sorted(lines["y"][brunhes] - axes["y"].mean()) == pytest.approx(
+        [-0.215, 0.215], abs=0.03
+    )
+    assert lines["confidence"].min() >= 0.5 and (tmp_path / "r.html").read_text().count(
+        "Crossing 2, best"
+    )
+
+
+def test_a_jump_is_found_and_goes_back_into_the_model():
+    ridge = {"AXIS": "10,-50 [EPSG:4326]", "DATE": "2000", "AZIMUTH": 120}
+    jump = rows(age=[2.3], distance=[14_000])
+    model = run("spreadingmodel", HALF_RATE=35, AGE_MIN=-5, AGE_MAX=5, JUMPS=jump, **ridge)
+    track = {"INPUT": model["OUTPUT"], "VALUE_FIELD": "calculated", **ridge}
+    fit = run("fitspreading", **track, RATES="memory:", JUMPS="memory:")
+    found = table(fit["JUMPS"])
+    assert (*found["age"], *found["distance"]) == pytest.approx((2.3, 14_000), rel=0.1)
+    assert fit["FULL_RATE"] == pytest.approx(70, rel=0.01) and found["confidence"][0] > 0.8
+    again = table(
+        run("spreadingmodel", **track, RATE_TABLE=fit["RATES"], JUMPS=fit["JUMPS"])["OUTPUT"]
+    )
+    assert again["residual"].std() < 0.25 * again["value"].std()
+    unsure = run("fitspreading", **{**track, "AZIMUTH": None})
+    assert unsure["FULL_RATE_ERR"] > 0.07 * 70 and unsure["MATCH"] == "weak"
 
 
 @pytest.mark.parametrize("start", [-0.3, 0.1])

@@ -68,7 +68,7 @@ class SectionLayers(Algorithm):
     def perform(self, run: Run) -> None:
         from shapely.geometry import LineString, MultiLineString
 
-        from ....core.arrays import length
+        from ....core.arrays import columns, length
         from ....core.errors import InputError
         from ....core.polygons import backdrop, tables
         from ....core.polygons.tasks import Scene
@@ -98,7 +98,7 @@ class SectionLayers(Algorithm):
 
         def write(name: str, records: list[dict[str, Any]], shapes: list[Any]) -> None:
             if (sink := layers[name]) and records:
-                sink.add({**tables.columns(records), **line_columns(profile, len(records))}, shapes)
+                sink.add({**columns(records), **line_columns(profile, len(records))}, shapes)
 
         def along(heights: Any) -> Any:
             return MultiLineString(list(map(LineString, backdrop.pieces(profile, heights))))
@@ -129,13 +129,14 @@ def _chosen(run: Run, survey: SurveyInput) -> Profile:
     line, part, names, own = run.text("LINE"), run.whole("PART"), {}, []
     for profile in survey.profiles():
         names[profile.line] = True
-        if profile.line == (line or next(iter(names))) and part in (None, profile.part):
+        if profile.line == (line or next(iter(names))):
             own.append(profile)
     if not own or (line is None and len(names) > 1):
-        asked = f"There is no line '{line}'{f', part {part}' * bool(part)}." * bool(line or part)
-        raise InputError(
-            f"{asked or 'A section has one line.'} Give a LINE of {some(list(names))}."
-        )
+        asked = f"There is no line '{line}'." if line else "A section has one line."
+        raise InputError(f"{asked} Give a LINE of {some(list(names))}.")
+    parts = [str(profile.part) for profile in own]
+    if not (own := [profile for profile in own if part in (None, profile.part)]):
+        raise InputError(f"That line has no PART {part}, only {some(parts)}.")
     longest = max(own, key=lambda profile: profile.distance[-1] - profile.distance[0])
     if len(own) > 1:
         run.notes.warn(

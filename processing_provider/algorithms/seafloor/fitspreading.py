@@ -11,24 +11,34 @@ from ...outputs.fields import listed, schema
 if TYPE_CHECKING:
     from ...run import Run
 
-POINTS = schema("line distance age polarity chron value calculated residual water_depth time")
-PICKS = schema("chron age polarity flank distance")
-RATES = schema("flank azimuth age_from age_to half_rate half_rate_err")
-RIVALS = {**schema("solution full_rate correlation"), **RATES}
+_RATES = "flank azimuth age_from age_to half_rate half_rate_err crossing"
+LAYERS = {
+    "OUTPUT": schema(
+        "line distance age polarity chron value calculated residual water_depth time explained "
+        "crossing"
+    ),
+    "PICKS": schema("chron age polarity flank distance confidence distance_err crossing"),
+    "RATES": schema(_RATES),
+    "RIVALS": schema(f"solution full_rate correlation {_RATES}"),
+    "JUMPS": schema("age distance confidence crossing"),
+    "AXES": schema("crossing full_rate full_rate_err brunhes_rate brunhes_err correlation match"),
+    "ISOCHRONS": schema("chron age polarity flank confidence n_picks"),
+}
 
 
 class FitSpreading(Algorithm):
     """Finds the axis, the skewness and the spreading rates from a track across a ridge.
 
     Give a whole cruise, a point within about 30 km of the axis, and the direction of spreading.
-    It takes the crossing nearest that point and searches all histories whose rate changes now and
-    then on either flank. You get the age along the track, a pick at the young end of each chron,
-    and the rates. Rival histories are reported where the match is ambiguous; where nothing
-    matches, it stops and says so.
+    It takes the crossing nearest that point, and weighs all histories of rates and ridge jumps. A
+    stretch or a flank that no stripes explain is marked and left out. You get the age along the
+    track, a pick with its confidence at the young end of each chron, and the rates. With a length
+    of segment, it fits all its crossings together and joins their picks into isochrons.
 
-    It assumes that the track stays within one ridge segment, and does not look for ridge jumps,
-    which show as a fast spell on one flank and a slow one on the other. The errors hold for the
-    stripes as identified, and leave out those of the timescale.
+    The error of the rate covers all the histories that the data allow, the timescale and the
+    obliquity. A firm match gives no warning. A weak one gives a range, and so does a crossing that
+    is too short, slow or faint to match at all. Where stripes should show and none do, it stops.
+    Reversals lie about a kilometre too far out in real crust, and no rate is corrected for that.
     """
 
     TITLE = "Fit spreading rates"
@@ -41,7 +51,7 @@ class FitSpreading(Algorithm):
             p.number(
                 "AZIMUTH",
                 "Direction of spreading (°)",
-                "By default along the track.",
+                "By default along the track, which widens the error.",
                 least=-360,
                 most=360,
             ),
@@ -50,6 +60,13 @@ class FitSpreading(Algorithm):
                 "Greatest distance from the axis (m)",
                 default=250_000,
                 least=20_000,
+                most=3e6,
+            ),
+            p.number(
+                "SEGMENT",
+                "Length of segment to fit together (m)",
+                "Along the ridge, centred on that point. By default only the nearest crossing.",
+                least=1,
                 most=3e6,
             ),
             p.date("Gives the skewness to expect. Tracks with a time field do not need it."),
@@ -71,22 +88,38 @@ class FitSpreading(Algorithm):
                     least=1,
                 ),
             ),
-            p.layer_output("OUTPUT", "Ages along the track", compat.POINTS, listed(POINTS)),
-            p.layer_output("PICKS", "Chron picks", compat.POINTS, listed(PICKS)),
-            p.layer_output("RATES", "Spreading rates", compat.TABLES, listed(RATES)),
+            p.layer_output(
+                "OUTPUT", "Ages along the track", compat.POINTS, listed(LAYERS["OUTPUT"])
+            ),
+            p.layer_output("PICKS", "Chron picks", compat.POINTS, listed(LAYERS["PICKS"])),
+            p.layer_output("RATES", "Spreading rates", compat.TABLES, listed(LAYERS["RATES"])),
             p.layer_output(
                 "RIVALS",
                 "Rates of the best and rival solutions",
                 compat.TABLES,
-                listed(RIVALS),
+                listed(LAYERS["RIVALS"]),
                 by_default=False,
+            ),
+            *(
+                p.layer_output(name, label, kind, listed(LAYERS[name]), by_default=False)
+                for name, label, kind in (
+                    ("JUMPS", "Ridge jumps", compat.TABLES),
+                    ("AXES", "Axis and rates of each crossing", compat.POINTS),
+                    ("ISOCHRONS", "Isochrons of a segment", compat.LINES),
+                )
             ),
             p.report("rates"),
             p.number_output("FULL_RATE", "Full rate, mean over the last 3 Myr (mm/yr)"),
             p.number_output("FULL_RATE_ERR", "Its error, one sigma (mm/yr)"),
+            p.number_output("FULL_RATE_LOW", "Low end of its 95% range (mm/yr)"),
+            p.number_output("FULL_RATE_HIGH", "High end of its 95% range (mm/yr)"),
+            p.number_output("BRUNHES_RATE", "Full rate since the Brunhes reversal (mm/yr)"),
+            p.number_output("BRUNHES_RATE_ERR", "Error of that, one sigma (mm/yr)"),
+            p.text_output("MATCH", "The match: firm, weak or none"),
             p.number_output("SKEWNESS", "Skewness (°)"),
             p.number_output(
-                "CORRELATION", "Correlation of the model with the data less their regional"
+                "CORRELATION",
+                "Correlation of the model with the data less their regional, where explained",
             ),
             p.number_output(
                 "AXIS_OFFSET", "Distance of the fitted axis ahead of the point given (m)"
@@ -98,109 +131,67 @@ class FitSpreading(Algorithm):
 
         import numpy as np
 
-        from ....core.arrays import length
         from ....core.errors import InputError
-        from ....core.figures.report import Report
         from ....core.progress import stage
-        from ....core.seafloor import fit_spreading
-        from ....core.seafloor.crossing import along_spreading, find_crossing
+        from ....core.seafloor import fit_segment, fit_spreading
+        from ....core.seafloor.crossing import along_spreading, find_crossings
         from ....core.seafloor.synthetic import factor_at, skewness_of
         from ...inputs.spreading import read_timescale
-        from ...inputs.survey import SurveyInput, sample_table
-        from ...outputs import styles
-        from ...outputs.fields import headed
+        from ...inputs.survey import SurveyInput
+        from ...work.crossings import CrossingOutputs
 
         survey = SurveyInput(run, share=0.1, dated=True)
-        points = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("age"))
-        style = styles.labelled("chron", styles.points_by("age", size=2.4, outlined=True))
-        picked = run.outputs.layer("PICKS", PICKS, "Point", survey.crs, style)
-        obliquity = run.number("OBLIQUITY")
-        azimuth = run.optional("AZIMUTH")
+        obliquity, azimuth = run.number("OBLIQUITY"), run.optional("AZIMUTH")
+        outputs = CrossingOutputs(run, survey, LAYERS, obliquity)
         if run.given("BASELINE") or run.given("SPACING"):
             run.notes.warn(
                 "BASELINE and SPACING are not used: AXIS and AZIMUTH define the baseline."
             )
-        across = np.cos(np.radians(obliquity))
-        track = find_crossing(
+        tracks = find_crossings(
             survey.tracks(),
             survey.map.place(run, "AXIS"),
             None if azimuth is None else azimuth + obliquity,
-            run.number("MAX_DISTANCE") * across,
+            run.number("MAX_DISTANCE") * np.cos(np.radians(obliquity)),
+            run.optional("SEGMENT"),
             run.notes,
             max_gap=run.optional("MAX_GAP"),
             dummy=run.optional("DUMMY"),
         )
-        field, expected = run.field_model(), None
+        field = run.field_model()
+        options: dict[str, Any] = {
+            "depth": run.optional("DEPTH"),
+            "axis_range": run.number("AXIS_RANGE"),
+            "obliquity": obliquity,
+            "along_spreading": azimuth is not None,
+            "notes": run.notes,
+            "progress": stage(run.progress, 0.1, 0.95),
+        }
         with suppress(InputError):  # it is only a hint
-            expected = skewness_of(factor_at(track, 0.0, field))
-            run.notes.chose(f"The main field suggests a skewness of {expected:.0f}°.")
-        fit = fit_spreading(
-            along_spreading(track, obliquity),
-            read_timescale(run),
-            depth=run.optional("DEPTH"),
-            skewness=expected,
-            axis_range=run.number("AXIS_RANGE"),
-            obliquity=obliquity,
-            notes=run.notes,
-            progress=stage(run.progress, 0.1, 0.95),
-        )
-        best, profile = fit.best, fit.centred
+            factor = factor_at(tracks[len(tracks) // 2], 0.0, field)
+            options.update(skewness=skewness_of(factor), amplitude=abs(factor))
+            run.notes.chose(f"The main field suggests a skewness of {skewness_of(factor):.0f}°.")
+        profiles, timescale = [along_spreading(t, obliquity) for t in tracks], read_timescale(run)
+        segment = fit_segment(profiles, timescale, **options) if len(tracks) > 1 else None
+        fits = segment.fits if segment else {0: fit_spreading(profiles[0], timescale, **options)}
+        first = min(fits.values(), key=lambda fit: fit.best.full_rate_err)
+        best, verdict = first.best, first.verdict
+        rate, error = best.history.full_rate, best.full_rate_err
+        low, high, brunhes = verdict.low, verdict.high, segment or first
+        if segment:
+            rate, error = segment.full_rate, segment.full_rate_err
+            low, high = max(rate - 2 * error, 0), rate + 2 * error
         run.results.update(
-            FULL_RATE=best.history.full_rate,
-            FULL_RATE_ERR=best.full_rate_err,
+            FULL_RATE=rate,
+            FULL_RATE_ERR=error,
+            FULL_RATE_LOW=float(low),
+            FULL_RATE_HIGH=float(high),
+            BRUNHES_RATE=brunhes.brunhes_rate,
+            BRUNHES_RATE_ERR=brunhes.brunhes_rate_err,
+            MATCH=verdict.match,
             SKEWNESS=best.history.skewness,
             CORRELATION=best.correlation,
             AXIS_OFFSET=float(best.history.axis),
         )
-        run.notes.chose(f"Best: {best}.")
-        table = {
-            **sample_table(profile),
-            **fit.blocks.at(profile.distance),
-            "calculated": best.calculated,
-            "residual": profile.value - best.calculated,
-        }
-        points.add_points(*survey.map.to_map(*track.on_track(track.distance)), table)
-        if picked:
-            picks = fit.picks()
-            picked.add_points(
-                *survey.map.to_map(
-                    *track.on_track(across * (picks["distance"] + best.history.axis))
-                ),
-                picks,
-            )
-        rates, rivals = (
-            run.outputs.layer(name, fields, "NoGeometry")
-            for name, fields in (("RATES", RATES), ("RIVALS", RIVALS))
-        )
-        path, report = run.outputs.file("REPORT"), Report("Spreading rates")
-        report.text(self.paragraphs()[2])
-        for number, solution in enumerate(fit.solutions, 1):
-            table = fit.rates(solution)
-            table["azimuth"] = (table["azimuth"] - obliquity) % 360
-            about = {
-                "solution": number,
-                "full_rate": solution.history.full_rate,
-                "correlation": solution.correlation,
-            }
-            for sink in filter(None, [rates if number == 1 else None, rivals]):
-                sink.add(
-                    {
-                        **table,
-                        **{name: np.full(length(table), value) for name, value in about.items()},
-                    }
-                )
-            if path:
-                from ....core.figures.stripes import fit_figure
-
-                report.section(f"{'Best' if number == 1 else 'Rival'}: {solution}")
-                report.figure(fit_figure(fit, solution), "Observed and calculated stripes")
-                report.columns(headed(table, " ".join(RATES)))
-        if path:
-            report.found(
-                f"The full rate is {best.history.full_rate:.1f} ± {best.full_rate_err:.1f} mm/yr.",
-                f"The stripes match the anomaly with a correlation of {best.correlation:.2f}.",
-                *["Other histories fit nearly as well: see the rivals below."]
-                * (len(fit.solutions) > 1),
-            )
-            report.track(track)
-            report.write(path, run.notes)
+        for index, fit in fits.items():
+            outputs.add(index, tracks[index], fit, several=segment is not None)
+        outputs.finish(tracks, segment, self.paragraphs()[2])
