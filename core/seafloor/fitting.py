@@ -12,24 +12,18 @@ from ..errors import InputError
 from ..notes import Notes, listed
 from ..profile import Profile
 from ..progress import Progress, silent, stage
-from .histories import ALIKE, RECENT, Histories, spread
-from .lattice import DRIFT, RATES, Lattice
+from .histories import RECENT, Histories, spread
+from .lattice import DRIFT, Lattice
 from .refinement import Crossing
 from .results import SpreadingFit
+from .sampling import sampled
 from .signal import Signal
 from .timescale import Timescale
 from .tracing import traced
-from .verdict import EVIDENCE, UNGIVEN, judged, rate_error
+from .verdict import UNGIVEN, judged, rate_error
 
-#: So many histories are drawn. A family of them with this share of all is a rival, up to so many.
-DRAWN, RIVAL, RIVALS = 600, 0.1, 3
-#: Degrees: the steps of skewness, and the error of the one expected, at the pole and at most.
-TURN, SKEWNESS_ERR = 24, (14.0, 60.0)
-#: Skewnesses with under this share of the likeliest's chance are tried only if nothing else
-#: matches.
-UNLIKELY = 0.04
-#: With log-odds of stripes under this, other rates get a second look.
-PROVEN = 8.0
+#: A family with this share of all the histories is a rival, up to so many.
+RIVAL, RIVALS = 0.1, 3
 
 
 def fit_spreading(
@@ -106,29 +100,9 @@ class Search:
         self._signal = Signal(profile, self._crossing.depth, axis_range + DRIFT)
 
     def draw(self, progress: Progress, odds: Array | None = None) -> tuple[float, Histories]:
-        """As `Lattice.draw`, over all skewnesses."""
-        turns = np.arange(-180 + TURN // 2, 180, TURN)
-        turns = turns[np.argsort(np.abs(turns), kind="stable")]
-        error = min(SKEWNESS_ERR[0] / np.sqrt(max(self._amplitude, 1e-3)), SKEWNESS_ERR[1])
-        chances = (1 + (turns / error) ** 2 / 4) ** (-2.5 * (self._skewness is not None))
-        likeliest = -np.inf
+        """As `sampled` gives them."""
         lattice = Lattice(self._signal, self._timescale, self._axis_range)
-        weights, drawn = list[float](), list[Histories]()
-        for turn, chance in zip(turns, chances):
-            if chance < UNLIKELY and np.logaddexp.reduce(weights) > EVIDENCE[0]:
-                break
-            progress(len(drawn) / len(turns))
-            evidence, histories = lattice.draw((self._skewness or 0) + turn, DRAWN, odds)
-            weights.append(evidence + np.log(chance / chances.sum()))
-            drawn.append(histories)
-            likeliest = evidence if weights[-1] == max(weights) else likeliest
-        evidence = float(np.logaddexp.reduce(weights))
-        counts = np.rint(DRAWN * np.exp(np.subtract(weights, evidence))).astype(int)
-        histories = Histories.joined([own.some(slice(count)) for own, count in zip(drawn, counts)])
-        best = drawn[int(np.argmax(weights))]
-        if evidence < PROVEN:
-            histories = Histories.joined([histories, _second_look(lattice, best, likeliest, odds)])
-        return evidence, histories.some(np.random.default_rng(0).permutation(len(histories)))
+        return sampled(lattice, self._skewness, self._amplitude, odds, progress)
 
     def fit(
         self, evidence: float, histories: Histories, notes: Notes, progress: Progress
@@ -156,19 +130,6 @@ class Search:
         if verdict.match != "none":
             _tell(fit, notes)
         return fit
-
-
-def _second_look(
-    lattice: Lattice, drawn: Histories, evidence: float, odds: Array | None
-) -> Histories:
-    """More histories whose rates are not the likeliest. Real crust is less regular than the
-    chain's, so their odds against that rate count only by their square root."""
-    elsewhere = np.abs(np.log(RATES / np.median(drawn.families(1.0)[0].full_rate()))) > 1.5 * ALIKE
-    theirs, others = lattice.draw(
-        drawn.skewness[0], DRAWN, elsewhere * (1.0 if odds is None else odds)
-    )
-    share = min(float(np.exp(theirs - evidence)), 1.0)
-    return others.some(slice(round(DRAWN * (np.sqrt(share) - share))))
 
 
 def _tell(fit: SpreadingFit, notes: Notes) -> None:

@@ -61,11 +61,14 @@ class Histories:
         return ~self.unexplained[int(sign > 0)][:, self.span(ages)]
 
     def families(self, least: float) -> list[Histories]:
-        """Those with alike full rates, the likeliest first, down to the `least` share of all."""
+        """Those with alike full rates, the likeliest first, down to the `least` share of all.
+        The first lies about their median, unless few do."""
         rates, left, found = np.log(self.full_rate()), np.ones(len(self), bool), list[Histories]()
         near = np.abs(rates - rates[:, None])
         while left.any():
-            middle = np.where(left, np.exp(-0.5 * (2 * near / ALIKE) ** 2) @ left, 0).argmax()
+            density = np.where(left, np.exp(-0.5 * (2 * near / ALIKE) ** 2) @ left, 0)
+            middle, median = density.argmax(), np.argsort(rates)[len(rates) // 2]
+            middle = median if density[median] > density[middle] / 2 else middle
             own = left & (near[middle] < ALIKE)
             if found and own.mean() < least:
                 break

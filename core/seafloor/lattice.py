@@ -24,8 +24,6 @@ RATES = np.geomspace(8, 260, 340)
 OLDEST, FARTHEST = 11.5, 300_000.0
 #: How far the centre may go beyond the range of the axis, m.
 DRIFT = 45_000.0
-#: Real stripes correlate so well with their model.
-LIKENESS = 0.65
 #: Over a million years, the opening strays by this share of itself, and the centre by this share of
 #: a flank. In each chron, both stray by so many metres besides. No step is longer than so many
 #: sigmas.
@@ -77,7 +75,8 @@ class Lattice:
         self._steps = [self._step(span) for span in range(1, len(self._ages))]
         scaled = centres / max(axis_range, CELL)
         self._axis = np.exp(signal.mirrored(centres) - scaled**2) * (np.abs(scaled) <= 1)
-        self._pieces = self._stripes(timescale)
+        self._templates = signal.templates(timescale, RATES / 2, len(self._away))
+        self._pieces: dict[float, list[tuple[Array, list[Array]]]] = {}
 
     def _step(self, span: int) -> _Step:
         age, myr, rates = self._ages[span], np.diff(self._ages)[span - 1], RATES[: self._rows[span]]
@@ -102,13 +101,13 @@ class Lattice:
             np.kron(turns, turns),
         )
 
-    def _stripes(self, timescale: Timescale) -> list[tuple[Array, list[Array]]]:
+    def _stripes(self, likeness: float) -> list[tuple[Array, list[Array]]]:
         """For each span: its stripes at each rate, and what they cost each flank. The data are
-        `LIKENESS` times the stripes, and the rest is noise; without stripes, all is."""
-        signal, rest, pieces = self._signal, 1 - LIKENESS**2, []
-        stripes = signal.templates(timescale, RATES / 2, len(self._away))
-        worth = LIKENESS / rest / signal.together(stripes)[:, None]
-        each = LIKENESS / 2 * stripes**2 + rest * np.log(rest) / (2 * LIKENESS)
+        `likeness` times the stripes, and the rest is noise; without stripes, all is."""
+        signal, rest, pieces = self._signal, 1 - likeness**2, []
+        stripes = self._templates
+        worth = likeness / rest / signal.together(stripes)[:, None]
+        each = likeness / 2 * stripes**2 + rest * np.log(rest) / (2 * likeness)
         loudness = (signal.deskewed(0) ** 2 + signal.deskewed(90) ** 2) / 2
         seen, heard = self._flanks(self._seen), self._flanks(self._seen * loudness)
         for rows, *ends in zip(self._rows, self._ages, [*self._ages[1:], self._end]):
@@ -118,7 +117,7 @@ class Lattice:
             )
             share = worth[:rows] * np.maximum(inside / CELL, 0)
             costs = [
-                (share * each[:rows]) @ a + LIKENESS / 2 * share @ b for a, b in zip(seen, heard)
+                (share * each[:rows]) @ a + likeness / 2 * share @ b for a, b in zip(seen, heard)
             ]
             pieces.append((share * stripes[:rows], costs))
         return pieces
@@ -129,17 +128,20 @@ class Lattice:
         return [np.interp(x, self._signal.x, values, 0, 0) for x in places]
 
     def draw(
-        self, skewness: float, count: int, odds: Array | None = None
+        self, skewness: float, likeness: float, count: int, odds: Array | None = None
     ) -> tuple[float, Histories]:
         """The log of how much likelier the data are with stripes than without, and `count`
-        histories. Other evidence may give `odds` to each of `RATES` as the recent full rate."""
+        histories. `likeness` is how well the stripes would correlate with the data. Other evidence
+        may give `odds` to each of `RATES` as the recent full rate."""
+        if likeness not in self._pieces:
+            self._pieces[likeness] = self._stripes(likeness)
         flanks, kept = self._flanks(self._signal.deskewed(skewness) * self._seen), []
         worth, recent = (
             np.ones((4, len(RATES), len(self._centres))),
             np.sum(self._ages <= RECENT) - 1,
         )
         for span, rows in list(enumerate(self._rows))[::-1]:
-            stripes, costs = self._pieces[span]
+            stripes, costs = self._pieces[likeness][span]
             behind, ahead = (np.exp(stripes @ data - cost) for data, cost in zip(flanks, costs))
             worth[:2, :rows] *= behind
             worth[::2, :rows] *= ahead

@@ -211,7 +211,7 @@ class Crossing:
         trust = self._trust * np.where(explained, 1, IGNORED)[self._lag :]
         # The search has settled which stripe is which; this may not undo that.
         leaps = [
-            (min(0.25, 0.9 * age, 0.9 * (self.timescale.end - age)), 4) for age, _ in history.jumps
+            (min(0.35, 0.9 * age, 0.9 * (self.timescale.end - age)), 7) for age, _ in history.jumps
         ]
         reach = np.concatenate([[5, 0.6, 1], np.full(count, 0.25), np.ravel(leaps)])
         low, high = parameters - reach, parameters + reach

@@ -12,7 +12,7 @@ from ..profile import Profile
 from .crust import METRES_PER_MYR
 from .histories import Histories, spread
 from .refinement import Solution
-from .signal import bridged
+from .signal import bridged, covered
 from .tracing import Candidate
 
 #: Metres by which a reversal is misplaced in any real crust, which no fit can average away.
@@ -25,6 +25,8 @@ STRIKE, UNGIVEN = 6.0, 22.0
 #: Real crust is less regular than any history. Where stripes hardly show, that adds this share of
 #: error, which falls by a factor of e for so much of their log-odds.
 UNPROVEN, PROOF = 0.16, 4.0
+#: One flank alone tells the full rate to this share.
+ONE_FLANK = 0.08
 #: The log-odds of stripes, and their correlation: under the first of each, nothing matches, and a
 #: firm match has the second.
 EVIDENCE, CORRELATION = (0.5, 7.0), (0.3, 0.6)
@@ -34,6 +36,15 @@ FIRM = 0.05
 #: the main field makes them fainter than this. Unless the log-odds are under the last, it gets a
 #: range.
 SHORT, SLOW, FAINT, HOPELESS = 150_000.0, 30.0, 0.3, -2.0
+
+
+def unseen(profile: Profile, history: Candidate, age: float) -> float:
+    """The share of the worse flank, up to an age, that is unexplained or has no data."""
+    ages, shares = np.linspace(0, age, 30), []
+    for sign, rates in ((-1, history.behind), (1, history.ahead)):
+        x = history.axis + sign * rates.distance(ages)
+        shares.append(1 - np.mean(covered(bridged(profile), x) & history.explains(x)))
+    return float(max(shares))
 
 
 def rate_error(
@@ -51,6 +62,7 @@ def rate_error(
     aside = np.ptp(np.nan_to_num(profile.at("offset", ends))) * np.tan(np.radians(STRIKE))
     metres = np.hypot(np.sqrt(2) * PICKING, aside) / (age * METRES_PER_MYR)
     shares = np.hypot(TIMESCALE, 1 / np.cos(np.radians(np.hypot(STRIKE, oblique))) - 1)
+    shares = np.hypot(shares, ONE_FLANK * unseen(profile, history, age))
     shares = np.hypot(shares, UNPROVEN * np.exp(-max(evidence, 0) / PROOF))
     return float(np.linalg.norm([spread(histories.full_rate(age), rate), metres, shares * rate]))
 

@@ -156,7 +156,8 @@ def test_a_jump_is_found_and_goes_back_into_the_model():
     track = {"INPUT": model["OUTPUT"], "VALUE_FIELD": "calculated", **ridge}
     fit = run("fitspreading", **track, RATES="memory:", JUMPS="memory:")
     found = table(fit["JUMPS"])
-    assert (*found["age"], *found["distance"]) == pytest.approx((2.3, 14_000), rel=0.1)
+    assert found["distance"] == pytest.approx([14_000], rel=0.1)
+    assert 1.934 < found["age"][0] < 2.595  # only its chron, C2r, leaves a trace
     assert fit["FULL_RATE"] == pytest.approx(70, rel=0.01) and found["confidence"][0] > 0.8
     again = table(
         run("spreadingmodel", **track, RATE_TABLE=fit["RATES"], JUMPS=fit["JUMPS"])["OUTPUT"]
