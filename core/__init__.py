@@ -1,3 +1,3 @@
 """The science of Lodestone, on numpy arrays. Nothing here imports QGIS or Qt."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -1,7 +1,7 @@
 """Marquardt's iteration on slabs, tied to their start and kept within their room.
 
 A step that would carry a corner through an edge or the ground is not shortened but turned: it is
-the best one that keeps those clearances (Lawson & Hanson 1974, least-distance programming). So
+the best one that keeps those clearances (least-distance programming). So
 bodies slide along each other, where they would otherwise stick.
 """
 

@@ -1,4 +1,4 @@
-"""All the histories that a crossing allows, as a hidden Markov chain over age (Rabiner 1989).
+"""All the histories that a crossing allows, as a hidden Markov chain over age.
 
 The state is that of `Histories`: a centre, a mean rate, and which flanks are unexplained. Inside
 each long chron the first two may change a little, the centre may jump, and either flank may turn.
@@ -163,15 +163,15 @@ class Lattice:
     def _drawn(
         self, start: Array, kept: list[tuple[Array, Array, Array]], skewness: float, count: int
     ) -> Histories:
-        random, each = np.random.default_rng(0), np.arange(count)
+        dice, each = np.random.default_rng(0), np.arange(count)
 
         def choose(odds: Array) -> Array:
             sums = np.cumsum(odds, axis=1)
-            return np.sum(sums < random.random((count, 1)) * sums[:, -1:], axis=1)
+            return np.sum(sums < dice.uniform(size=(count, 1)) * sums[:, -1:], axis=1)
 
         sums = np.cumsum(start)
         first = np.searchsorted(sums, (each + 0.5) / count * sums[-1])
-        state, rate, centre = np.unravel_index(random.permutation(first), start.shape)
+        state, rate, centre = np.unravel_index(dice.permutation(first), start.shape)
         path = [(state, rate, centre, np.zeros(count, bool))]
         for step, (entered, rated, turned) in zip(self._steps, kept):
             state = choose(step.flanks[state] * turned[:, rate, centre].T)
