@@ -94,7 +94,7 @@ def fit_figure(fit: SpreadingFit, solution: Solution) -> bytes:
             "vmax": 1,
         }
         bar.scatter(picks["distance"] / 1000, 0.07 + 0 * picks["age"], 22, marker="^", **shades)
-        bar.set_ylabel("Chrons,\nand picks")
+        bar.set_ylabel("Chrons; picks,\ndark if sure", size=8)
         legend_above(above)
 
     profile = bridged(alone.centred)

@@ -122,6 +122,8 @@ def find_crossing(
     pieces: list[Profile] = []
     for leg in sorted(legs, key=lambda leg: np.hypot(leg.distance, leg.offset).min()):
         free = np.abs(leg.distance) <= reach
+        if pieces and aside:  # the rest belongs to the next crossing
+            free &= np.abs(leg.at("offset", leg.distance)) < aside
         for piece in pieces:
             free &= (leg.distance < piece.distance[0]) | (leg.distance > piece.distance[-1])
         if pieces and min(

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geodesy import wrap
 from ..notes import Notes, listed
 from ..profile import Profile
 from ..progress import Progress, silent, stage
 from .histories import RECENT, Histories, spread
 from .lattice import DRIFT, Lattice
-from .refinement import Crossing
+from .refinement import CLEAR, Crossing
 from .results import SpreadingFit
 from .sampling import sampled
 from .signal import Signal
@@ -24,6 +25,8 @@ from .verdict import UNGIVEN, judged, rate_error
 
 #: A family with this share of all the histories is a rival, up to so many.
 RIVAL, RIVALS = 0.1, 3
+#: Degrees from the expected skewness that are worth a warning.
+ODD_SKEWNESS = 45.0
 
 
 def fit_spreading(
@@ -80,11 +83,15 @@ class Search:
         notes: Notes,
     ) -> None:
         x, across = profile.distance, np.cos(np.radians(obliquity))
-        if len(x) < 30 or np.ptp(x) < 25_000 or x[0] > axis_range / 2 or x[-1] < -axis_range / 2:
+        if x[0] > axis_range / 2 or x[-1] < -axis_range / 2:
+            raise InputError("The track must pass the axis. Check AXIS and AZIMUTH.")
+        if len(x) < 30 or np.ptp(x) < 25_000:
             raise InputError(
-                "The track must pass the axis, with at least 30 points over 25 km. Check AXIS "
-                "and AZIMUTH."
+                "The track must pass the axis, with at least 30 points over 25 km. It has "
+                f"{len(x):,} over {np.ptp(x) / 1000:.0f} km."
             )
+        if timescale and np.count_nonzero(np.diff(timescale.polarity)) < 2:
+            raise InputError("A fit needs a timescale with two reversals or more.")
         if not np.ptp(profile.value) > 0:
             raise InputError("The field is constant: there are no stripes to match.")
         if depth is None:
@@ -124,9 +131,17 @@ class Search:
             solutions.append(replace(one, full_rate_err=error))
         verdict = judged(histories, evidence, profile, solutions, self._amplitude, notes)
         reversal = self._timescale.ages[1]
+        best = solutions[0]
         brunhes = float(np.median(families[0].full_rate(reversal)))
-        error = errors(histories, solutions[0].history, reversal, brunhes)
+        brunhes = best.history.rate_since(reversal) if best.correlation > CLEAR else brunhes
+        error = errors(histories, best.history, reversal, brunhes)
+        if verdict.match == "none":
+            error = max(verdict.high - brunhes, brunhes - verdict.low) / 2
+            solutions[0] = replace(best, full_rate_err=max(error, best.full_rate_err))
         fit = SpreadingFit(profile, self._timescale, solutions, histories, verdict, brunhes, error)
+        turn = 0 if self._skewness is None else abs(wrap(best.history.skewness - self._skewness))
+        if verdict.match == "weak" and turn > ODD_SKEWNESS:
+            notes.warn(f"The skewness is {turn:.0f}° from the main field's. Check AZIMUTH.")
         if verdict.match != "none":
             _tell(fit, notes)
         return fit
@@ -135,6 +150,8 @@ class Search:
 def _tell(fit: SpreadingFit, notes: Notes) -> None:
     history = fit.best.history
     for name, _, _, oldest in fit.flanks(fit.best):
+        if oldest >= fit.timescale.end:
+            notes.chose(f"The timescale ends at {oldest:g} Ma, and older crust is left out.")
         if oldest < fit.timescale.ages[1]:
             notes.warn(
                 f"The track reaches no reversal on the flank {name}. Its rate, and so the full "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -75,9 +75,21 @@ def traced(family: Histories, chance: float, signal: Signal, timescale: Timescal
         place = axis + sign * float(rates.distance(last)) - np.interp(last, ages, shift)
         more = onward(signal, timescale, skewness, sign, (last, place, rates.rates[-1]))
         flanks[i] = Rates(*np.hstack([[rates.ages, rates.rates], np.reshape(more, (-1, 2)).T]))
-    return Candidate(
-        chance, axis, skewness, flanks[0], flanks[1], jumps, _unexplained(family, signal)
-    )
+    history = Candidate(chance, axis, skewness, flanks[0], flanks[1], jumps)
+    first, last = axis + history.blocks(timescale).edges[[0, -1]]
+    too_old = [
+        (a, b) for a, b in ((seen[0] - 2 * CELL, first), (last, seen[1] + 2 * CELL)) if a < b
+    ]
+    return replace(history, unexplained=_merged([*_unexplained(family, signal), *too_old]))
+
+
+def _merged(stretches: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    merged: list[tuple[float, float]] = []
+    for a, b in sorted(stretches):
+        if merged and a <= merged[-1][1] + 2 * CELL:
+            a, b = merged[-1][0], max(b, merged.pop()[1])
+        merged.append((float(a), float(b)))
+    return tuple(merged)
 
 
 def _jumps(own: Histories) -> tuple[tuple[float, float], ...]:

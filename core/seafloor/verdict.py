@@ -11,6 +11,7 @@ from ..notes import Notes, listed
 from ..profile import Profile
 from .crust import METRES_PER_MYR
 from .histories import Histories, spread
+from .lattice import RATES
 from .refinement import Solution
 from .signal import bridged, covered
 from .tracing import Candidate
@@ -30,6 +31,8 @@ ONE_FLANK = 0.08
 #: The log-odds of stripes, and their correlation: under the first of each, nothing matches, and a
 #: firm match has the second.
 EVIDENCE, CORRELATION = (0.5, 7.0), (0.3, 0.6)
+#: Faint stripes need so much more of the log-odds to match at all.
+HIDDEN = 2.5
 #: The greatest error of a firm rate, as a share of it.
 FIRM = 0.05
 #: A crossing cannot prove its stripes if its data are shorter (m), its rate is slower (mm/yr), or
@@ -92,7 +95,7 @@ def judged(
     common = 2 * np.sqrt(max(error**2 - spread(rates, rate) ** 2, 0))
     low, high = rate + np.hypot(np.percentile(rates, [2.5, 97.5]) - rate, common) * [-1, 1]
     within = f"The full rate lies between {low:.0f} and {high:.0f} mm/yr"
-    if evidence < EVIDENCE[0] or best.correlation < CORRELATION[0]:
+    if evidence < EVIDENCE[0] + HIDDEN * (amplitude < FAINT) or best.correlation < CORRELATION[0]:
         length = sum(np.ptp(part.distance) for part in bridged(profile).segments())
         causes = {
             "short": length < SHORT,
@@ -106,10 +109,13 @@ def judged(
                 "curve. Check AZIMUTH and the value field, and that the axis is within AXIS_RANGE "
                 "of AXIS."
             )
+        # Without stripes to go by, the histories say no more than was known before.
+        low, high = np.percentile(np.append(np.resize(rates, len(RATES)), RATES), [2.5, 97.5])
         cause = " and ".join(name for name, true in causes.items() if true)
         notes.warn(
-            f"This is no match, and too weak to date the crust: the crossing is too {cause} to "
-            f"show its stripes. {within}, if it crosses a ridge at all."
+            f"This is no match, and too weak to date the crust. The crossing may be too {cause} to "
+            "show its stripes, or the axis not within AXIS_RANGE of AXIS. The full rate lies "
+            f"between {low:.0f} and {high:.0f} mm/yr, if it crosses a ridge at all."
         )
         return Verdict("none", low, high, evidence)
     if rivals := listed([f"{one.history.full_rate:.0f}" for one in solutions[1:]]):

@@ -101,6 +101,8 @@ class Outputs:
                 f"{name} has no place on the Earth, and its format calls all coordinates degrees. "
                 "Save it as GeoPackage to work on with it."
             )
+        if suffix == ".shp" and geometry == "NoGeometry":
+            raise InputError(f"{name} is a table, which a shapefile cannot be. Use .csv or .gpkg.")
         if name not in self._files:
             sink = self._in_memory(name, schema, compat.wkb_type(geometry), crs)
         elif geometry == "Point" and suffix == ".gpkg":

@@ -68,7 +68,7 @@ def test_noise_is_refused_unless_the_equator_would_hide_the_stripes():
     with pytest.raises(InputError, match="No spreading history matches"):
         fit_spreading(profile, skewness=0)
     fit = fit_spreading(profile, skewness=0, amplitude=0.05, notes=notes)
-    assert fit.verdict.match == "none" and fit.verdict.high > 2 * fit.verdict.low
+    assert fit.verdict.match == "none" and fit.verdict.low < 15 < 180 < fit.verdict.high
     assert "no match" in notes.warnings[0] and not fit.picks()["confidence"].any()
 
 
@@ -98,3 +98,11 @@ def test_a_short_crossing_gains_from_its_neighbour():
         np.array(picks)[:, 1] for about, picks in segment.isochrons() if about["age"] == AGES[1]
     ]
     assert np.abs(places) == pytest.approx(20_000 * AGES[1], abs=2000) and len(places) == 2
+
+
+def test_crust_beyond_a_short_timescale_is_left_out():
+    whole, notes = Timescale.published(), Notes()
+    short = Timescale(whole.ages[:8], whole.polarity[:7], whole.chrons[:7])
+    fit = fit_spreading(Profile(X, clean(60)), short, skewness=0, notes=notes)
+    assert fit.best.history.full_rate == pytest.approx(60, rel=0.02) and fit.best.correlation > 0.9
+    assert "timescale ends at 1.934 Ma" in " ".join(notes.choices) and not fit.explains(X)[0]

@@ -3,6 +3,9 @@ import pytest
 from pyproj import Geod
 from qgis.core import QgsProcessingException
 
+from lodestone.core.notes import Notes
+from lodestone.core.seafloor.crossing import find_crossings
+from lodestone.core.survey import read_survey
 from support import layer, run, table
 
 AXIS = "179.5,-30 [EPSG:4326]"
@@ -149,7 +152,7 @@ def test_galapagos_crossings_together_give_isochrons(data, tmp_path):
     )
 
 
-def test_a_jump_is_found_and_goes_back_into_the_model():
+def test_a_jump_is_found_and_goes_back_into_the_model(tmp_path):
     ridge = {"AXIS": "10,-50 [EPSG:4326]", "DATE": "2000", "AZIMUTH": 120}
     jump = rows(age=[2.3], distance=[14_000])
     model = run("spreadingmodel", HALF_RATE=35, AGE_MIN=-5, AGE_MAX=5, JUMPS=jump, **ridge)
@@ -163,7 +166,9 @@ def test_a_jump_is_found_and_goes_back_into_the_model():
         run("spreadingmodel", **track, RATE_TABLE=fit["RATES"], JUMPS=fit["JUMPS"])["OUTPUT"]
     )
     assert again["residual"].std() < 0.25 * again["value"].std()
-    unsure = run("fitspreading", **{**track, "AZIMUTH": None})
+    with pytest.raises(QgsProcessingException, match="RATES is a table"):
+        run("fitspreading", **track, RATES=tmp_path / "rates.shp")
+    unsure = run("fitspreading", **{**track, "AZIMUTH": None}, ISOCHRONS=tmp_path / "none.csv")
     assert unsure["FULL_RATE_ERR"] > 0.07 * 70 and unsure["MATCH"] == "weak"
 
 
@@ -184,3 +189,10 @@ def test_depths_in_km_are_warned_of():
     assert (
         "not km" in run("spreadingmodel", HALF_RATE=9, AGE_MIN=0, AGE_MAX=1, TOP=3, BOTTOM=4)["log"]
     )
+
+
+def test_crossings_of_a_segment_share_no_data(data):
+    with read_survey(data / "marine/ew0102.m77t") as survey:
+        found = find_crossings(survey.tracks(), (-42.028, 30.169), 102, 250e3, 50e3, Notes())
+    places = np.hstack([crossing.on_track(crossing.distance) for crossing in found]).round(5)
+    assert len(found) > 2 and len(np.unique(places, axis=1).T) == sum(map(len, found))

@@ -17,7 +17,7 @@ def dress(layer: Any, style: Style | None) -> None:
     if isinstance(layer, core.QgsVectorLayer):
         for index, name in enumerate(layer.fields().names()):
             layer.setFieldAlias(index, ALIASES.get(name, ""))
-    if style is not None:
+    if style is not None and layer.isSpatial():  # a CSV file without rows is not
         style(layer)
 
 
