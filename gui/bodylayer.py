@@ -28,6 +28,8 @@ from ..processing_provider.outputs.styles.loading import dress
 RESULTS = [name for name in BODIES if name not in DRAWN]
 #: Those for which a layer gets a field, if it has none.
 _CHIEF = ("depth", "top_err", "quality", "rms", "warning")
+#: Values that need no field to say them.
+_UNSAID = (("remanence", 0.0), ("part", 1))
 _SIGNALS = (
     "featureAdded featureDeleted geometryChanged attributeValueChanged afterRollBack "
     "afterCommitChanges updatedFields dataChanged subsetStringChanged editingStopped"
@@ -220,7 +222,3 @@ class BodyLayer(QObject):
     def save(self) -> None:
         if self.layer.isEditable() and not self.layer.commitChanges(False):
             raise InputError(" ".join(self.layer.commitErrors()))
-
-
-#: Values that need no field to say them.
-_UNSAID = (("remanence", 0.0), ("part", 1))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt
-from qgis.PyQt.QtGui import QColor, QPainterPath, QPen
+from qgis.PyQt.QtGui import QColor, QPainter, QPainterPath, QPen
 
 from ..core.arrays import Array, Table
 from ..core.palettes import SECTION, body_colour
@@ -62,6 +62,9 @@ def curve(painter: Any, axes: Axes, profile: Profile, kind: str, values: Array) 
     for piece in backdrop.pieces(profile, values):
         seen = backdrop.outline(piece, min(axes.x), max(axes.x), int(axes.box.width()))
         line = axes.polygon(seen @ [1, 1j])
+        # Smoothing a dense, noisy curve takes most of a repaint, and does not show.
+        noisy = kind in ("observed", "residual") and len(seen) > axes.box.width()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, not noisy)
         for shift in (-0.6, 0.6) if kind == "observed" else (0,):  # a wide pen is many times slower
             painter.drawPolyline(line.translated(0, shift))
 

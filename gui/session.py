@@ -28,6 +28,10 @@ _WORDS = {
     "INTENSITY": "the intensity",
     "MAX_DEPTH": "a greatest depth",
 }
+SCRATCH = (
+    "The bodies are in a scratch layer, which ends with this project. To keep them, right-click it "
+    "in the list of layers and choose Make Permanent."
+)
 
 
 class Session(QObject):
@@ -291,12 +295,6 @@ class Session(QObject):
                 self.refresh()
                 scratch = self.store.layer.providerType() == "memory"
                 self.say(SCRATCH if scratch else "Saved.")
-
-
-SCRATCH = (
-    "The bodies are in a scratch layer, which ends with this project. To keep them, right-click it "
-    "in the list of layers and choose Make Permanent."
-)
 
 
 def _reworded(message: str) -> str:

@@ -25,7 +25,7 @@ from hands import (
     wheel,
     write,
 )
-from qgis.core import QgsFeature, QgsGeometry, QgsProject, QgsVectorLayer
+from qgis.core import QgsApplication, QgsFeature, QgsGeometry, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 
 #: The block under line A of `test_section_editor`, and a rough drawing of it.
@@ -316,11 +316,15 @@ def timed_drags(path):
     yield from pick("BODIES", "oval")
     yield from press(named("whole"))
     start, times = pixel(10_000 - 900j), {"drag": [], "field": []}
+    painted, paint = [], view._paint
+    view._paint = lambda *arguments: painted.append(paint(*arguments))
     yield from mouse("Press", view, start)
     for step in range(60):
+        painted.clear()
         before, began = session.sketch.misfit, time.perf_counter()
         next(mouse("Move", view, start + 5 + 3 * step))
-        view.repaint()
+        while not painted:
+            QgsApplication.processEvents()
         times["drag"].append(time.perf_counter() - began)
         assert session.sketch.misfit != before
         began = time.perf_counter()

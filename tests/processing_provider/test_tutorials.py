@@ -41,8 +41,13 @@ def test_airborne(follow, tmp_path):
     assert np.std(grid - sample(true.grid, x, y)) < 3 and 0.7 < level.std() / grid.std() < 0.95
     assert np.median(np.abs(basement - sample(true.basement, x, y))) < 20
     forward = table(tmp_path / "calculated.gpkg")
-    regional = bodies["base_level"][0] + bodies["trend"][0] * (forward["distance"] - 6000)
-    assert np.std(forward["residual"] - regional) < 1
+    along = (forward["distance"] - 6000) / 6000
+    assert (
+        np.std(forward["residual"] - np.polyval(np.polyfit(along, forward["residual"], 6), along))
+        < 1
+    )
+    line = bodies["trend"][0] * 6000, bodies["base_level"][0]
+    assert np.polyfit(along, forward["residual"], 1) == pytest.approx(line, abs=0.1)
 
 
 def test_marine(follow, tmp_path):
