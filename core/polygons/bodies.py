@@ -21,6 +21,8 @@ from .edges import shape_factor
 
 #: Degrees, one sigma, of a strike that is read from a map or from neighbouring lines.
 STRIKE_ERR = 7.0
+#: Under a line longer than so many metres, the main field differs from body to body.
+LONG_LINE = 50_000.0
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,7 @@ class Section:
             turn,
             strike is None,
             STRIKE_ERR,
-            tuple(map(tuple, stations)),
+            tuple(map(tuple, stations)) if np.ptp(x) > LONG_LINE else (),
         )
 
     def of(self, body: Body) -> Section:

@@ -80,6 +80,7 @@ def _followed(
         price = PRICE_OF_CHANGE + PRICE_OF_RATIO * np.abs(np.log(rates / rates[rate]))
         price[rate] = 0
         if (best := int(np.argmax(worth[cell] - price))) != rate:
-            changes.append((age + epoch * EPOCH, float(rates[rate := best])))
+            rate = best
+            changes.append((age + epoch * EPOCH, float(rates[rate])))
         cell += lengths[epoch, rate]
     return changes

@@ -44,7 +44,7 @@ def test_survey_file_to_bodies(qgis_process, example, tmp_path):
         [120, 200, 250, 350], rel=0.03
     )
     bodies = table(tmp_path / "Bodies.gpkg")
-    assert len(bodies["rms"]) == 4 and bodies["rms"][0] < 1
+    assert len(bodies["rms"]) == 5 and bodies["rms"][0] < 1
 
 
 def test_survey_file_of_anomalies_without_a_date_to_basement(example, tmp_path):
