@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Table, rows
+from ..geodesy import modulo
 from ..numerics.regional import detrended
 from ..profile import Profile
 from ..werner.properties import physical_properties
@@ -104,8 +105,8 @@ def _described(sources: Table, section: Section) -> Table:
     names = ["intensity", "mag_angle", "dip", "kappa_t", "susceptibility", "strike", "width"]
     table = {**dict.fromkeys([*names, "depth_err"], absent), **sources}
     heading = section.azimuth - section.turn
-    turn = (table["strike"] - heading) % 180 - 90
-    strike = (heading + np.clip(turn, -MOST_TURN, MOST_TURN) + 90) % 180
+    turn = modulo(table["strike"] - heading, 180) - 90
+    strike = modulo(heading + np.clip(turn, -MOST_TURN, MOST_TURN) + 90, 180)
     azimuth = np.where(np.isnan(turn), section.azimuth, heading + turn)
     coefficient = table["intensity"] * np.exp(1j * np.radians(table["mag_angle"]))
     sheet = table["model"] == "sheet"
