@@ -154,19 +154,6 @@ class Section:
         induced = not bodies or any(body.susceptibility for body in bodies)
         heading = float(profile.azimuth(middle))
         turn = turn_across(strike, heading)
-        x = np.linspace(*profile.distance[[0, -1]], 33)
-        there = model.along(profile, x)
-        bearings = (
-            np.degrees(np.unwrap(np.radians(a + 0 * x)))
-            for a in (there.declination, profile.azimuth(x))
-        )
-        stations = (
-            x,
-            there.inclination + 0 * x,
-            next(bearings),
-            there.intensity + 0 * x,
-            next(bearings),
-        )
         return Section(
             known(model.along(profile, middle), intensity=induced),
             heading + turn,
@@ -174,7 +161,7 @@ class Section:
             turn,
             strike is None,
             STRIKE_ERR,
-            tuple(map(tuple, stations)) if np.ptp(x) > LONG_LINE else (),
+            _stations(profile, model) if np.ptp(profile.distance) > LONG_LINE else (),
         )
 
     def of(self, body: Body) -> Section:
@@ -238,6 +225,18 @@ class Section:
             plane = self.of(body)
             total += (plane.direction * plane.vector_field([body], sensors).conj()).real
         return total
+
+
+def _stations(profile: Profile, model: FieldModel) -> tuple[tuple[float, ...], ...]:
+    """As a `Section` holds them."""
+    x = np.linspace(*profile.distance[[0, -1]], 33)
+    there = model.along(profile, x)
+    declination, heading = (
+        np.degrees(np.unwrap(np.radians(a + 0 * x)))
+        for a in (there.declination, profile.azimuth(x))
+    )
+    rows = x, there.inclination + 0 * x, declination, there.intensity + 0 * x, heading
+    return tuple(map(tuple, rows))
 
 
 def check_magnetized(bodies: Sequence[Body]) -> None:

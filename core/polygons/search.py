@@ -65,9 +65,9 @@ class Search:
         return fit
 
     def _additions(self, fit: Fit) -> Iterator[Fit]:
-        spans = [_top(slab) for slab in fit.slabs]
+        spans, least = [_top(slab) for slab in fit.slabs], _dearness(fit) * PRICE_OF_BODY / 4
         for hope, top in islice(self._scout.tops(fit, _odd_price(fit)), 600):
-            if hope < _dearness(fit) * PRICE_OF_BODY / 4:
+            if hope < least:
                 return
             if any(_alike(top, other) for other in self._failed):
                 continue
@@ -163,8 +163,8 @@ class Search:
         both = np.column_stack([upright.real, -upright.imag])
         phase = np.angle(np.linalg.lstsq(both, wanted, rcond=None)[0] @ [1, 1j], deg=True)
         dips = [float(np.clip((90 + phase) % 180, STEEP, 180 - STEEP)), 90.0]
-        near = sorted(fit.slabs, key=lambda slab: abs(slab.vector[PLACE] - top.left))[:4]
-        dips += [float(np.degrees(slab.vector[DIP])) for slab in near[:2]]
+        near = sorted(fit.slabs, key=lambda slab: abs(slab.vector[PLACE] - top.left))[:2]
+        dips += [float(np.degrees(slab.vector[DIP])) for slab in near]
         taken = [slab.outline().polygon for slab in fit.slabs] + fit.room.taken
         taken += [one.body(section, 90, 1).polygon for one in coming or ()]
         options = []

@@ -16,7 +16,7 @@ from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress, silent, stage
 from .fitting import Search
-from .histories import RECENT, Histories
+from .histories import Histories
 from .lattice import RATES
 from .results import SpreadingFit
 from .timescale import Timescale
@@ -93,7 +93,7 @@ def fit_segment(
             alone[i] = search.draw(stage(progress, 0.4 * i / count, 0.4 * (i + 1) / count))
     for i, search in searches.items():
         share = stage(progress, 0.4 + 0.6 * i / count, 0.4 + 0.6 * (i + 1) / count)
-        odds = _together([drawn for j, drawn in alone.items() if j != i], RECENT, SCATTER)
+        odds = _together([drawn for j, drawn in alone.items() if j != i], SCATTER)
         with telling(i) as own:
             fits[i] = search.fit(
                 *search.draw(stage(share, 0, 0.6), odds), own, stage(share, 0.6, 1)
@@ -102,7 +102,7 @@ def fit_segment(
         raise InputError(refusals[0] if refusals else "There is no crossing to fit.")
     drawn = [alone[i] for i in fits]
     least = np.hypot(SHARED, TIMESCALE)
-    rate, error = _summed(_together(drawn, RECENT), least)
+    rate, error = _summed(_together(drawn), least)
     error = max(error, min(fit.best.full_rate_err for fit in fits.values()) / np.sqrt(len(fits)))
     brunhes = (
         [fit.brunhes_rate for fit in fits.values()],
@@ -112,12 +112,12 @@ def fit_segment(
     return SegmentFit(fits, rate, error, float(mean), float(min(brunhes[1])))
 
 
-def _together(drawn: list[tuple[float, Histories]], age: float, blur: float = 0.0) -> Array:
+def _together(drawn: list[tuple[float, Histories]], blur: float = 0.0) -> Array:
     """The odds of each of `RATES`, which average 1. A crossing counts as far as it shows
     stripes."""
     step, odds = np.log(RATES[1] / RATES[0]), np.ones(len(RATES))
     for evidence, histories in drawn:
-        counts = np.bincount(np.searchsorted(RATES, histories.full_rate(age)), minlength=len(RATES))
+        counts = np.bincount(np.searchsorted(RATES, histories.full_rate()), minlength=len(RATES))
         own = ndimage.gaussian_filter1d(counts / counts.mean(), SCATTER / step)
         trusted = (1 - STRAY) / (1 + np.exp(-evidence))
         odds *= trusted * own + 1 - trusted
