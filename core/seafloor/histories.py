@@ -57,6 +57,10 @@ class Histories:
         span = self.span(ages)
         return self.centre[:, span] + sign * self.rate[:, span] * METRES_PER_MYR * ages / 2
 
+    def moves(self) -> Array:
+        """How far ahead the axis jumped on entering each span but the first, m; mostly zero."""
+        return -np.diff(self.centre, axis=1) * self.jump[:, 1:]
+
     def explained(self, sign: int, ages: Array) -> Array:
         return ~self.unexplained[int(sign > 0)][:, self.span(ages)]
 

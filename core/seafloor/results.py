@@ -92,11 +92,8 @@ class SpreadingFit:
         age, distance = np.reshape(self.best.history.jumps, (-1, 2)).T
         confidence = np.full(len(age), np.nan)
         if (every := self.histories) is not None:
-            moves, near = (
-                -np.diff(every.centre) * every.jump[:, 1:],
-                np.abs(every.ages[1:, None] - age) < 0.55,
-            )
-            confidence = np.mean(moves @ near * distance > 0, axis=0)
+            near = np.abs(every.ages[1:, None] - age) < 0.55
+            confidence = np.mean(every.moves() @ near * distance > 0, axis=0)
         return {"age": age, "distance": distance, "confidence": confidence}
 
     @property

@@ -94,7 +94,7 @@ def _merged(stretches: list[tuple[float, float]]) -> tuple[tuple[float, float], 
 
 def _jumps(own: Histories) -> tuple[tuple[float, float], ...]:
     """The histories agree on a jump better than on the chron in which it fell."""
-    moves, found = -np.diff(own.centre, axis=1) * own.jump[:, 1:], []
+    moves, found = own.moves(), []
     while moves.size:
         counts = np.abs(np.sign(moves)).mean(axis=0)
         near = slice(max(counts.argmax() - 1, 0), counts.argmax() + 2)
