@@ -1,4 +1,4 @@
-"""Making every CRS on QGIS's main thread.
+"""What only QGIS's main thread can do safely, such as making a CRS.
 
 QGIS caches a CRS under the thread that first made it, and empties it when that thread ends, as
 Qt's workers do after 30 idle seconds. It then stays empty, for every algorithm, until a restart.
@@ -80,7 +80,11 @@ class MainThread:
         if self._asking and not QgsProcessingUtils.mapLayerFromString(source, self._context, False):
             self.rehearse(lambda context: QgsProcessingUtils.mapLayerFromString(source, context))
 
-    def _call(self, function: Callable[[], Any]) -> Any:
+    def finish(self, step: Callable[[], Any]) -> Any:
+        """Have the main thread do a step that comes too late to be cancelled."""
+        return self._call(step, cancellable=False)
+
+    def _call(self, function: Callable[[], Any], *, cancellable: bool = True) -> Any:
         if not self._asking:
             return function()
         _recent.append(errand := _Errand(function))
@@ -89,7 +93,8 @@ class MainThread:
         deadline = time.monotonic() + PATIENCE[not self._thread.loopLevel()]
         try:
             while not wait([errand.outcome], 0.05).done:
-                self._check()
+                if cancellable:
+                    self._check()
                 if time.monotonic() > deadline and errand.outcome.cancel():
                     self._asking = False
                     return function()

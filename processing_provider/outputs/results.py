@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
 
@@ -242,8 +243,10 @@ class Outputs:
         if path is None or (table and path.suffix.lower() != ".gpkg"):
             return
         raster = self._algorithm.parameterDefinition(name).type() == "rasterDestination"
+        step = partial(store, self.results[name], style, None if table else path, raster=raster)
         try:
-            if not store(self.results[name], style, None if table else path, raster=raster):
+            # A raster's style needs its provider, which must not end on a worker.
+            if not (self._main.finish(step) if raster else step()):
                 self._notes.chose(f"{path.stem}.qml is another style, and is left as it is.")
         except OSError as error:
             self._notes.warn(f"{path.name} is saved, but its style is not: {error.strerror}.")

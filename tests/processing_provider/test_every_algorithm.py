@@ -3,6 +3,7 @@
 import gc
 import json
 import re
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,8 +15,9 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProject,
+    QgsRasterLayer,
 )
-from qgis.PyQt.QtCore import QEventLoop, QThreadPool
+from qgis.PyQt.QtCore import QEventLoop, Qt, QThreadPool
 
 import interface
 import reference
@@ -25,6 +27,16 @@ from support import Log, algorithm, new_context, run
 
 ROOT = Path(__file__).parents[2]
 NAMES = sorted(p.stem for p in (ROOT / "processing_provider/algorithms").glob("*/[a-z]*.py"))
+
+
+def as_task(instance, parameters):
+    context, log, loop, outcome = new_context(), Log(), QEventLoop(), []
+    task = QgsProcessingAlgRunnerTask(instance, parameters, context, log)
+    task.executed.connect(lambda *result: (outcome.extend(result), loop.quit()))
+    QgsApplication.taskManager().addTask(task)
+    loop.exec()
+    assert outcome[0], log.lines
+    return outcome[1], context, log
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -40,16 +52,9 @@ def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
     gc.collect()  # or a worker would free what earlier tests left
     for _ in range(3):
         QgsCoordinateReferenceSystem.invalidateCache()  # so that the run is the first to need each
-        context, log, loop, outcome = new_context(), Log(), QEventLoop(), []
         instance = algorithm(name)
-        task = QgsProcessingAlgRunnerTask(instance, parameters, context, log)
-        task.executed.connect(
-            lambda *result, outcome=outcome, loop=loop: (outcome.extend(result), loop.quit())
-        )
-        QgsApplication.taskManager().addTask(task)
-        loop.exec()
-        assert outcome[0], log.lines
-        assert {output.name() for output in instance.outputDefinitions()} <= outcome[1].keys()
+        results, context, log = as_task(instance, parameters)
+        assert {output.name() for output in instance.outputDefinitions()} <= results.keys()
     layers = [
         QgsProcessingUtils.mapLayerFromString(s, context)
         for s in context.layersToLoadOnCompletion()
@@ -118,6 +123,25 @@ def test_unloads_and_loads_again(plugin):
     assert names >= set(NAMES) and len(names) == len(NAMES) + len(
         list(ROOT.glob("*/models/*.model3"))
     )
+
+
+def test_no_provider_that_python_has_seen_ends_on_a_worker(tmp_path, monkeypatch):
+    """PyQt would hear of it late, and call the next raster's provider deleted."""
+    ended, provider_of = [], QgsRasterLayer.dataProvider
+
+    def watched(layer):
+        provider = provider_of(layer)
+        provider.destroyed.connect(
+            lambda: ended.append(threading.get_ident()), Qt.ConnectionType.DirectConnection
+        )
+        return provider
+
+    monkeypatch.setattr(QgsRasterLayer, "dataProvider", watched)
+    files = {"GRID": str(tmp_path / "a.tif"), "BASEMENT": str(tmp_path / "b.tif")}
+    as_task(algorithm("examplesurvey"), {"GROUND": 1, "OUTPUT": "TEMPORARY_OUTPUT", **files})
+    as_task(algorithm("derivative"), {"INPUT": files["GRID"], "OUTPUT": str(tmp_path / "c.tif")})
+    assert set(ended) == {threading.get_ident()}
+    assert sorted(path.stem for path in tmp_path.glob("*.qml")) == ["a", "b", "c"]
 
 
 def test_script_that_waits_for_its_own_thread_is_not_held_up():
