@@ -103,15 +103,15 @@ class Session(QObject):
         self.survey = self._watched = None
 
     def _read(self) -> None:
-        name = self.profile.name if self.profile else ""
+        name = self.settings.line
         self._drop_survey()
         self.surveyed.emit()
-        self.pick(-1)
+        self._show(-1)
 
         def arrived(survey: Survey) -> None:
             self.survey = survey
             self.surveyed.emit()
-            self.pick(survey.names.index(name) if name in survey.names else 0)
+            self._show(survey.names.index(name) if name in survey.names else 0)
             self.say(" ".join(survey.notes.tallied()[:3]))
 
         if (tracks := self.settings.layer("INPUT")) is not None:
@@ -121,7 +121,12 @@ class Session(QObject):
             self.changed.emit()
 
     def pick(self, index: int) -> None:
-        """Show one of the survey's lines."""
+        """Show one of the survey's lines, and have the project remember it."""
+        self._show(index)
+        if self.profile:
+            self.settings.line = self.profile.name
+
+    def _show(self, index: int) -> None:
         known = self.survey is not None and 0 <= index < len(self.survey.names)
         self.profile = self.survey.lines[index] if self.survey and known else None
         self.marks, self.selected, self.message = None, None, ""

@@ -49,7 +49,7 @@ _SWITCHES = {
     "LOCAL": ("Reading", "Coordinates are local metres"),
     "STRAIGHT": ("Model", "Straight regional"),
 }
-_ENTRY = ("Lodestone", "section")
+_ENTRY, _LINE = ("Lodestone", "section"), ("Lodestone", "section_line")
 
 
 def typed(text: str, label: str, least: float = -math.inf, most: float = math.inf) -> float | None:
@@ -154,6 +154,15 @@ class Settings(QObject):
             modelling = name in _TEXTS or name == "STRAIGHT"
             changed = self.bodies_changed if name == "BODIES" else self.tracks_changed
             (self.model_changed if modelling else changed).emit()
+
+    @property
+    def line(self) -> str:
+        """The name of the one that was last picked."""
+        return QgsProject.instance().readEntry(*_LINE)[0]
+
+    @line.setter
+    def line(self, name: str) -> None:
+        QgsProject.instance().writeEntry(*_LINE, name)
 
     def layer(self, name: str) -> Any:
         return QgsProject.instance().mapLayer(self._chosen[name])

@@ -16,10 +16,11 @@ from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress
 from .bodies import Body, check_magnetized
-from .constraints import Constraints, ground, held
+from .constraints import Constraints, held
 from .editing import unused_names
 from .inversion import invert
 from .regional import Regional
+from .room import Room
 from .tasks import WHOLE, Scene, within
 from .untangling import brought_in
 
@@ -27,6 +28,8 @@ from .untangling import brought_in
 Job = Callable[..., Any]
 #: SI, for a new body that the residual says nothing of.
 USUAL_SUSCEPTIBILITY = 0.01
+#: Metres by which a stored corner may be off.
+_ROUNDING = 1e-3
 
 
 class Sketch:
@@ -90,7 +93,7 @@ class Sketch:
         self._section.of(self._scene.struck(body))
 
     def _faults(self) -> dict[int, str]:
-        faults, surface = {}, ground(self.profile, self.constraints.clearance)
+        faults, room = {}, Room(self.profile, self.constraints, 0.0)
         for index, body in enumerate(self.bodies):
             ring = body.rings[0]
             try:
@@ -99,8 +102,11 @@ class Sketch:
             except InputError as error:
                 faults[index] = str(error)
                 continue
-            if np.any(ring.imag > np.interp(ring.real, self.profile.distance, surface) + 1e-3):
+            beyond = [by for *_, by in room.breaches(ring, np.roll(np.arange(len(ring)), -1))]
+            if max(beyond, default=0) > _ROUNDING:
                 faults[index] = f"Body {body.name} reaches above the ground or seafloor."
+            elif min(beyond, default=0) < -_ROUNDING:
+                faults[index] = f"Body {body.name} reaches below the greatest depth."
         sound = {i: body.polygon for i, body in enumerate(self.bodies) if i not in faults}
         for (i, one), (j, other) in combinations(sound.items(), 2):
             if one.intersects(other) and one.intersection(other).area > 1e-6 * one.area:

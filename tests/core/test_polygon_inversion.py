@@ -226,6 +226,18 @@ def test_a_sketch_follows_a_moved_body(monkeypatch):
     assert sketch.calculated - sketch.regional == pytest.approx(exact) and sketch.misfit < 0.52
 
 
+def test_a_sketch_names_an_edge_that_cuts_the_seafloor(monkeypatch):
+    """Its corners are all buried, to both sides of a canyon."""
+    monkeypatch.setattr(Profile, "azimuth", lambda self, distance: 20.0)
+    profile = Profile(X, X / 100, water_depth=100 + 300 * np.exp(-(((X - 5000) / 200) ** 2)))
+    bodies = [drawn(Slab(x, 200, 1500, 90, down, 0.02)) for x, down in ((2e3, 500), (5e3, 500))]
+    bodies.append(drawn(Slab(8000, 200, 1500, 90, 3000, 0.02)))
+    faults = Sketch(
+        profile, bodies, Scene(FieldModel(*FIELD), None), Constraints(max_depth=2000)
+    ).faults
+    assert list(faults) == [1, 2] and "seafloor" in faults[1] and "greatest depth" in faults[2]
+
+
 def test_an_outline_that_cannot_fit_has_an_error_to_match():
     turns = np.exp(2j * np.pi * np.arange(30) / 30)
     oval = Body([5000 - 600j + 600 * turns.real + 400j * turns.imag], 0.02)

@@ -45,6 +45,7 @@ STEPS = [
     "models_a_stretch",
     "cursor_is_linked_to_the_map",
     "algorithms_see_unsaved_bodies",
+    "reopens_where_it_was",
     "edits_a_users_own_layer",
     "survives_the_loss_of_its_layers",
     "unloading_removes_it",
@@ -237,6 +238,16 @@ def algorithms_see_unsaved_bodies():
     assert np.allclose(calculated, sketch.calculated - sketch.regional, atol=1e-6)
     yield from press(named("save"))
     assert not layer().isModified() and "Make Permanent" in said() and len(rings()) == 2
+
+
+def reopens_where_it_was(path):
+    yield from pick("LINE", "<b>B")
+    assert QgsProject.instance().write(path)
+    yield from pick("LINE", "A")
+    assert QgsProject.instance().read(path)
+    yield from idle()
+    assert dock().lines.currentText() == "<b>B" and named("CLEARANCE").text() == "80"
+    yield from pick("LINE", "A")
 
 
 def edits_a_users_own_layer(path):

@@ -55,7 +55,10 @@ def seen(plugin, tmp_path_factory):
     paths = [str(folder / f"{name}.gpkg") for name in ("tracks", "sources")]
     run("native:savefeatures", INPUT=tracks, OUTPUT=paths[0])
     run("werner", INPUT=tracks, OUTPUT=paths[1])
-    given = {"edits_a_users_own_layer": [own_layer(folder / "own.shp")]}
+    given = {
+        "reopens_where_it_was": [str(folder / "project.qgz")],
+        "edits_a_users_own_layer": [own_layer(folder / "own.shp")],
+    }
     plan = [["installed", "install", str(package.build(folder))], ["added", "add", *paths]]
     return in_desktop(folder, plan + [[s, "editor", s, *given.get(s, [])] for s in STEPS])
 
