@@ -27,7 +27,7 @@ from .plausibility import tell
 from .regional import Regional
 from .samples import Samples
 from .slabs import PLACE, STRENGTH, Slab
-from .stages import developed
+from .stages import developed, no_worse
 from .untangling import brought_in
 
 
@@ -83,12 +83,18 @@ def invert(
     active = [body for body in beside if not np.isnan(body.susceptibility)]
     known = section.anomaly(active, profile.distance + 1j * profile.sensor)
     rest = replace(profile, value=profile.value - known)
-    first = _start(bodies, beside, rest, section, constraints, notes)
+    given, first = _start(bodies, beside, rest, section, constraints, notes)
     steps = count(1)  # how many there will be is not known, so each takes a share of what is left
     fit = replace(first, tick=lambda: progress(1 - float(np.exp(-next(steps) / 600))))
     # What is fixed belongs to the bodies of the start, so then they stay.
     searching = all(s.body.guess and s.free[STRENGTH] and not s.pinned.any() for s in fit.slabs)
     fit = developed(fit, section, constraints, searching)
+    if given and (kept := no_worse(given, fit)):
+        notes.chose(
+            f"Line {profile.name}: the bodies already fit as well as the data can tell, and stay "
+            "as they are."
+        )
+        first = fit = kept
     result = _result(first, _in_order(fit, searching, beside), section, notes)
     return replace(result, before=result.before + known, calculated=result.calculated + known)
 
@@ -100,7 +106,8 @@ def _start(
     section: Section,
     constraints: Constraints,
     notes: Notes,
-) -> Fit:
+) -> tuple[Fit | None, Fit]:
+    """The bodies as they were given, if they are a whole model; and ready for the first step."""
     if not bodies:
         raise InputError("There is no body or source to start from.")
     if not np.ptp(profile.value) > 0:
@@ -116,12 +123,14 @@ def _start(
     if cuts:
         notes.warn(f"Line {profile.name}: bodies overlapped, so {listed(cuts)}.", profile.name)
     samples = Samples(profile, bodies, Regional.suiting(profile, bodies, constraints))
-    bodies = _magnetized(bodies, samples, section, constraints)
-    slabs = [
-        replace(Slab.of(body, section, profile, constraints), rank=i)
-        for i, body in enumerate(bodies)
-    ]
-    return Fit([], np.zeros((len(samples), 0)), samples, room, lambda: None).swapped([], slabs)
+    empty = Fit([], np.zeros((len(samples), 0)), samples, room, lambda: None)
+
+    def of(bodies: list[Body]) -> Fit:
+        slabs = (Slab.of(body, section, profile, constraints) for body in bodies)
+        return empty.swapped([], [replace(slab, rank=i) for i, slab in enumerate(slabs)])
+
+    whole = not any(body.guess or np.isnan(body.susceptibility) for body in bodies)
+    return of(bodies) if whole else None, of(_magnetized(bodies, samples, section, constraints))
 
 
 def _magnetized(

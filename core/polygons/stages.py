@@ -25,6 +25,8 @@ HELD_AT, HOLDING = (1.0, 0.7, 0.5), 0.05
 #: The chi-square that each bend of the regional must save, if all are so slight a share of the
 #: range.
 PRICE_OF_BEND, SLIGHT = 3.0, 0.08
+#: The chi-square that a fit must save, to take the place of a whole model.
+PRICE_OF_MOVING = 4.0
 
 
 def developed(first: Fit, section: Section, constraints: Constraints, searching: bool) -> Fit:
@@ -38,6 +40,17 @@ def developed(first: Fit, section: Section, constraints: Constraints, searching:
             if gain(fit, other) > price_of_corners(other) - price_of_corners(fit):
                 fit = other
     return _straightened(marquardt(fit.corrected(), constraints.iterations), constraints)
+
+
+def no_worse(given: Fit, fit: Fit) -> Fit | None:
+    """The model that was `given`, unless its fit is better by more than chance. Each fit is tied to
+    its own start, so fit upon fit would walk away along what the data do not see."""
+    sigma = fit.samples.doubt(fit.field, fit.correlation)
+    for samples in (fit.samples, given.samples):  # with a straight regional, if the fit has one
+        kept = replace(given, samples=samples, converged=True)
+        if kept.cost(sigma) < fit.cost(sigma) + PRICE_OF_MOVING:
+            return kept.corrected()
+    return None
 
 
 def _enriched(fit: Fit, search: Search | None) -> Fit:

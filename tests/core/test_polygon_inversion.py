@@ -226,6 +226,21 @@ def test_a_sketch_follows_a_moved_body(monkeypatch):
     assert sketch.calculated - sketch.regional == pytest.approx(exact) and sketch.misfit < 0.52
 
 
+def test_fit_upon_fit_does_not_walk_along_what_the_data_cannot_see():
+    slab = Slab(5000, 300, 150, 70, 6000, 0.03)
+    profile, notes = profile_of(slab, noise=2), Notes()
+    first = invert([drawn(replace(slab, extent=1500))], profile, SECTION)
+    second = invert(first.bodies, profile, SECTION)
+    third = invert(second.bodies, profile, SECTION, notes=notes)
+    assert third.bodies[0].rings[0] == pytest.approx(second.bodies[0].rings[0], abs=1e-6)
+    assert third.bodies[0].susceptibility == pytest.approx(second.bodies[0].susceptibility)
+    assert third.converged and "stay as they are" in " ".join(notes.choices)
+    assert abs(third.fitted[0].depth - 300) < 2 * third.fitted[0].top_err
+    nudged = replace(third.bodies[0], rings=[third.bodies[0].rings[0] + 15])
+    (back,) = invert([nudged], profile, SECTION).fitted
+    assert abs(back.measures.middle - third.fitted[0].measures.middle) < 2
+
+
 def test_a_sketch_names_an_edge_that_cuts_the_seafloor(monkeypatch):
     """Its corners are all buried, to both sides of a canyon."""
     monkeypatch.setattr(Profile, "azimuth", lambda self, distance: 20.0)
