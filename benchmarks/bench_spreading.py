@@ -24,7 +24,7 @@ from ridges import hard_crossing
 
 AGES = Timescale.published().ages
 #: Seeds that played no part in choosing the method's constants.
-FIRST_SEED = 9000
+FIRST_SEED = 12_000
 #: What is allowed for a plate model.
 PLATES = 0.03
 
@@ -49,7 +49,9 @@ def row(fit, seconds, true, brunhes, allowed=0.0):
 
 
 def hard(seed):
-    arrays, told, truth = hard_crossing(seed, AGES)
+    random = np.random.default_rng([seed, 1])
+    change = random.uniform(1.5, 7), np.exp(random.choice([-1, 1]) * random.uniform(0.1, 0.3))
+    arrays, told, truth = hard_crossing(seed, AGES, change=None if seed % 3 else change)
     fit, seconds = fitted(Profile(**arrays), **told)
     picks = np.zeros((0, 2))
     if fit and fit.verdict.match != "none":
@@ -103,7 +105,7 @@ def summary(title, rows):
 if __name__ == "__main__":
     crossings = list(real_crossings())
     with Pool() as pool:
-        rows, picks = zip(*pool.map(hard, range(FIRST_SEED, FIRST_SEED + 120), 1))
+        rows, picks = zip(*pool.map(hard, range(FIRST_SEED, FIRST_SEED + 240), 1))
         _, off, within, firm = summary("Hard crossings", rows)
         print(f"  median error {np.median(off):.2g}%")
         verdict("  within two sigma, %", within, at_least=85, at_most=98)
@@ -118,7 +120,7 @@ if __name__ == "__main__":
         verdict("  median error, %", np.median(off), at_most=6)
         verdict("  within two sigma, %", within, at_least=85)
         verdict("  worst firm answer, %", firm.max(), at_most=12)
-        matches = pool.map(in_noise, range(FIRST_SEED, FIRST_SEED + 20), 1)
+        matches = pool.map(in_noise, range(FIRST_SEED, FIRST_SEED + 40), 1)
     print("Noise:", {word: matches.count(word) for word in set(matches)})
     verdict("  firm matches", matches.count("firm"), at_most=0)
     segment = fit_segment([one[0] for one in crossings[:9]], **crossings[4][1])

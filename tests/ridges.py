@@ -8,12 +8,13 @@ from oracles import red_noise
 STEP = 250.0
 
 
-def grown(random, ages, full_rate, jumps):
+def grown(random, ages, full_rate, jumps, change):
     """The places (m from today's axis) and ages of the crust, and its full rate over 3 Myr and
-    since the first reversal. The plates' rate and their shares of it both wander."""
+    since the first reversal. The plates' rate and their shares of it both wander. Before the age
+    of the `change`, they ran faster by its factor."""
     times = np.arange(0, min(ages[-1], 900_000 / (1000 * full_rate) + 2), 0.005)
     pace, lean = ndimage.gaussian_filter1d(random.normal(size=(2, len(times))), 150, axis=1) * 23
-    opening = 5 * full_rate * np.exp(0.04 * pace)
+    opening = 5 * full_rate * np.exp(0.04 * pace) * np.where(times > change[0], change[1], 1)
     share = np.clip(0.5 + 0.04 * lean + random.normal(0, 0.03), 0.25, 0.75)
     flanks, moves = ([], []), {int(age / 0.005): size for age, size in jumps}
     for i in range(len(times) - 1, -1, -1):
@@ -28,7 +29,7 @@ def grown(random, ages, full_rate, jumps):
     return places, crust, [opening[times < age].mean() / 5 for age in (3, ages[1])]
 
 
-def hard_crossing(seed, ages, rate=None, jumps=None, spoilt=None):
+def hard_crossing(seed, ages, rate=None, jumps=None, spoilt=None, change=None):
     """A crossing of 20 to 150 mm/yr, whose magnetization is rough and whose timescale is 1% off.
     Of five, two have ridge jumps, one a spoilt flank, one a spoilt stretch, one is short, and one
     lies at a low latitude, where the stripes are faint and their skewness is unsure.
@@ -44,7 +45,7 @@ def hard_crossing(seed, ages, rate=None, jumps=None, spoilt=None):
     ]
     rate, jumps = rate or usual, leaps[: chance[0] * (1 + chance[5])] if jumps is None else jumps
     spoilt = random.choice([-1, 1]) * chance[1] if spoilt is None else spoilt
-    places, crust, truth = grown(random, ages, rate, jumps)
+    places, crust, truth = grown(random, ages, rate, jumps, change or (0, 1))
     x, axis = np.arange(-400e3, 400e3, STEP), random.uniform(-2e4, 2e4)
     age, off = np.interp(x - axis, places, crust), 1 + 0.01 * random.normal()
     polarity = (-1.0) ** (np.searchsorted(ages * off, age, "right") - 1)

@@ -15,7 +15,7 @@ from ..profile import Profile
 from ..progress import Progress, silent, stage
 from .histories import RECENT, Histories, spread
 from .lattice import DRIFT, Lattice
-from .refinement import CLEAR, Crossing
+from .refinement import CLEAR, Crossing, Held
 from .results import SpreadingFit
 from .sampling import sampled
 from .signal import Signal
@@ -107,7 +107,7 @@ class Search:
         self._signal = Signal(profile, self._crossing.depth, axis_range + DRIFT)
 
     def draw(self, progress: Progress, odds: Array | None = None) -> tuple[float, Histories]:
-        """As `sampled` gives them."""
+        """As `sampled` gives them. The lattice is too large to keep for all of a segment."""
         lattice = Lattice(self._signal, self._timescale, self._axis_range)
         return sampled(lattice, self._skewness, self._amplitude, odds, progress)
 
@@ -122,9 +122,9 @@ class Search:
             share(0)
             history = traced(family, len(family) / len(histories), self._signal, self._timescale)
             rate = float(np.median(family.full_rate()))
-            crossing.expected = rate, max(spread(family.full_rate(), rate) / rate, 0.01)
-            one = crossing.refine(history, profile.distance, rounds=1 + (not done))
-            one = one if done else crossing.simplified(one, profile.distance, share)
+            held = Held(rate, max(spread(family.full_rate(), rate) / rate, 0.01))
+            one = crossing.refine(history, held, profile.distance, rounds=1 + (not done))
+            one = one if done else crossing.simplified(one, held, profile.distance, share)
             error = errors(
                 family if done else histories, one.history, RECENT, one.history.full_rate
             )
@@ -136,8 +136,8 @@ class Search:
         brunhes = best.history.rate_since(reversal) if best.correlation > CLEAR else brunhes
         error = errors(histories, best.history, reversal, brunhes)
         if verdict.match == "none":
-            error = max(verdict.high - brunhes, brunhes - verdict.low) / 2
-            solutions[0] = replace(best, full_rate_err=max(error, best.full_rate_err))
+            error, whole = map(verdict.sigma_about, (brunhes, best.history.full_rate))
+            solutions[0] = replace(best, full_rate_err=max(whole, best.full_rate_err))
         fit = SpreadingFit(profile, self._timescale, solutions, histories, verdict, brunhes, error)
         turn = 0 if self._skewness is None else abs(wrap(best.history.skewness - self._skewness))
         if verdict.match == "weak" and turn > ODD_SKEWNESS:

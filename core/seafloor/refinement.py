@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, optimize
@@ -37,6 +37,13 @@ NEAR_AXIS = 60_000.0
 CLEAR, MOST_CHANGES = 0.95, 6
 #: What an unexplained stretch counts for.
 IGNORED = 0.03
+
+
+class Held(NamedTuple):
+    """The full rate that the search found (mm/yr), and the share by which it may be off."""
+
+    rate: float
+    error: float
 
 
 @dataclass(frozen=True)
@@ -107,8 +114,6 @@ class Crossing:
         skewness: float | None,
     ) -> None:
         self._axis_range, self._skewness = axis_range, skewness
-        #: The full rate that the search found for the history in hand, and its relative error.
-        self.expected = (1.0, np.inf)
         self.timescale, self.depth = timescale, depth / across
         even = resample(bridged(profile), max(CELL, profile.spacing))
         self.x, self.values = even.distance, even.value
@@ -192,15 +197,15 @@ class Crossing:
         return np.sign(scaled) * np.sqrt(5 * np.log1p(scaled**2 / 4))
 
     def refine(
-        self, history: Candidate, at: Array, transition: float = 1000.0, rounds: int = 2
+        self, history: Candidate, held: Held, at: Array, transition: float = 1000.0, rounds: int = 2
     ) -> Solution:
         """Least squares from `history`, with outliers such as seamounts weighted down (Cauchy)."""
 
         def residual(change: Array, start: Array, weight: Array) -> Array:
             misfit = self._amounts(self.stripes(history, start + change, self.x), weight)[1]
             moved = _unpack(history, start + change)
-            held = np.log(moved.full_rate / self.expected[0]) / self.expected[1]
-            return np.concatenate([misfit, self._surprise(moved), [held]])
+            strayed = np.log(moved.full_rate / held.rate) / held.error
+            return np.concatenate([misfit, self._surprise(moved), [strayed]])
 
         parameters = _pack(history, float(np.clip(transition, 101, 2990)))
         count, explained = (
@@ -263,14 +268,14 @@ class Crossing:
             min(len(self.x), len(self.x) * np.median(np.diff(self.x)) / max(2 * self.depth, 6000))
         )
 
-    def simplified(self, solution: Solution, at: Array, progress: Progress) -> Solution:
+    def simplified(self, solution: Solution, held: Held, at: Array, progress: Progress) -> Solution:
         """Without the changes of rate that the data do not pay for. In clear data, those that stay
         are then moved to the epoch that fits best."""
 
         def better(offers: Iterable[Candidate]) -> Solution | None:
             for history in offers:
                 progress(0.5)
-                trial = self.refine(history, at, np.exp(solution.parameters[2]), 1)
+                trial = self.refine(history, held, at, np.exp(solution.parameters[2]), 1)
                 if trial.evidence > solution.evidence:
                     return trial
             return None

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..progress import Progress
 from .histories import ALIKE, Histories
 from .lattice import RATES, Lattice
-from .verdict import EVIDENCE
+from .verdict import EVIDENCE, may_be_firm
 
 #: So many histories are drawn.
 DRAWN = 600
@@ -24,7 +24,7 @@ UNLIKELY = 0.04
 ROUGH, CLEAR = 0.65, 0.8
 #: The odds of clear stripes.
 CLEARLY = 0.1
-#: With log-odds of stripes under this, other rates get a second look.
+#: Other rates get a second look with log-odds of stripes under this, and before any is firm.
 PROVEN = 8.0
 
 
@@ -65,7 +65,7 @@ def sampled(
             trial.histories.skewness[0], CLEAR, trial.weight - trial.evidence + np.log(CLEARLY)
         )
     parts = [t.histories.some(slice(round(DRAWN * np.exp(t.weight - total)))) for t in trials]
-    if total < PROVEN:
+    if total < PROVEN or may_be_firm(Histories.joined(parts)):
         parts.append(_second_look(lattice, max(trials, key=lambda trial: trial.weight), odds))
     histories = Histories.joined(parts)
     return total, histories.some(np.random.default_rng(0).permutation(len(histories)))

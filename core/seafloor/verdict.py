@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..notes import Notes, listed
 from ..profile import Profile
 from .crust import METRES_PER_MYR
-from .histories import Histories, spread
+from .histories import RECENT, Histories, spread
 from .lattice import RATES
 from .refinement import Solution
 from .signal import bridged, covered
@@ -31,10 +31,11 @@ ONE_FLANK = 0.08
 #: The log-odds of stripes, and their correlation: under the first of each, nothing matches, and a
 #: firm match has the second.
 EVIDENCE, CORRELATION = (0.5, 7.0), (0.3, 0.6)
-#: Faint stripes need so much more of the log-odds to match at all.
+#: Stripes that are faint, or leave a long crossing's rate vague, need so much more of the
+#: log-odds to match at all.
 HIDDEN = 2.5
-#: The greatest error of a firm rate, as a share of it.
-FIRM = 0.05
+#: The greatest error of a firm rate, and the least of a vague one, as shares of it.
+FIRM, VAGUE = 0.05, 1 / 3
 #: A crossing cannot prove its stripes if its data are shorter (m), its rate is slower (mm/yr), or
 #: the main field makes them fainter than this. Unless the log-odds are under the last, it gets a
 #: range.
@@ -48,6 +49,13 @@ def unseen(profile: Profile, history: Candidate, age: float) -> float:
         x = history.axis + sign * rates.distance(ages)
         shares.append(1 - np.mean(covered(bridged(profile), x) & history.explains(x)))
     return float(max(shares))
+
+
+def may_be_firm(histories: Histories) -> bool:
+    """Whether their spread, and the flank that they leave unexplained, allow a firm rate."""
+    rates, ages = histories.full_rate(), np.linspace(0, RECENT, 30)
+    lost = 1 - min(histories.explained(sign, ages).mean() for sign in (-1, 1))
+    return bool(np.hypot(spread(rates / np.median(rates), 1), ONE_FLANK * lost) < FIRM)
 
 
 def rate_error(
@@ -80,6 +88,10 @@ class Verdict:
     high: float = np.nan
     evidence: float = np.nan
 
+    def sigma_about(self, rate: float) -> float:
+        """Such that two of them reach both ends of the range."""
+        return max(self.high - rate, rate - self.low) / 2
+
 
 def judged(
     histories: Histories,
@@ -95,12 +107,15 @@ def judged(
     common = 2 * np.sqrt(max(error**2 - spread(rates, rate) ** 2, 0))
     low, high = rate + np.hypot(np.percentile(rates, [2.5, 97.5]) - rate, common) * [-1, 1]
     within = f"The full rate lies between {low:.0f} and {high:.0f} mm/yr"
-    if evidence < EVIDENCE[0] + HIDDEN * (amplitude < FAINT) or best.correlation < CORRELATION[0]:
-        length = sum(np.ptp(part.distance) for part in bridged(profile).segments())
+    length = sum(np.ptp(part.distance) for part in bridged(profile).segments())
+    vague = length >= SHORT and error > VAGUE * rate
+    needed = EVIDENCE[0] + HIDDEN * (amplitude < FAINT or vague)
+    if evidence < needed or best.correlation < CORRELATION[0]:
         causes = {
             "short": length < SHORT,
             "faint": amplitude < FAINT,
             "slow": np.median(rates) < SLOW and evidence > -1,
+            "disturbed": vague and EVIDENCE[0] <= evidence < needed,
         }
         if evidence < HOPELESS - 2 * causes["faint"] or not any(causes.values()):
             raise InputError(

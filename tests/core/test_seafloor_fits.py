@@ -41,6 +41,13 @@ def test_rough_crust_with_a_jump():
     assert sure.sum() > 10 and right[sure].mean() > 0.9
 
 
+def test_a_jump_that_the_chain_underrates_is_within_the_range():
+    """A million years of a slow ridge's crust change plates, and the wrong stripes fit better."""
+    arrays, told, truth = hard_crossing(9000, AGES)
+    fit = fit_spreading(Profile(**arrays), **told)
+    assert fit.verdict.match == "weak" and fit.verdict.low < truth["full_rate"] < fit.verdict.high
+
+
 def test_a_spoilt_flank_is_marked_and_widens_the_error():
     whole = clean(100) + noise(0, 20)
     good, spoilt = (
@@ -70,6 +77,14 @@ def test_noise_is_refused_unless_the_equator_would_hide_the_stripes():
     fit = fit_spreading(profile, skewness=0, amplitude=0.05, notes=notes)
     assert fit.verdict.match == "none" and fit.verdict.low < 15 < 180 < fit.verdict.high
     assert "no match" in notes.warnings[0] and not fit.picks()["confidence"].any()
+    assert abs(fit.best.history.full_rate - np.array([15, 180])).max() < 2 * fit.best.full_rate_err
+
+
+def test_stripes_that_hardly_show_and_fix_no_rate_are_no_match():
+    x, notes = np.arange(-200e3, 200e3, 500.0), Notes()
+    values = 200 * red_noise(np.random.default_rng(9005), len(x), 500.0)
+    verdict = fit_spreading(Profile(x, values), skewness=0, notes=notes).verdict
+    assert verdict.evidence > 0.5 and verdict.match == "none" and "disturbed" in notes.warnings[0]
 
 
 @pytest.mark.parametrize("relief", [-500, 900])
