@@ -54,6 +54,7 @@ class Profile:
             object.__setattr__(self, name, array)
         if np.any(np.diff(self.distance) <= 0):
             raise InputError("A profile's distances must increase: sort them and merge repeats.")
+        object.__setattr__(self, "gaps", np.asarray(self.gaps, int))
 
     def __len__(self) -> int:
         return len(self.distance)

@@ -66,6 +66,10 @@ class Layer:
     transition: float = 0.0
 
     def __post_init__(self) -> None:
+        for name in ("distance", "top", "base"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
+        if not self.distance.shape == self.top.shape == self.base.shape:
+            raise InputError("A layer needs one top and one base for each distance.")
         if not np.all(self.top > 0):
             raise InputError("The top of the layer must lie below the sensor.")
         if not np.all(self.base >= self.top) or not np.any(self.base > self.top):

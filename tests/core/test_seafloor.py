@@ -164,3 +164,12 @@ def test_rates_come_back(seed, rate):
 def test_noise_matches_nothing():
     with pytest.raises(InputError, match="No spreading history matches"):
         fit_spreading(Profile(X, 200 * red_noise(np.random.default_rng(100), len(X), 250.0)))
+
+
+def test_plain_lists_do_for_arrays():
+    layer = Layer([0, 1000], [2000, 3000], [2500, 3500])
+    assert np.ravel(layer.surfaces(np.array([500.0]))).tolist() == [2500, 3000]
+    with pytest.raises(InputError, match="one top and one base"):
+        Layer([0, 1000], [2000], [2500, 3500])
+    parts = Profile([0, 1, 5, 6, 7], [1, 2, 3, 4, 5], gaps=[2]).segments()
+    assert [part.value.tolist() for part in parts] == [[1, 2], [3, 4, 5]]
