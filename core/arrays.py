@@ -39,6 +39,11 @@ def robust_sigma(values: Array) -> float:
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
+def runs_of(flags: Array) -> Array:
+    """The start and stop of each run of true values, (n, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def stretches(breaks: Array) -> list[slice]:
     """The parts of a series, given whether it `breaks` between each sample and the next."""
     edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(breaks) + 1]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, runs_of
 from .dummies import is_total_field
 
 #: A sensor that reads the whole field logs less than this (nT) when it has lost its lock.
@@ -26,7 +26,7 @@ def lost_lock(values: Array, *, total: bool = False) -> Array:
     low = values[known] < LOST_LOCK
     if low.any() and (total or is_total_field(values)):
         beside = np.pad(values[known], 1, constant_values=np.inf if low.all() else 0)
-        for start, stop in _runs(low):
+        for start, stop in runs_of(low):
             lost[known[start:stop]] = max(beside[start], beside[stop + 1]) > 2 * LOST_LOCK
     return lost
 
@@ -55,11 +55,6 @@ def find_lost_heights(values: Array, parts: Sequence[slice], step: float) -> Arr
     return lost
 
 
-def _runs(flags: Array) -> Array:
-    """The start and stop of each, (n, 2)."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _outside(steps: Array, start: int, stop: int) -> float:
     """The largest of the steps that lie just outside the run of readings from `start` to `stop`."""
     before, after = steps[max(start - 4, 0) : max(start - 1, 0)], steps[stop : stop + 3]
@@ -71,7 +66,7 @@ def _zeros(values: Array) -> Array:
     zeros, steps, lost = values == 0, np.diff(values), np.zeros(len(values), bool)
     if not 0 < zeros.mean() < 0.5:
         return lost
-    runs, padded = _runs(zeros), np.abs(np.pad(values, 1))
+    runs, padded = runs_of(zeros), np.abs(np.pad(values, 1))
     sizes = np.maximum(padded[runs[:, 0]], padded[runs[:, 1] + 1])
     for (start, stop), size in zip(runs[sizes > LEAST], sizes[sizes > LEAST]):
         lost[start:stop] = size > TO_ZERO * _outside(steps, start, stop)
@@ -80,7 +75,7 @@ def _zeros(values: Array) -> Array:
 
 def _stuck(values: Array) -> Array:
     steps, lost = np.abs(np.diff(values)), np.zeros(len(values), bool)
-    runs = _runs(steps == 0)
+    runs = runs_of(steps == 0)
     long = np.diff(runs)[:, 0] >= STUCK - 1
     if long.any() and np.diff(runs[~long]).sum() < 0.02 * np.count_nonzero(steps):
         rounding = steps[steps > 0].min()

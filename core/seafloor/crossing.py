@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import rows
+from ..arrays import rows, runs_of
 from ..errors import InputError
 from ..geodesy import Surface
 from ..notes import Notes
@@ -132,8 +132,7 @@ def find_crossing(
             if p.offset is not None
         ) > (aside or ASIDE):
             continue
-        bounds = np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
-        pieces += [leg.cut(start, stop) for start, stop in bounds if stop - start > 5]
+        pieces += [leg.cut(start, stop) for start, stop in runs_of(free) if stop - start > 5]
     if not pieces:
         raise InputError("No track near the AXIS runs across the ridge. Check the AZIMUTH.")
     first = pieces[0]

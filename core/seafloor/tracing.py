@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Array
+from ..arrays import Array, runs_of
 from .crust import METRES_PER_MYR, Blocks, Rates, build_blocks
 from .histories import RECENT, Histories
 from .onward import EPOCH, onward
@@ -153,5 +153,4 @@ def _unexplained(family: Histories, signal: Signal) -> tuple[tuple[float, float]
             votes += np.concatenate([[False], flags, flags[-1:]])[np.searchsorted(row, sign * x)]
     seen = x[signal.weight > 0][[0, -1]]
     doubted = (votes > DOUBTED * len(own)) & (x >= seen[0]) & (x <= seen[1])
-    bounds = np.flatnonzero(np.diff(doubted, prepend=False, append=False)).reshape(-1, 2)
-    return tuple((x[a] - CELL, x[b - 1] + CELL) for a, b in bounds if b - a > 5)
+    return tuple((x[a] - CELL, x[b - 1] + CELL) for a, b in runs_of(doubted) if b - a > 5)
