@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from .bodies import Body, Measures
+from .editing import with_corners
 from .marquardt import Fit
 from .plausibility import objections
 from .slabs import CORNERS, DEPTH, DIP, EXTENT, FEW_CORNERS, STRENGTH, TIES, TURN, WIDTH, Slab
@@ -64,7 +65,9 @@ def appraised(fit: Fit) -> list[FittedBody]:
     for i, slab in enumerate(fit.slabs):
         own, share = problem.frames.owner == i, shares[slice(*problem.frames.starts[i : i + 2])]
         body, profile = slab.outline(), fit.samples.profile
-        size, corners = body.measures(slab.plane.across), np.concatenate(body.rings)
+        corners = fit.room.holding(np.concatenate(body.rings))
+        body = with_corners(body, corners)
+        size = body.measures(slab.plane.across)
         below = np.interp(corners.real, profile.distance, profile.sensor) - corners.imag
         depth = float(np.interp(size.middle, profile.distance, profile.sensor) - size.top)
         whole = errors[own]

@@ -36,6 +36,12 @@ class Room:
     def floor(self, x: Array) -> Array:
         return np.interp(x, self._x, self._floor)
 
+    def holding(self, corners: Array) -> Array:
+        """The corners, with any that rounding has carried just out of the room put on its edge."""
+        inside = np.clip(corners.imag, self.floor(corners.real), self.ceiling(corners.real))
+        touching = np.abs(inside - corners.imag) <= 2 * TOUCHING
+        return corners.real + 1j * np.where(touching, inside, corners.imag)
+
     def breaches(self, corners: Array, following: Array) -> list[tuple[int, float, float]]:
         """Where edges leave the room: the edge, the share of the way along it, and how far that
         point is too high, or with a minus sign too low."""

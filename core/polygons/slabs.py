@@ -68,6 +68,7 @@ class Slab:
     free: Array
     usual: Array
     bounds: Array
+    limits: tuple[float, float]  # of the susceptibility, exactly as they were given
     rank: int = 0  # among the bodies of the start
     added: int = 0  # corners
 
@@ -109,7 +110,16 @@ class Slab:
             if guess.depth_err > 0 and not guess.compact:
                 ties[DEPTH] = min(max(guess.depth_err / guess.depth, 0.1), ties[DEPTH])
         numbers = vector, anchor, ties, free, usual, bounds
-        return Slab(body, plane, size.top + depth, unit, pinned, may_turn, *numbers)
+        return Slab(
+            body,
+            plane,
+            size.top + depth,
+            unit,
+            pinned,
+            may_turn,
+            *numbers,
+            constraints.susceptibility,
+        )
 
     def at(self, vector: Array) -> Slab:
         return replace(self, vector=vector)
@@ -128,7 +138,8 @@ class Slab:
         """That which would induce the whole magnetization, apart from any given remanence."""
         if not self.free[STRENGTH]:
             return self.body.susceptibility
-        return float(self.unit * np.sinh(self.vector[STRENGTH]))
+        # The round trip through the parameter may pass a limit by its last bit.
+        return float(np.clip(self.unit * np.sinh(self.vector[STRENGTH]), *self.limits))
 
     @property
     def span(self) -> tuple[float, float]:
@@ -177,8 +188,7 @@ class Slab:
         if not (turn or self.is_reversed):
             return replace(body, rings=rings, susceptibility=kappa)
         # The least remanence that does it. Its part along the strike has no field.
-        least, most = self.unit * np.sinh(self.bounds[:, STRENGTH])
-        induced = float(np.clip(max(kappa * np.cos(turn), 0.0), least, most))
+        induced = float(np.clip(max(kappa * np.cos(turn), 0.0), *self.limits))
         rest = self.plane.field.induced(kappa * np.exp(1j * turn) - induced) * self.plane.direction
         return replace(
             body,

@@ -148,3 +148,14 @@ def test_bounds_fixed_corners_and_plain_words():
     ).converged
     assert "did not converge" in notes.warnings[0]
     assert any("body 1 reaches over 5 km down" in warning for warning in notes.warnings)
+
+
+@pytest.mark.parametrize("most", [0.007, 0.011, 0.019, 0.023, 0.03, 0.037])
+def test_a_bound_that_is_reached_is_kept_to_the_last_bit(most):
+    profile = observed((box(18e3, 22e3, 300, 3000), 0.08), noise=1)
+    limits = Constraints(
+        susceptibility=(0.001, most), clearance=610.1, max_depth=3333.3, added_corners=0
+    )
+    fitted = invert([body(box(17e3, 23e3, 900, 2500), 0.005)], profile, SECTION, limits).bodies[0]
+    assert 0.999 * most < fitted.susceptibility <= most
+    assert fitted.rings[0].imag.min() >= -3333.3 and fitted.rings[0].imag.max() <= -610.1
