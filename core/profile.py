@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 __all__ = ["Profile"]
 
 #: The optional arrays that go with `distance` and `value`, one number a sample.
-CHANNELS = ("elevation", "water_depth", "offset", "year", "extra")
+CHANNELS = ("elevation", "water_depth", "offset", "year", "extra", "jitter")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Profile:
     part: int = 1  # which straight leg of the line this is
     baseline: Baseline | None = None
     backwards: bool = False  # the sensor travelled against growing distance
+    jitter: Array | None = None  # one sigma (m) of positions that were then smoothed
 
     def __post_init__(self) -> None:
         for name in ("distance", "value", *CHANNELS):

@@ -43,11 +43,17 @@ def sample_variances(values: Array, noise: float) -> Array:
 
 
 def rounding_step(values: Array) -> float:
-    """The power of ten, at most 1, to which the values were rounded; 0 if they were not."""
-    steps = np.diff(values)
-    for step in (1.0, 0.1, 0.01):
+    """The power of ten, at most 1, to which the values were rounded; 0 if they were not.
+
+    Only a change of one step or more shows rounding. The small changes of a quiet field are close
+    to zero steps of any size, and count against it.
+    """
+    changes = np.abs(np.diff(values))
+    changes = changes[changes > 1e-13 * np.abs(values[1:])]
+    for step in (1.0, 0.1, 0.01) if len(changes) else ():
+        whole = np.maximum(np.rint(changes / step), 1)
         # Not all of them: repeated positions are averaged.
-        if np.mean(np.abs(steps / step - np.rint(steps / step)) < 1e-3) > 0.9:
+        if np.mean(np.abs(changes / step - whole) < 1e-3) > 0.9:
             return step
     return 0.0
 

@@ -94,7 +94,9 @@ def _placed(track: Track, points: Table, notes: Notes) -> Table:
         )
     elif (smooth := fixes.without_jitter(points["u"], points["v"], places)) is not None:
         notes.chose("Positions that jitter by more than they advance are smoothed.")
+        moved = np.linalg.norm(track.surface.cartesian(*smooth) - places, axis=1)
         points["u"], points["v"] = smooth
+        points["jitter"] = np.full(len(moved), np.sqrt(np.mean(moved**2) / 2))
     return points
 
 

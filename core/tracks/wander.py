@@ -30,10 +30,13 @@ def wander_variances(profile: Profile) -> Array:
     their error, so it counts many times. Without it, a fit patches each flank with sources."""
     found = {span: _wander(profile, span) for span in (4, 8, 16, 32, 64)}
     notable = [size**2 * span / 2 for span, (size, share) in found.items() if share > NOTABLE]
-    if not notable:
+    variance = notable[len(notable) // 2] if notable else 0.0
+    if profile.jitter is not None:  # smoothing shares its error out, and so leaves it as costly
+        variance = np.maximum(variance, profile.jitter**2)
+    if not np.any(variance):
         return np.zeros(len(profile))
     slope = np.gradient(ndimage.gaussian_filter1d(profile.value, 2)) / profile.spacing
-    return notable[len(notable) // 2] * ndimage.gaussian_filter1d(slope**2, 4)
+    return variance * ndimage.gaussian_filter1d(slope**2, 4)
 
 
 def depth_doubt(profile: Profile, depths: Array, notes: Notes) -> Array:

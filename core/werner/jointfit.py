@@ -70,6 +70,13 @@ class Stretch:
     def depth(self, top: Array) -> Array:
         return self.height(top.real) - top.imag
 
+    def least_variance(self, sensors: Array, poles: Poles) -> Array:
+        """What is left at these sensors, even without noise, because no source is ideal."""
+        depth = self.depth(poles.top)
+        size = np.minimum(np.abs(poles.coefficient) / depth**poles.order, self.relief) * depth
+        strongest = np.max(size[:, None] / np.abs(sensors - poles.top[:, None]), axis=0, initial=0)
+        return (IDEALISATION * strongest) ** 2
+
     def step(self, top: Array, change: Array) -> Array:
         """Tops moved by at most `MAX_STEP`, and kept below the sensor and near the data."""
         limit = MAX_STEP * self.depth(top)
@@ -113,11 +120,8 @@ class Bins:
         count = np.diff(starts, append=len(x))
         sensors = np.add.reduceat(stretch.sensors, starts) / count
         values = poles.field(sensors) + np.add.reduceat(residual, starts) / count
-        depth = stretch.depth(poles.top)
-        size = np.minimum(np.abs(poles.coefficient) / depth**poles.order, stretch.relief) * depth
-        strongest = np.max(size[:, None] / np.abs(sensors - poles.top[:, None]), axis=0, initial=0)
         white = np.add.reduceat(stretch.variance, starts) / count**2
-        white = np.maximum(white, (IDEALISATION * strongest) ** 2)
+        white = np.maximum(white, stretch.least_variance(sensors, poles))
         return Bins(stretch, sensors, values, white, background)
 
     @cached_property

@@ -217,7 +217,11 @@ def _extended(poles: Poles, moves: Moves, which: Array) -> Poles:
 
 def _background(fit: Fit, raw: Background, policy: Policy) -> Background:
     freedom = np.pad(1 - np.sum(fit.basis**2, axis=0), 1, "edge")
-    found = estimate_background(fit.bins.sensors.real, fit.bins.white, fit.unexplained, freedom)
+    # The excess will multiply the variance of the next bins, which allow for the present sources.
+    # Judged against the noise alone, it would be so large on clean data that it hid them all.
+    sensors = fit.bins.sensors
+    white = np.maximum(fit.bins.white, fit.bins.stretch.least_variance(sensors, fit.poles))
+    found = estimate_background(sensors.real, white, fit.unexplained, freedom)
     return found.at_least(raw, policy.floor)
 
 

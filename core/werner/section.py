@@ -173,12 +173,13 @@ def _refined(
     # needs a sharp depth, Werner's own word for it, or one of the line's main anomalies.
     vouched = found["simple"] | (error < 0.1) | (found["n_solutions"] > settings.min_solutions / 2)
     vouched |= amplitude > MAIN * stretch.relief
-    # The others stand in for spikes, steps of the rounding and fields from beyond the ends.
+    # The others stand in for spikes, fields from beyond the ends, and the errors of rounding, which
+    # span one step at most.
     return rows(
         _thickened(dict(found)),
         vouched
         & ((error < 0.5) | (found["significance"] > 10))
-        & (amplitude > 3 * rounding_step(section.value))
+        & (amplitude > rounding_step(section.value))
         & (top.real >= section.distance[0])
         & (top.real <= section.distance[-1])
         & (found["depth"] > 0.55 * stretch.spacing)

@@ -192,8 +192,9 @@ def test_repeated_readings_in_noise_are_averaged():
         assert len(profile) == 61
 
 
-def test_jitter_is_smoothed():
+@pytest.mark.parametrize("seed", range(0, 24, 3))
+def test_jitter_is_smoothed(seed):
     x = np.arange(3000) / 25
-    place = x + 9 + noise(3000, 0.1, 1) + 1j * noise(3000, 0.1, 2)
-    (profile,), _ = profiles(place, dike(x, 5, 60) + noise(3000), crs=None)
+    place = x + 9 + noise(3000, 0.1, seed + 1) + 1j * noise(3000, 0.1, seed + 2)
+    (profile,), _ = profiles(place, dike(x, 5, 60) + noise(3000, seed=seed), crs=None)
     assert len(profile) > 2950 and depths(profile) == pytest.approx([5], rel=0.03)
