@@ -16,6 +16,8 @@ from ..numerics.places import within
 
 #: A chain may pass over one missing source.
 REACH = 2.4
+#: Readings that are closer than this share of their reach show the same place.
+NEAREST = 0.3
 #: How far a source may lie off the strike of the last: in depths, and as a share of the way.
 ASIDE = (0.3, 0.15)
 #: Evidence for a shape counts over a Gaussian of this many depths.
@@ -28,20 +30,44 @@ VETO = 30.0
 WANDER, PLUNGE = 0.03, 0.05
 
 
+def _in_line(
+    place: Array, strike: Array, depth: Array, within_reach: Array, line: Array
+) -> tuple[Array, ...]:
+    """The pairs `a`, `b` on different lines that may be one body; the steps from one to the other,
+    their lengths, and how far they lead off the strike."""
+    a, b = within(cKDTree(place), place, within_reach)
+    step = place[b] - place[a]
+    way = np.linalg.norm(step, axis=1)
+    aside = np.maximum(*(np.linalg.norm(np.cross(step, strike[i]), axis=1) for i in (a, b)))
+    fits = aside < ASIDE[0] * np.minimum(depth[a], depth[b]) + ASIDE[1] * way
+    fits &= (line[a] != line[b]) & (np.abs(np.log(depth[a] / depth[b])) < 0.5)
+    return tuple(column[fits] for column in (a, b, step, way, aside))
+
+
+def repeats(
+    place: Array, strike: Array, depth: Array, reach: Array, line: Array
+) -> dict[int, list[int]]:
+    """Groups of the readings that show one place of one body from different lines, as those of a
+    line that was flown again do. Each is listed under its first. Arguments are as for `link`."""
+    groups, first = {i: [i] for i in range(len(place))}, np.arange(len(place))
+    if len(place) > 1:
+        a, b, _, way, _ = _in_line(place, strike, depth, NEAREST * reach, line)
+        for pair in np.argsort(way, kind="stable"):
+            kept, merged = sorted((first[a[pair]], first[b[pair]]))
+            if not set(line[groups[kept]]) & set(line[groups[merged]]):
+                first[groups[merged]] = kept
+                groups[kept] += groups.pop(merged)
+    return groups
+
+
 def link(place: Array, strike: Array, depth: Array, reach: Array, line: Array) -> list[Array]:
     """Chains of indices. `place` and the unit `strike` are in space, (n, 3); `reach` is how far
     each looks along its strike. Two on one `line` are never joined. The closest matches are
     joined first, each end only once."""
     if len(place) < 2:
         return []
-    a, b = within(cKDTree(place), place, REACH * reach)
-    step = place[b] - place[a]
-    way = np.linalg.norm(step, axis=1)
-    aside = np.maximum(*(np.linalg.norm(np.cross(step, strike[i]), axis=1) for i in (a, b)))
-    fits = aside < ASIDE[0] * np.minimum(depth[a], depth[b]) + ASIDE[1] * way
-    fits &= (
-        (line[a] != line[b]) & (np.abs(np.log(depth[a] / depth[b])) < 0.5) & (way > 0.3 * reach[a])
-    )
+    a, b, step, way, aside = _in_line(place, strike, depth, REACH * reach, line)
+    fits = way > NEAREST * reach[a]
     ends = [2 * i + (sign * np.sum(step * strike[i], axis=1) > 0) for i, sign in ((a, 1), (b, -1))]
     joined = np.full(2 * len(place), -1)  # source i has the ends 2 i and 2 i + 1
     for pair in np.flatnonzero(fits)[np.argsort((way + 3 * aside)[fits], kind="stable")]:

@@ -19,14 +19,16 @@ def summarise(sources: Table, surface: Surface) -> tuple[Table, list[tuple[Array
     joined = np.flatnonzero(np.isfinite(sources["lineament"]))
     joined = joined[np.lexsort((sources["rank"][joined], sources["lineament"][joined]))]
     chains = np.split(joined, 1 + np.flatnonzero(np.diff(sources["lineament"][joined])))
-    parts = [rows(sources, chain) for chain in chains if len(chain) > 1]
-    records = [_summary(part, surface) for part in parts]
+    parts = [rows(sources, chain) for chain in chains if len(set(sources["rank"][chain])) > 1]
+    # The path takes one source of each rank, however often its line was flown.
+    firsts = [np.unique(part["rank"], return_index=True)[1] for part in parts]
+    paths = [(part["u"][first], part["v"][first]) for part, first in zip(parts, firsts)]
+    records = [_summary(part, *path, surface) for part, path in zip(parts, paths)]
     table = {name: np.array([record[name] for record in records]) for name in (records or [{}])[0]}
-    return table, [(part["u"], part["v"]) for part in parts]
+    return table, paths
 
 
-def _summary(sources: Table, surface: Surface) -> dict[str, Any]:
-    u, v = sources["u"], sources["v"]
+def _summary(sources: Table, u: Array, v: Array, surface: Surface) -> dict[str, Any]:
     heading, steps = surface.between(u[:-1], v[:-1], u[1:], v[1:])
     strike = np.degrees(np.angle(steps @ np.exp(2j * np.radians(heading)))) / 2 % 180
     shape = max(sorted(set(sources["shape"])), key=list(sources["shape"]).count)
@@ -49,5 +51,5 @@ def _summary(sources: Table, surface: Surface) -> dict[str, Any]:
         "width": np.median(own["width"]),
         "true_dip": min(dip, 180 - dip),
         "dip_direction": np.nan if np.isnan(dip) else (strike + (90 if dip <= 90 else 270)) % 360,
-        "n_sources": len(u),
+        "n_sources": len(sources["u"]),
     }

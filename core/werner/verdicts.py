@@ -7,7 +7,7 @@ from scipy import special
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Table, length, rows
-from ..bodyfit.chains import link, pooled
+from ..bodyfit.chains import link, pooled, repeats
 from .lineaments import LEAST_LINES
 from .shapes import CATALOGUE, LONG
 
@@ -27,18 +27,25 @@ UNKNOWN_STRIKE = 0.16
 UNSPANNED = 0.16
 #: A compact body stands for those within so many depths, with this much evidence and without.
 SHADOW, CERTAIN = (2.0, 0.6), 80.0
+_POOLED = ("cost", "log_depth", "log_depth_err")
 
 
 def decide(readings: Table) -> Table:
     """One row a source, with the `index` of its line, which the readings must have.
 
-    The sources of a lineament share its number, from 1, and have their `rank` along it.
+    The sources of a lineament share its number, from 1, and have their `rank` along it. Those
+    of a line that was flown again have the rank of the first flight's.
     """
     table = {name: column.copy() for name, column in readings.items()}
     number, rank = np.zeros((2, length(table)), int)
-    for i, chain in enumerate(_chains(table), 1):
-        number[chain], rank[chain] = i, np.arange(len(chain))
-        _pool(table, chain)
+    for i, passes in enumerate(_chains(table), 1):
+        for chain in passes:
+            number[chain], rank[chain] = i, np.arange(len(chain))
+        # Each pass over the same ground is pooled by itself, since it shows the same rock again.
+        for chain in passes[::-1]:
+            own = {name: readings[name][chain] for name in (*_POOLED, "final", "on_line")}
+            for name, column in _pooled(own).items():
+                table[name][chain] = column
     weight, found = CATALOGUE.chances(table["cost"]), CATALOGUE.evidence(table["cost"])
     best, final = (np.arange(len(found)), weight.argmax(axis=1)), table["final"]
     log_depth = np.sum(weight * table["log_depth"], axis=1)
@@ -75,25 +82,36 @@ def decide(readings: Table) -> Table:
     return rows(sources, kept & ~_repeats(table, sources, kept, found))
 
 
-def _chains(table: Table) -> list[Array]:
+def _chains(table: Table) -> list[list[Array]]:
+    """For each lineament the indices of its readings, in order. Where lines were flown again, it
+    has further such chains, in which their readings stand in for those of the first flights."""
     long = CATALOGUE.chances(table["cost"]) @ LONG > 0.1
     some = np.flatnonzero(long & table["oriented"] & (table["apart"] > 0))
     part = rows(table, some)
     reach = part["apart"] / np.linalg.norm(np.cross(part["ahead"], part["strike"]), axis=1)
     depth = np.exp(part["log_depth"][np.arange(len(some)), np.isfinite(part["cost"][:, 1]) * 1])
-    chains = link(part["on_line"], part["strike"], depth, reach, part["index"])
-    return [some[chain] for chain in chains if len(chain) >= LEAST_LINES]
+    readings = part["on_line"], part["strike"], depth, reach, part["index"]
+    flights = repeats(*readings)
+    first = np.array(list(flights), int)
+    found = []
+    for chain in link(*(column[first] for column in readings)):
+        if len(chain) >= LEAST_LINES:
+            own = [flights[i] for i in first[chain]]
+            passes = range(max(map(len, own)))
+            found.append([some[[each[n % len(each)] for each in own]] for n in passes])
+    return found
 
 
-def _pool(table: Table, chain: Array) -> None:
-    chain = chain[~table["final"][chain]]
-    if len(chain) > 1:
-        steps = np.linalg.norm(np.diff(table["on_line"][chain], axis=0), axis=1)
-        depth = np.exp(np.median(table["log_depth"][chain][np.isfinite(table["cost"][chain])]))
-        for name, column in pooled(
-            rows(table, chain), np.append(0, steps.cumsum()) / depth, LONG
-        ).items():
-            table[name][chain] = column
+def _pooled(readings: Table) -> Table:
+    """Of one chain. Those of the joint fit are final, and stay as they are."""
+    open_, columns = ~readings["final"], {name: readings[name].copy() for name in _POOLED}
+    if open_.sum() > 1:
+        own = rows(readings, open_)
+        steps = np.linalg.norm(np.diff(own["on_line"], axis=0), axis=1)
+        depth = np.exp(np.median(own["log_depth"][np.isfinite(own["cost"])]))
+        for name, column in pooled(own, np.append(0, steps.cumsum()) / depth, LONG).items():
+            columns[name][open_] = column
+    return columns
 
 
 def _of_strike(table: Table, sources: Table, kept: Array) -> Array:

@@ -115,6 +115,7 @@ def test_noise_gives_no_sources():
     assert len(sources_of(lines_over(lambda x, y: 0 * x, 8, noise=1))["depth"]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refine", [True, False])
 def test_errors_hold_on_three_dimensional_ground(refine):
     tables = []
@@ -127,3 +128,19 @@ def test_errors_hold_on_three_dimensional_ground(refine):
     assert good.sum() >= (200 if refine else 50)
     assert np.median((miss / found["true"])[good]) <= 0.08
     assert 0.85 <= np.mean(miss < 2 * found["depth_err"]) <= 0.98
+
+
+@pytest.mark.parametrize("aside", [0.0, 6.0])
+@pytest.mark.parametrize("again", ["01234", "12"])
+def test_lines_that_were_flown_again_give_one_lineament(again, aside):
+    field, random = striking(20, dike(0, 150, 8), 0.1), np.random.default_rng(0)
+    flown = {str(i): 200.0 * i for i in range(5)}
+    flown.update({f"{name}R": flown[name] + aside for name in again})
+    with Survey() as survey:
+        for name, y in flown.items():
+            survey.add(name, x=X, y=y, value=field(X, y + 0 * X) + random.normal(0, 0.2, len(X)))
+        found = sources_of(list(survey.profiles()), Settings(), field=MainField(*FIELD))
+    assert sorted(found["line"]) == sorted(flown) and set(found["lineament"]) == {1}
+    table, _ = lineaments.summarise(found, Surface())
+    assert table["length"] == pytest.approx([800 / np.cos(np.radians(20))], rel=0.02)
+    assert table["depth"] == pytest.approx([150], rel=0.03)
