@@ -16,9 +16,10 @@ from typing import Any, Callable, TypeVar
 from .notes import Notes
 from .progress import Progress
 from .system.cluster import Cluster
+from .system.remote import requirements
 from .system.workers import WorkerPool
 
-__all__ = ["Executor", "cluster", "processes", "threads"]
+__all__ = ["Executor", "cluster", "processes", "requirements", "threads"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -117,7 +118,13 @@ def processes(notes: Notes | None = None, most: int = 1024) -> Iterator[Executor
 def cluster(address: str, check: Callable[[], None]) -> Iterator[Executor]:
     """An `Executor` of the workers of the Dask scheduler at `address`, for a `with` block. The
     scheduler reruns the tasks of any worker that dies. `check` raises to cancel a wait."""
-    with closing(Cluster(address, check)) as remote:
-        width = remote.inspect()
-        with remote.explaining():
-            yield Executor(remote.submit, lambda future: remote.wait(future, POLL), width)
+    with closing(Cluster(address, check)) as remote, remote.explaining():
+
+        def wait(future: Any) -> bool:
+            done = remote.wait(future, POLL)
+            pool.width = remote.width  # workers come and go
+            return done
+
+        remote.inspect()
+        pool = Executor(remote.submit, wait, remote.width)
+        yield pool

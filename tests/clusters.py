@@ -23,14 +23,18 @@ class LocalCluster:
             time.sleep(0.1)
         self.address = json.loads(self._file.read_text())["address"]
 
-    def add_worker(self, version="this"):
-        """With this Lodestone, one of another version, or None."""
+    def add_worker(self, version="this", prelude=""):
+        """With this Lodestone, one of another version, or None. The Python code `prelude` runs as
+        its Lodestone is imported."""
         site = self._folder / f"site-{len(self.workers)}"
         if version:
             with zipfile.ZipFile(package.build(site)) as archive:
                 archive.extractall(site)
         if version not in ("this", None):
             (site / "lodestone/core/__init__.py").write_text(f"__version__ = {version!r}")
+        if prelude:
+            with (site / "lodestone/core/__init__.py").open("a") as file:
+                file.write(f"\n{prelude}\n")
         self.workers.append(self._start("worker", site, "--nthreads", "1", "--no-nanny"))
 
     def ready(self):

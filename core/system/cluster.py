@@ -6,7 +6,6 @@ Dask itself waits for ever for workers that are gone or cannot load a task.
 from __future__ import annotations
 
 import os
-import pickle  # nosec B403
 import threading
 import time
 from collections.abc import Iterator
@@ -14,15 +13,16 @@ from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Any, Callable
 
-from .. import __version__
 from ..errors import Cancelled, InputError
+from . import remote
 from .packages import require
 
 #: Seconds that the scheduler has to answer, and that workers have to answer or to come back.
 ANSWER, RETURN = 10.0, 20.0
+#: Seconds to wait for a worker where a cluster manager starts them on demand.
+START = 600.0
 #: Seconds between looks at the cluster while a task is awaited.
 WATCH = 1.0
 
@@ -33,43 +33,61 @@ class Cluster:
         self._address, self._check = address, check
         self._looked = time.monotonic()
         self._deserted: float | None = None  # since when there have been no workers
+        self._patience = RETURN
+        #: How many tasks can run at once, or 0 until there has been a worker.
+        self.width = 0
         try:
             self._client = self._dask.Client(address, timeout=5, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {address}: {error}") from error
 
-    def inspect(self) -> int:
-        """How many tasks can run at once. Refuses workers that could not run ours."""
-        threads = self._workers()
-        if not threads:
-            raise InputError(f"The Dask scheduler at {self._address} has no workers. Start some.")
-        probe = _Call(_has, "scipy").packed()
+    def inspect(self) -> None:
+        """Refuses workers that could not run our tasks. A cluster that adapts to its load starts
+        its first worker only when it has a task, so it is given one."""
+        self.width = sum(self._workers().values())
+        with suppress(OSError):
+            if self._ask(lambda: self._client.get_metadata("cluster-manager-info", {}), ANSWER):
+                self._patience = START
+        if not self.width:
+            first = self._submit(remote.probe())
+            while not self.wait(first, 0.1):
+                self._check()
+            remote.check(f"A Dask worker of {self._address}", first.result())
+            self.width = sum(self._workers().values()) or 1
+        probe = remote.probe().packed()
         with suppress(OSError):  # a worker that does not answer now is checked by its first task
             answers = self._ask(lambda: self._client.run(*probe, on_error="return"), RETURN)
             for worker, answer in answers.items():
-                if isinstance(answer, (ImportError, _OtherVersion)):
-                    raise _unfit(f"The Dask worker at {worker}", answer)
-        return sum(threads.values())
+                remote.check(f"The Dask worker at {worker}", answer)
 
     def submit(self, function: Any, item: Any) -> _Task:
+        return self._submit(remote.Call(function, item))
+
+    def _submit(self, call: remote.Call) -> _Task:
         key = f"lodestone-{os.urandom(8).hex()}"
-        return _Task(self._client.submit(*_Call(function, item).packed(), pure=False, key=key))
+        return _Task(self._client.submit(*call.packed(), pure=False, key=key))
 
     def wait(self, task: _Task, seconds: float) -> bool:
-        if wait([task.outcome], seconds).done:
-            failure = task.outcome.exception()
-            if isinstance(failure, (ImportError, _OtherVersion)):
-                raise _unfit(f"A Dask worker of {self._address}", failure)
-            return True
+        done = bool(wait([task.outcome], seconds).done)
+        if done:
+            remote.check_failure(f"A Dask worker of {self._address}", task.outcome.exception())
         if time.monotonic() > self._looked + WATCH:
-            self._deserted = None if self._workers() else self._deserted or time.monotonic()
-            if self._deserted and time.monotonic() > self._deserted + RETURN:
-                raise InputError(
-                    f"The Dask scheduler at {self._address} has lost all its workers, and none "
-                    f"came back in {RETURN:.0f} s. Their logs say why; it is often lack of memory."
-                )
-            self._looked = time.monotonic()
-        return False
+            self._look()
+        return done
+
+    def _look(self) -> None:
+        threads = sum(self._workers().values())
+        self._looked, self.width = time.monotonic(), threads or self.width
+        self._deserted = None if threads else self._deserted or self._looked
+        if self._deserted is None or self._looked < self._deserted + self._patience:
+            return
+        scheduler, seconds = f"The Dask scheduler at {self._address}", f"{self._patience:.0f} s"
+        if not self.width:
+            raise InputError(f"{scheduler} has no workers, and none came in {seconds}. Start some.")
+        raise InputError(
+            f"{scheduler} has lost all its workers, and none came back in {seconds}. Their logs "
+            "say why; it is often lack of memory."
+        )
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -131,52 +149,11 @@ def _in_thread(question: Callable[[], Any]) -> Future[Any]:
 class _Task:
     """Even a finished task's result must be fetched, from a cluster that may have stopped."""
 
-    remote: Any
+    future: Any
 
     @cached_property
     def outcome(self) -> Future[Any]:
-        return _in_thread(self.remote.result)
+        return _in_thread(self.future.result)
 
     def result(self) -> Any:
         return self.outcome.result()
-
-
-def _unfit(worker: str, error: Exception) -> InputError:
-    if isinstance(error, _OtherVersion):
-        fault = f"has Lodestone {error}"
-    elif (getattr(error, "name", None) or "").startswith(f"{__name__.split('.')[0]}."):
-        fault = "has another version of Lodestone"
-    else:
-        fault = f"cannot load Lodestone ({error})"
-    return InputError(
-        f"{worker} {fault}. Install Lodestone {__version__} on every worker, and restart them."
-    )
-
-
-class _OtherVersion(Exception):
-    """Its message is the version that a worker has."""
-
-
-def _has(package: str) -> bool:
-    return bool(import_module(package))
-
-
-def _run(version: str, function: Any, item: Any) -> Any:
-    if version != __version__:
-        raise _OtherVersion(__version__)
-    return function(item)
-
-
-@dataclass
-class _Call:
-    """Is made by unpickling it. Dask then carries only bytes: the scheduler needs no Lodestone, and
-    a worker without it fails the task, where it would otherwise fail to receive it for ever."""
-
-    function: Any
-    item: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _run, (__version__, self.function, self.item)
-
-    def packed(self) -> tuple[Any, bytes]:
-        return pickle.loads, pickle.dumps(self, 4)

@@ -2,8 +2,10 @@
 
 import signal
 import time
+from collections import deque
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from clusters import LocalCluster
@@ -11,7 +13,8 @@ from lodestone.core import executor
 from lodestone.core.errors import InputError
 from lodestone.core.system import cluster as remote
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -50,16 +53,48 @@ def test_unfit_worker_that_joins_later(cluster):
 
 
 def test_no_workers_and_loss_of_the_last(cluster, monkeypatch):
+    monkeypatch.setattr(remote, "RETURN", 1.0)
     with pytest.raises(InputError, match="has no workers"):
         naps(cluster.address)
     cluster.add_worker()
-
-    def lose():
-        monkeypatch.setattr(remote, "RETURN", 1.0)
-        cluster.workers[0].kill()
-
     with pytest.raises(InputError, match="lost all its workers"):
-        naps(cluster.ready(), lose)
+        naps(cluster.ready(), cluster.workers[0].kill)
+
+
+#: Pickles arrays under the name of a module that the client lacks, as numpy 2 does for numpy 1.
+LATER_NUMPY = """
+import copyreg, sys, types, numpy
+sys.modules["numpy._later"] = later = types.ModuleType("numpy._later")
+exec("import numpy\\ndef rebuild(values): return numpy.array(values)", vars(later))
+copyreg.pickle(numpy.ndarray, lambda array: (later.rebuild, (array.tolist(),)))
+numpy.__version__ = "9.0.0"
+"""
+
+
+def test_another_numpy_is_named_with_the_command_that_mends_it(cluster):
+    cluster.add_worker(prelude=LATER_NUMPY)
+    with pytest.raises(InputError, match="has numpy 9.0.0 and this Python has numpy") as refusal:
+        naps(cluster.ready(), pytest.fail)
+    assert f"pip install numpy=={np.__version__} scipy==" in str(refusal.value)
+    assert "Lodestone" not in str(refusal.value)
+
+
+def test_another_numpy_that_joins_later(cluster):
+    cluster.add_worker()
+    with executor.cluster(cluster.ready(), lambda: None) as pool:
+        cluster.add_worker(prelude=LATER_NUMPY)
+        cluster.ready()
+        with pytest.raises(InputError, match="has another version of numpy"):
+            list(pool.map(deque, [[np.zeros(3)]] * 100, lambda: None, ahead=20))
+
+
+def test_a_cluster_that_starts_workers_on_demand(monkeypatch):
+    monkeypatch.setattr(remote, "RETURN", 0.5)  # less than its first worker takes
+    options = dict(host="127.0.0.1", protocol="tcp", dashboard_address="127.0.0.1:0")
+    with distributed.LocalCluster(n_workers=0, processes=False, **options) as managed:
+        managed.adapt(minimum=0, maximum=2, interval="3s")
+        with executor.cluster(managed.scheduler_address, lambda: None) as pool:
+            assert list(pool.map(abs, range(-5, 0), lambda: None)) == [5, 4, 3, 2, 1]
 
 
 @pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGSTOP])
