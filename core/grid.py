@@ -11,6 +11,7 @@ import numpy as np
 from .arrays import Array
 from .errors import InputError
 from .geodesy import Surface, wrap
+from .physics.quantity import Quantity
 
 __all__ = ["Frame", "Grid"]
 
@@ -48,6 +49,27 @@ class Frame:
             raise InputError(f"A CELL_SIZE of {cell:g} m gives over {MOST_CELLS:,} cells.")
         transform = (low[0] * step[0], step[0], 0.0, high[1] * step[1], 0.0, -step[1])
         return Frame((height, width), tuple(map(float, transform)), surface.crs)
+
+    @staticmethod
+    def from_lower_left(
+        shape: tuple[int, int],
+        origin: tuple[float, float],
+        steps: tuple[float, float],
+        rotation: float = 0.0,
+        crs: str = "",
+    ) -> Frame:
+        """A frame whose first row is the top one, from the middle of its lower left cell.
+
+        `steps` are those between its columns and between its rows, in map units. The grid is turned
+        anticlockwise about the `origin` by the `rotation`, in degrees.
+        """
+        (across, up), cos, sin = steps, np.cos(np.radians(rotation)), np.sin(np.radians(rotation))
+        left, top = -across / 2, (shape[0] - 0.5) * up
+        transform = (
+            *(origin[0] + left * cos - top * sin, across * cos, up * sin),
+            *(origin[1] + left * sin + top * cos, across * sin, -up * cos),
+        )
+        return Frame(shape, tuple(map(float, transform)), crs)
 
     @cached_property
     def surface(self) -> Surface:
@@ -112,10 +134,12 @@ class Raster(Protocol):
 
 @dataclass(frozen=True)
 class Grid:
-    """`values` by row and column of the `frame`, in nT for a field; NaN where there are no data."""
+    """`values` by row and column of the `frame`, with NaN where there are no data. The `quantity`
+    says what they are; without one they are taken as the total field in nT."""
 
     values: Array
     frame: Frame
+    quantity: Quantity | None = None
 
     @staticmethod
     def regular(values: Any, spacing: float, northing_spacing: float | None = None) -> Grid:
@@ -129,6 +153,11 @@ class Grid:
         """A copy of a window's values, as floats."""
         window = self.values[rows, columns]
         return window.astype(np.result_type(window.dtype, np.float32))
+
+
+def recorded_quantity(raster: Raster) -> Quantity | None:
+    """What a raster says that it holds. It need not say."""
+    return getattr(raster, "quantity", None)
 
 
 def sample(raster: Raster, x: Array, y: Array) -> Array:

@@ -16,6 +16,8 @@ from qgis.core import (
 from ..core.arrays import Table
 from ..core.errors import InputError
 from ..core.notes import Notes
+from ..core.physics import Quantity
+from ..core.physics.requirements import MODELLED_FIELD
 from ..core.progress import Progress, silent
 from ..core.tracks.neighbours import Lines
 from ..processing_provider import compat
@@ -36,6 +38,7 @@ class Survey:
     map: Map
     sources: Table | None
     notes: Notes
+    quantity: Quantity
 
 
 class Reader(Algorithm):
@@ -48,7 +51,7 @@ class Reader(Algorithm):
         return [*p.profile_input(), p.features("SOURCES", "Sources", [compat.POINTS])]
 
     def perform(self, run: Run) -> None:
-        tracks = SurveyInput(run, share=0.7, dated=True, despiked=True)
+        tracks = SurveyInput(run, share=0.7, dated=True, despiked=True, needs=MODELLED_FIELD)
         sources, names = read_sources(run, tracks) if run.given("SOURCES") else None, []
 
         def profiles() -> Iterable[Any]:
@@ -57,7 +60,9 @@ class Reader(Algorithm):
                 tracks.progress()
                 yield profile
 
-        self.survey = Survey(Lines(profiles()), names, tracks.map, sources, run.notes)
+        self.survey = Survey(
+            Lines(profiles()), names, tracks.map, sources, run.notes, tracks.quantity
+        )
 
 
 class _Feedback(QgsProcessingFeedback):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..core.errors import Cancelled, InputError
 from ..core.geomagnetism import FieldModel, MainField
 from ..core.geomagnetism.igrf import check_years
 from ..core.notes import Notes
+from ..core.physics import Quantity
 from .mainthread import MainThread
 from .outputs.results import Outputs
 from .parameters.labels import with_labels
@@ -67,6 +69,19 @@ class Run(Values):
         if failure[0] is None:
             self.feedback.setProgress(100)
 
+    def plain_results(self) -> dict[str, Any]:
+        """The results in Python's own types, since QGIS shows a numpy scalar as a blank. A number
+        that is not finite, or that the run did not find, is None."""
+        results = dict(self.results)
+        for output in self.algorithm.outputDefinitions():
+            value = results.get(output.name())
+            if output.type() == "outputNumber":
+                number = math.nan if value is None else float(value)
+                results[output.name()] = number if math.isfinite(number) else None
+            elif output.type() == "outputString":
+                results[output.name()] = None if value is None else str(value)
+        return results
+
     def release(self) -> None:
         """Let go of QGIS's objects now. A run and its parts refer to each other, so the garbage
         collector would otherwise free them later, on whichever thread it then runs."""
@@ -111,14 +126,28 @@ class Run(Values):
         for text in self.notes.drops():
             self.feedback.pushInfo(text)
 
-    def field_model(self) -> FieldModel:
+    def field_model(self, quantity: Quantity | None = None) -> FieldModel:
+        """For data that hold a `quantity`. If they were reduced to the pole, that is the direction
+        of their field, and only its intensity is the local one."""
         typed = [self.optional(name) for name in ("INCLINATION", "DECLINATION", "INTENSITY")]
         year = self.year()
         if year is not None and None in typed:
             check_years(year)
         if typed[2] is not None and typed[2] < 1000:
             self.notes.warn(f"INTENSITY is in nT, and {typed[2]:g} is far below the Earth's field.")
-        return FieldModel(typed[0], typed[1], typed[2], year)
+        model = FieldModel(typed[0], typed[1], typed[2], year)
+        if quantity is None or not quantity.is_reduced:
+            return model
+        if self.optional("MAG_INCLINATION") not in (None, 90, -90):
+            raise InputError(
+                "The input was reduced to the pole, which has made its magnetization vertical. "
+                "Clear MAG_INCLINATION and MAG_DECLINATION, or give the field before its reduction."
+            )
+        self.notes.chose(
+            "The input was reduced to the pole, so the field and the magnetization are taken as "
+            "vertical, whatever the date or the angles given."
+        )
+        return model.for_data(quantity)
 
     def magnetization_direction(self) -> MainField | None:
         """What `parameters.magnetization_direction` asks for; None for along the main field."""

@@ -2,8 +2,12 @@
 
 import struct
 import zlib
+from pathlib import Path
 
 import numpy as np
+
+ALGORITHMS = Path(__file__).parents[1] / "processing_provider/algorithms"
+NAMES = sorted(path.stem for path in ALGORITHMS.glob("*/[a-z]*.py"))
 
 
 def geosoft_grid(

@@ -12,6 +12,7 @@ from package import FOLDERS, ROOT
 LAYERS = [
     "core.arrays core.errors core.notes core.palettes core.progress",
     "core.system core.executor core.geodesy core.numerics",
+    "core.physics",
     "core.profile core.grid",
     "core.formats",
     "core.bodyfit core.geomagnetism core.tracks",
@@ -19,7 +20,7 @@ LAYERS = [
     "core.gridding core.levelling core.basement core.domains core.euler core.grids "
     "core.polygons core.relief core.seafloor core.werner",
     "core.example core.figures",
-    "provider.compat provider.mainthread",
+    "provider.compat provider.mainthread provider.manual",
     "provider.parameters provider.outputs",
     "provider.run provider.algorithm",
     "provider.inputs",

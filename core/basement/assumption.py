@@ -21,13 +21,17 @@ VARIED = 0.2
 AGREEING = 0.1
 #: No source lies above the basement, and the spectrum seldom reads under this share of its depth.
 SHALLOWEST = 0.6
+#: A finding counts if it holds in this share of the places.
+WIDESPREAD = 0.3
 LEAST_ESTIMATES = 6
 
 
 def check_relief(relief: Array, estimates: Table, notes: Notes) -> None:
     """Warn if the `relief`'s depths at the `estimates` of the spectrum cannot be true.
 
-    Smooth relief makes a field that seems to come from deeper down, so that alone is no fault.
+    Smooth relief makes a field that seems to come from deeper down, by as much as it is smooth.
+    Depths below the surface therefore say nothing against it, whatever their pattern. They must
+    follow it only if they reach up to it.
     """
     known = np.isfinite(relief) & (estimates["error"] < 0.3)
     if known.sum() < LEAST_ESTIMATES:
@@ -40,9 +44,15 @@ def check_relief(relief: Array, estimates: Table, notes: Notes) -> None:
         f"The field's spectrum gives a median depth of {np.exp(np.median(found)):,.0f} m, and "
         f"correlates at {correlation:.2f} with the surface."
     )
+    reaching = np.mean(found < own) > WIDESPREAD
+    if not reaching:
+        notes.chose(
+            "Those depths lie below the surface, as they do under smooth relief. Changes of rock "
+            "at those depths could make the same field."
+        )
     faults = [f"does not follow the depths that the spectrum gives (correlation {correlation:.2f})"]
-    faults *= bool(found.std() > VARIED and correlation < AGREEING)
-    faults += [f"lies far below the sources in {above:.0%} of places"] * bool(above > 0.3)
+    faults *= bool(reaching and found.std() > VARIED and correlation < AGREEING)
+    faults += [f"lies far below the sources in {above:.0%} of places"] * bool(above > WIDESPREAD)
     if faults:
         notes.warn(
             f"The surface {', and '.join(faults)}. "

@@ -14,6 +14,8 @@ from ..executor import Executor, each
 from ..grid import Frame
 from ..notes import Notes
 from ..numerics.places import round_down
+from ..physics import Quantity
+from ..physics.depths import below_sensor
 from ..profile import Profile
 from ..progress import Progress, silent, stage
 from ..tracks.neighbours import Lines
@@ -56,7 +58,11 @@ def depth_to_basement(
 
 class DepthMap:
     """`unit` is the median depth (m). `wells` has the `depth` that each gives, and the surface's
-    `untied` depth there and its `left_out` one, tied to all the others."""
+    `untied` depth there and its `left_out` one, tied to all the others.
+
+    The `evidence` has depths below the level of the data. The results are corrected for the
+    continuation and the filters of the `quantity` that the lines hold.
+    """
 
     def __init__(
         self,
@@ -66,8 +72,10 @@ class DepthMap:
         pool: Executor | None,
         notes: Notes,
         progress: Progress,
+        quantity: Quantity | None = None,
     ) -> None:
-        found = self.estimates = evidence.estimates
+        found, self._quantity = evidence.estimates, quantity or Quantity()
+        self.estimates = {**found, "depth": found["depth"] - self._quantity.height}
         self.unit, self.surface = float(np.median(found["depth"])), lines[0].placed().surface
         self._origin = self.surface.centre(found["u"], found["v"])
         self.tracks = np.concatenate([self._sampled(lines[i]) for i in evidence.lines], axis=1)
@@ -90,8 +98,8 @@ class DepthMap:
         sources = int(np.sum(found["group"] != SPECTRUM))
         notes.chose(
             f"The surface rests on {sources:,} sources and {length(found) - sources:,} depths from "
-            f"the spectrum. Their median is {self.unit:,.0f} m below the sensor. The surface "
-            f"changes over about {self.model.reach * self.unit:,.0f} m."
+            f"the spectrum. Their median is {self.unit - self._quantity.height:,.0f} m below the "
+            f"sensor. The surface changes over about {self.model.reach * self.unit:,.0f} m."
         )
 
     def _sampled(self, profile: Profile) -> Array:
@@ -136,9 +144,9 @@ class DepthMap:
             raise InputError(f"There are {len(u):,} control points; the limit is {MOST_WELLS:,}.")
         place = self._place(u, v)
         sensor, mean, variance = self._lattice.interpolate(self._fields, place)
-        depth = np.where(np.isnan(depth), sensor - elevation, depth)
+        depth, lift = np.where(np.isnan(depth), sensor - elevation, depth), self._quantity.height
         inside = np.isfinite(mean)
-        used = inside & (depth > 0)
+        used, depth = inside & (depth > max(-lift, 0)), depth + lift
         notes.drop(np.sum(~inside), "control points that lie away from the lines")
         notes.drop(np.sum(inside & ~used), "control points without a depth below the sensor")
         if not used.any():
@@ -149,8 +157,9 @@ class DepthMap:
             x, y = self.surface.to_map(u[i], v[i], self._origin[0])
             notes.warn(
                 f"The control point at {float(x):.7g}, {float(y):.7g} is not used. It gives "
-                f"{depth[i]:,.0f} m below the sensor where the field gives {np.exp(mean[i]):,.0f}, "
-                "and the other points do not bear it out. Check its value."
+                f"{depth[i] - lift:,.0f} m below the sensor where the field gives "
+                f"{np.exp(mean[i]) - lift:,.0f}, and the other points do not bear it out. Check "
+                "its value."
             )
         u, v, place, depth, error, mean, variance = (
             a[used] for a in (u, v, place, depth, error, mean, variance)
@@ -168,7 +177,8 @@ class DepthMap:
                 f"The control points lie at {np.exp(np.median(miss)):.2f} times the depth that the "
                 "field gives. Check that their depths are measured from where you said."
             )
-        return {"u": u, "v": v, "depth": depth, "untied": np.exp(mean), "left_out": left_out}
+        depths = {"depth": depth, "untied": np.exp(mean), "left_out": left_out}
+        return {"u": u, "v": v, **{name: column - lift for name, column in depths.items()}}
 
     def at(self, u: Any, v: Any) -> Table:
         """At ground positions: the basement's `elevation`, its `depth` below the flown surface, and
@@ -178,11 +188,10 @@ class DepthMap:
         if self._tie:
             mean, variance = self._tie.apply(place, mean, variance)
         depth = np.exp(mean)
-        table = {
-            "depth": depth,
-            "depth_err": depth * np.expm1(np.sqrt(variance)),
-            "elevation": sensor - depth,
-        }
+        depth, error = below_sensor(depth, depth * np.expm1(np.sqrt(variance)), self._quantity)
+        # Continued data may put the surface above the sensor, where no rock can be.
+        depth = np.maximum(depth, error / 1000)
+        table = {"depth": depth, "depth_err": error, "elevation": sensor - depth}
         return {name: column.reshape(np.shape(u)) for name, column in table.items()}
 
     def along(self, profile: Profile, spacing: float | None = None) -> Table:

@@ -13,8 +13,8 @@ from shapely.ops import linemerge, unary_union
 
 from ..arrays import Array, Table
 from ..errors import InputError
-from ..grid import Frame
 from ..grids import Prepared
+from ..physics import Quantity
 from ..progress import stage
 from . import texture
 from .regions import DIAGNOSTIC, PER_WINDOW, Regions, renumbered, touching
@@ -31,6 +31,15 @@ BANDS = {
     "strike": "Strike (degrees)",
     "features": "Linear (1) and circular (2) features",
 }
+
+
+def band_quantities(unit: str) -> dict[str, Quantity]:
+    """The name of each of `BANDS` and what it holds, for a grid in this `unit`."""
+    units = {"width": "m", "amplitude": unit, "strike": "degrees"}
+    return {
+        name.replace("(nT)", f"({unit})"): Quantity(f"{key} of the texture", units.get(key, ""))
+        for key, name in BANDS.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,7 @@ def map_domains(prepared: Prepared, window: float | None = None) -> Domains:
     polygons = _polygons(labels)
     if not polygons:
         raise InputError("No patch of data is large enough for a domain. Use a smaller WINDOW.")
-    legend = _legend(regions, coarse, labels, sources, (row, column), measured.features, frame)
+    legend = _legend(regions, coarse, labels, sources, (row, column), measured.features, prepared)
     boundaries, lines = _boundaries(regions, coarse, labels, sources, polygons)
     bands = {
         **texture.describe(texture.average(measured.layers, measured.weight, cells / 4)),
@@ -169,8 +178,9 @@ def _legend(
     sources: Array,
     lattice: tuple[Array, Array],
     features: Array,
-    frame: Frame,
+    prepared: Prepared,
 ) -> Table:
+    frame, unit = prepared.frame, prepared.quantity.unit
     classes = regions.merged(coarse, lambda _: None, anywhere=True)
     types = regions.means(classes)[0]
     names = [chr(65 + i % 26) * (1 + i // 26) for i in range(len(types))]
@@ -203,7 +213,7 @@ def _legend(
         [table["highs"] > 0.07, table["highs"] < -0.07], ["highs", "lows"], "both"
     )
     words = [
-        f"{p.replace('both', 'highs and lows')} about {w:,.0f} m wide and {a:.3g} nT"
+        f"{p.replace('both', 'highs and lows')} about {w:,.0f} m wide and {a:.3g} {unit}"
         + (f", linear, striking {s:.0f}°" if lined else "")
         for p, w, a, s, lined in zip(
             prevailing, table["width"], table["amplitude"], table["strike"], linear

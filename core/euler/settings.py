@@ -14,7 +14,7 @@ INDICES = (0, 1, 2, 3)
 @dataclass(frozen=True)
 class Settings:
     """`structural_index` is 0 for contacts, 1 for dikes, 2 for pipes and 3 for spheres; None
-    chooses one for each source. Depths are in metres below the grid."""
+    chooses one for each source. Depths are in metres below the sensor."""
 
     structural_index: float | None = None
     min_depth: float | None = None
@@ -27,4 +27,4 @@ class Settings:
 
     def allow(self, depth: Array) -> Array:
         """Which of these depths (m) lie within the limits."""
-        return (depth >= (self.min_depth or 0)) & (depth <= (self.max_depth or float("inf")))
+        return (depth >= (self.min_depth or 1e-9)) & (depth <= (self.max_depth or float("inf")))

@@ -3,6 +3,7 @@ writing, GDAL makes the empty layer and its empty spatial index beforehand."""
 
 from __future__ import annotations
 
+import re
 import sqlite3
 import struct
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,8 @@ from typing import Any, Callable
 import numpy as np
 
 from ..arrays import Array, Table
-from .dates import stamps
+from ..errors import InputError
+from .dates import parse_moment, stamps
 from .rtree import fill_rtree, quoted
 
 #: The GeoPackage header without an envelope, then a point in little-endian WKB.
@@ -22,12 +24,13 @@ _POINT = np.dtype(
 )
 #: Which of x, y, z and m a point has, by its type in WKB.
 _AXES = {1: (0, 1), 1001: (0, 1, 2), 2001: (0, 1, 3), 3001: (0, 1, 2, 3)}
-#: How a column is read, by numpy's letter for its kind. Times come as milliseconds since 1970.
+#: How a column is read, by numpy's letter for its kind. Times come as milliseconds since 1970,
+#: or as they are stored if SQLite does not know their form.
 _READ = {
-    "f": "CAST({} AS REAL)",
-    "i": "CAST({} AS INTEGER)",
-    "U": "CAST({} AS TEXT)",
-    "M": "round((julianday({}) - 2440587.5) * 86400000)",
+    "f": "CAST({0} AS REAL)",
+    "i": "CAST({0} AS INTEGER)",
+    "U": "CAST({0} AS TEXT)",
+    "M": "ifnull(round((julianday({0}) - 2440587.5) * 86400000), {0})",
 }
 
 
@@ -93,9 +96,18 @@ class PointTable:
 
 def _cells(column: Array) -> list[object]:
     """SQLite stores NaN as NULL by itself."""
-    if column.dtype.kind == "M":
-        column = np.where(np.isnat(column), None, np.datetime_as_string(column, "ms", "UTC"))
-    return list(column.tolist())
+    return time_cells(column) if column.dtype.kind == "M" else list(column.tolist())
+
+
+def time_cells(column: Array) -> list[object]:
+    """Moments as the standard wants them written, and None for those that are unknown."""
+    texts = np.datetime_as_string(column.astype("M8[ms]"), "ms", "UTC")
+    return list(np.where(np.isnat(column), None, texts).tolist())
+
+
+def is_reserved(table: str) -> bool:
+    """Whether a GeoPackage keeps tables of such a name for itself, or GDAL refuses the name."""
+    return not re.match(r"(?i)(?!gpkg|sqlite_|rtree_)\w", table)
 
 
 def read_points(
@@ -138,11 +150,19 @@ def _batches(
             blobs, *columns = zip(*records)
             yield (
                 _places(blobs),
-                [
-                    stamps(np.array(column, float) / 1000) if kind == "M" else column
-                    for kind, column in zip(kinds, columns)
-                ],
+                [_times(column) if kind == "M" else column for kind, column in zip(kinds, columns)],
             )
+
+
+def _times(cells: Sequence[Any]) -> Array:
+    def milliseconds(text: str) -> float:
+        with suppress(InputError):
+            return 1000 * parse_moment(text)
+        return np.nan
+
+    if str in set(map(type, cells)):
+        cells = [milliseconds(cell) if isinstance(cell, str) else cell for cell in cells]
+    return stamps(np.array(cells, float) / 1000)
 
 
 def _places(blobs: Sequence[bytes | None]) -> Array:

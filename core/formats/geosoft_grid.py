@@ -67,16 +67,11 @@ class GeosoftGrid:
                 cells = np.memmap(source, dtype, "r", 0 if packed else _HEADER, (vectors, elements))
         self._cells = (cells if sense == 1 else cells.T)[::-1]
         across, up = geometry[:2][::sense]
-        cos, sin = np.cos(np.radians(geometry[4])), np.sin(np.radians(geometry[4]))
-        # The grid turns anticlockwise about its origin, the middle of the lower left cell.
-        left, top = -across / 2, (len(self._cells) - 0.5) * up
-        transform = (
-            *(geometry[2] + left * cos - top * sin, across * cos, up * sin),
-            *(geometry[3] + left * sin + top * cos, across * sin, -up * cos),
-        )
-        self.frame = Frame(
+        self.frame = Frame.from_lower_left(
             self._cells.shape,
-            tuple(map(float, transform)),
+            (geometry[2], geometry[3]),
+            (across, up),
+            geometry[4],
             crs or _crs_beside(path, notes or Notes()),
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,7 +15,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid import Frame, Grid
 from ..notes import Notes
+from ..physics.quantity import Quantity
+from .gxf import GxfGrid, is_gxf
 from .raster_backends import NODATA, Band, choose_backend
+from .raster_conversion import check_round_trip, convert
+from .raster_quantity import KEY, quantity_of_band
 
 #: Where an extension belongs to several of GDAL's drivers, or is not the one that it lists.
 _DRIVERS = {
@@ -60,6 +65,7 @@ class RasterFile:
     """One band of a file, read as floats with NaN for nodata and its scale and offset applied.
 
     `crs` replaces the file's, and `nodata` adds closed ranges of values to the file's own.
+    `quantity` is what the file says that the band holds, or None.
     """
 
     def __init__(
@@ -76,19 +82,34 @@ class RasterFile:
         self._path, self._band, self._ranges = path, band, list(nodata)
         self._backend, self._lock = choose_backend(backend), threading.Lock()
         with _explained("read", path):
-            self._file = self._backend.open(str(path))
-            count = self._backend.bands(self._file)
+            self._gxf = GxfGrid(path) if is_gxf(path) else None
+            self._file = None if self._gxf else self._backend.open(str(path))
+            count = 1 if self._gxf else self._backend.bands(self._file)
             if not 1 <= band <= count:
                 raise InputError(f"{Path(path).name} has {count} band(s), so no band {band}.")
-            self._about = about = self._backend.describe(self._file, band)
+            about = (
+                self._of_gxf(self._gxf) if self._gxf else self._backend.describe(self._file, band)
+            )
+        self._about = about
         if about.dtype.kind == "c":
             raise InputError(f"{Path(path).name} holds complex numbers, not a measured field.")
         _check_for_picture(Path(path).name, about, notes or Notes())
         self.frame = about.frame if crs is None else replace(about.frame, crs=crs)
         self.unit = about.unit
+        self.quantity = quantity_of_band(about.tags, about.name, about.unit)
         self._nodata = about.nodata if own_nodata else None
         scaled = (about.scale, about.offset) != (1, 0)
         self._dtype = np.result_type(about.dtype, np.float64 if scaled else np.float32)
+
+    def _of_gxf(self, grid: GxfGrid) -> Band:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "crs.gxf")).write_bytes(grid.crs_file)
+            file = self._backend.open(str(path))
+            about = self._backend.describe(file, 1)
+            self._backend.close(file)
+            del file
+        frame = replace(grid.frame, crs=about.frame.crs)
+        return replace(about, frame=frame, nodata=None, unit=grid.unit)
 
     def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
         (top, bottom, _), (left, right, _) = (
@@ -96,7 +117,11 @@ class RasterFile:
         )
         values = np.empty((bottom - top, right - left), self._dtype)
         with self._lock, _explained("read", self._path):
-            self._backend.read(self._file, self._band, top, left, values)
+            if self._gxf:
+                with np.errstate(over="ignore"):
+                    values[:] = self._gxf.values[top:bottom, left:right]
+            else:
+                self._backend.read(self._file, self._band, top, left, values)
             if self._about.masked:
                 valid = np.empty(values.shape, np.uint8)
                 self._backend.read(self._file, self._band, top, left, valid)
@@ -112,10 +137,11 @@ class RasterFile:
         return values
 
     def grid(self) -> Grid:
-        return Grid(self.read(), self.frame)
+        return Grid(self.read(), self.frame, self.quantity)
 
     def close(self) -> None:
-        self._backend.close(self._file)
+        if self._file is not None:
+            self._backend.close(self._file)
         self._file = None
 
 
@@ -140,7 +166,10 @@ def choose_driver(
 
 
 class RasterWriter:
-    """A float32 raster in the format of its extension, written in strips. `close` finishes it."""
+    """A float32 raster in the format of its extension, written in strips. `close` finishes it.
+
+    `quantities` are recorded in the metadata of the bands, one for each.
+    """
 
     def __init__(
         self,
@@ -149,15 +178,20 @@ class RasterWriter:
         names: Sequence[str],
         tags: Mapping[str, str] | None = None,
         *,
+        quantities: Sequence[Quantity] = (),
         notes: Notes | None = None,
         backend: str | None = None,
     ) -> None:
         self._path, self._backend = Path(path), choose_backend(backend)
-        self._frame, self._notes = frame, notes or Notes()
+        self.quantities = list(quantities)
+        self._notes = notes or Notes()
         self._driver = choose_driver(self._path, frame, len(names), backend=backend)
         self._tiff = self._path if self._driver == "GTiff" else Path(f"{path}.part.tif")
         self._last = (len(names), frame.shape[0] - 1)
+        record = next((one.to_text() for one in quantities if not one.is_default), "")
         with _explained("write", path):
+            if self._tiff != self._path:
+                check_round_trip(self._backend, self._path, self._driver, frame, record)
             self._file = self._backend.create(str(self._tiff), frame, names)
         self._tags = tags or {}
 
@@ -176,7 +210,12 @@ class RasterWriter:
 
     def close(self, tags: Mapping[str, str] | None = None) -> None:
         with _explained("write", self._path):
-            self._backend.tag(self._file, {**self._tags, **(tags or {})})
+            records = [{KEY: quantity.to_text()} for quantity in self.quantities]
+            for band, record in enumerate(records, 1):
+                self._backend.tag(self._file, record, band)
+            # Some formats keep the metadata of the file, and not that of its bands.
+            whole = records[0] if len(records) == 1 else {}
+            self._backend.tag(self._file, {**self._tags, **(tags or {}), **whole})
             self._backend.close(self._file)
             self._file = None
             # The last writes happen on closing, where a full disk raises nothing.
@@ -184,21 +223,12 @@ class RasterWriter:
             self._backend.read(written, *self._last, 0, np.empty((1, 1), np.float32))
             self._backend.close(written)
             del written
-            if self._tiff != self._path:
-                self._backend.copy(str(self._tiff), str(self._path), self._driver)
-                for part in (self._tiff, Path(f"{self._tiff}.aux.xml")):
-                    part.unlink(missing_ok=True)
-                self._check_crs()
-
-    def _check_crs(self) -> None:
-        written = self._backend.open(str(self._path))
-        crs = self._backend.describe(written, 1).frame.crs
-        self._backend.close(written)
-        middle = self._frame.middle
-        places = [
-            frame.on_ground(*middle) for frame in (self._frame, replace(self._frame, crs=crs))
-        ]
-        if self._frame.crs and not np.allclose(*places, atol=0.01):
+            if self._tiff == self._path:
+                return
+            has_crs = convert(self._backend, self._tiff, self._path, self._driver)
+            for part in (self._tiff, Path(f"{self._tiff}.aux.xml")):
+                part.unlink(missing_ok=True)
+        if not has_crs:
             self._notes.warn(
                 f"{self._path.name} cannot hold this CRS: assign it when you open the file, or "
                 "save as .tif."

@@ -33,6 +33,8 @@ class Band:
     offset: float
     unit: str
     colour: str  # how it is to be shown, such as "gray", "red" or "palette"
+    name: str
+    tags: Mapping[str, str]  # the band's metadata, over that of its file
 
 
 class _Rasterio:
@@ -56,7 +58,9 @@ class _Rasterio:
         lists = file.dtypes, file.nodatavals, file.scales, file.offsets, file.units
         dtype, nodata, scale, offset, unit = (values[band - 1] for values in lists)
         colour = file.colorinterp[band - 1].name
-        return Band(frame, np.dtype(dtype), nodata, masked, scale, offset, unit or "", colour)
+        about = unit or "", colour, file.descriptions[band - 1] or ""
+        tags = {**file.tags(), **file.tags(band)}
+        return Band(frame, np.dtype(dtype), nodata, masked, scale, offset, *about, tags)
 
     def read(self, file: Any, band: int, top: int, left: int, out: Array) -> None:
         window = ((top, top + out.shape[0]), (left, left + out.shape[1]))
@@ -71,8 +75,8 @@ class _Rasterio:
         file.descriptions = tuple(names)
         return file
 
-    def tag(self, file: Any, tags: Mapping[str, str]) -> None:
-        file.update_tags(**tags)
+    def tag(self, file: Any, tags: Mapping[str, str], band: int = 0) -> None:
+        file.update_tags(band, **tags)
 
     def write(self, file: Any, band: int, top: int, values: Array) -> None:
         file.write(values, band, window=((top, top + len(values)), (0, values.shape[1])))
@@ -127,7 +131,9 @@ class _Gdal:
         masked = bool(one.GetMaskFlags() & self.lib.GMF_PER_DATASET)
         scaling = one.GetScale() or 1.0, one.GetOffset() or 0.0
         colour = self.lib.GetColorInterpretationName(one.GetColorInterpretation()).lower()
-        return Band(frame, dtype, one.GetNoDataValue(), masked, *scaling, one.GetUnitType(), colour)
+        about = one.GetUnitType(), colour, one.GetDescription()
+        tags = {**file.GetMetadata(), **one.GetMetadata()}
+        return Band(frame, dtype, one.GetNoDataValue(), masked, *scaling, *about, tags)
 
     def read(self, file: Any, band: int, top: int, left: int, out: Array) -> None:
         one = file.GetRasterBand(band)
@@ -147,9 +153,9 @@ class _Gdal:
             file.GetRasterBand(band).SetNoDataValue(NODATA)
         return file
 
-    def tag(self, file: Any, tags: Mapping[str, str]) -> None:
+    def tag(self, file: Any, tags: Mapping[str, str], band: int = 0) -> None:
         for key, value in tags.items():
-            file.SetMetadataItem(key, value)
+            (file.GetRasterBand(band) if band else file).SetMetadataItem(key, value)
 
     def write(self, file: Any, band: int, top: int, values: Array) -> None:
         one = file.GetRasterBand(band)

@@ -1,6 +1,9 @@
-"""Keeping users' text from being run by a spreadsheet, and getting it back unchanged."""
+"""Layers in spreadsheets: keeping users' text from being run, and where the positions go."""
 
 from __future__ import annotations
+
+#: A workbook has no geometry, so a point or another shape, and its CRS, go into these columns.
+POINT, SHAPE, CRS = ("x", "y"), ("wkt",), "crs"
 
 
 def _is_formula(text: str) -> bool:

@@ -27,6 +27,7 @@ from .meanings.heights import Heights
 from .meanings.lines import Lines
 from .meanings.names import rank
 from .meanings.positions import NoPosition, Positions
+from .meanings.quantities import Records, may_be_record, quantity_of
 from .meanings.sheet import Sheet
 from .numbers import parse_numbers
 from .opening import open_records
@@ -59,6 +60,7 @@ class SurveyFile:
     the lines of the `summary` into the notes.
 
     `crs` is "" if unknown. Where `along_baseline` is true, x is a distance in metres and y is zero.
+    `quantities` has what each field holds, where the file says more than the name of that field.
     """
 
     def __init__(
@@ -89,8 +91,16 @@ class SurveyFile:
             for role, (names, _) in sheet.taken.items()
             if names[0].lower() == role and role in STANDARD.keys() - {"time"}
         }
-        others = [name for name in self._names if name not in repeats]
+        texts = {name: set(sample[name].tolist()) for name in filter(may_be_record, self._names)}
+        recorded = Records(sheet.name, self._names, texts)
+        others = [name for name in self._names if name not in repeats | recorded.columns]
         self._others = dict(zip(unique_names(others, set(STANDARD)), others))
+        heights = (
+            {"elevation": sheet.taken["elevation"][0][0]} if "elevation" in sheet.taken else {}
+        )
+        self.quantities = recorded.renamed({**self._others, **heights})
+        for role, names in self._field.roles.items():
+            self.quantities[role] = quantity_of(sheet, names[0], recorded)
         # Where the names are all numbers, their own column is carried as numbers.
         self._numbered = {name for name in lines if name in others and _numbered(sample[name])}
         kinds = {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..formats.dummies import is_total_field
 from ..geodesy import Surface
 from ..notes import Notes
+from ..physics import Quantity
 from ..profile import Profile
 from .igrf import igrf
 
@@ -69,6 +70,12 @@ class FieldModel:
     def needs_date(self) -> bool:
         """Whether something is left to IGRF, for which only the data can give a year."""
         return self.year is None and None in (self.inclination, self.declination, self.intensity)
+
+    def for_data(self, quantity: Quantity) -> FieldModel:
+        """With the direction to which data of this `quantity` were reduced, if they were."""
+        if not quantity.is_reduced:
+            return self
+        return replace(self, inclination=quantity.inclination, declination=quantity.declination)
 
     def announce(self, profile: Profile, notes: Notes) -> bool:
         """Note the field in the middle of a profile, and say whether all of it is known."""

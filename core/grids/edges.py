@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Frame
+from ..physics.quantity import Quantity, per_metre
 from .kernels import Continuation, Derivative
 from .pipeline import Strips, filtered
 from .preparation import Prepared
@@ -31,6 +32,14 @@ def edge_maps(prepared: Prepared, kinds: list[str], level: Continuation | None =
         prepared, [Derivative(*part, level or Continuation()) for part in needed]
     ):
         yield top, [_combine(kind, dict(zip(needed, parts))) for kind in kinds]
+
+
+def quantity_of_map(kind: str, quantity: Quantity) -> Quantity:
+    """What one of `EDGE_MAPS` holds, if it is made from a grid of this `quantity`."""
+    if kind == "second_derivative":
+        return quantity.differentiated("down", 2)
+    name = EDGE_MAPS[kind][0].partition(" (")[0].lower()
+    return quantity.derived(name, "degrees" if kind == "tilt" else per_metre(quantity.unit, 1))
 
 
 def _combine(kind: str, parts: dict[tuple[str, int], Array]) -> Array:

@@ -17,6 +17,7 @@ from numpy.polynomial import polynomial
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Frame
+from ..physics import Quantity
 from .pipeline import Strips
 from .preparation import Plane, Prepared, Window
 
@@ -39,6 +40,10 @@ class RingMap:
         what = ("Field", "First vertical derivative (per m)", "Second vertical derivative (per m2)")
         level = f"{abs(self.height) * unit:.6g} m {'up' if self.height > 0 else 'down'}"
         return f"{what[self.order]}, {level if self.height else 'on the surface'}"
+
+    def result(self, quantity: Quantity, unit: float) -> Quantity:
+        """What this map of a `quantity` holds, for a ring unit of so many metres."""
+        return quantity.continued(self.height * unit).differentiated("down", self.order)
 
 
 @cache

@@ -1,8 +1,9 @@
-"""Fourier filters. A new one is a `response`, and a word on what becomes of the regional."""
+"""Fourier filters. A new one is a `response`, and says what it makes of the regional and of the
+quantity that the grid holds."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geomagnetism import MainField, unit_vector
 from ..numerics.regularisation import Regularisation
+from ..physics.quantity import PSEUDOGRAVITY, Quantity, per_metre
 from .preparation import Plane
 
 
@@ -52,6 +54,11 @@ class Filter:
         """What the filter makes of a plane, which has no spectrum. By default it passes."""
         return plane
 
+    def result(self, quantity: Quantity) -> Quantity:
+        """What a grid of this `quantity` holds afterwards. By default its anomalies are no longer
+        fit for depths."""
+        return replace(quantity, distorted=True)
+
 
 @dataclass(frozen=True)
 class Continuation(Filter):
@@ -62,6 +69,10 @@ class Continuation(Filter):
 
     def response(self, k: Wavenumbers) -> Array:
         return self.regularisation.continuation(k.radial, self.height)
+
+    def result(self, quantity: Quantity) -> Quantity:
+        damped_under = 2 * np.pi / self.regularisation.wavenumber
+        return quantity.continued(self.height).band_limited(float(damped_under))
 
 
 @dataclass(frozen=True)
@@ -90,6 +101,25 @@ class Derivative(Filter):
             return Plane()
         east, north = np.linalg.solve(steps, [plane.per_row, plane.per_column])
         return Plane(east if self.direction == "east" else north)
+
+    def result(self, quantity: Quantity) -> Quantity:
+        return self.level.result(quantity).differentiated(self.direction, self.order)
+
+
+@dataclass(frozen=True)
+class VerticalIntegral(Filter):
+    """The reverse of a vertical derivative of this `order`, apart from a plane."""
+
+    order: float = 1.0
+
+    def response(self, k: Wavenumbers) -> Array:
+        return np.where(k.radial > 0, np.maximum(k.radial, 1e-12) ** float(-self.order), 0)
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        return Plane()
+
+    def result(self, quantity: Quantity) -> Quantity:
+        return quantity.differentiated("down", -self.order)
 
 
 def bounded_inverse(response: Array, max_gain: float) -> Array:
@@ -121,6 +151,9 @@ class ReductionToPole(Filter):
         field, source = (k.toward(unit_vector(d.inclination, d.declination)) for d in directions)
         return np.where(k.radial > 0, bounded_inverse(field * source, self.max_gain), 1)
 
+    def result(self, quantity: Quantity) -> Quantity:
+        return quantity.reduced_to_pole()
+
 
 #: The gravitational constant over mu0 / 4 pi, for mGal from nT, metres, kg/m³ and A/m.
 _POISSON = 6.6743e-8
@@ -141,3 +174,8 @@ class Pseudogravity(Filter):
 
     def regional(self, plane: Plane, steps: Array) -> Plane:
         return Plane()
+
+    def result(self, quantity: Quantity) -> Quantity:
+        unit = per_metre("mGal", quantity.order)
+        gravity = replace(self.pole.result(quantity), kind=PSEUDOGRAVITY, unit=unit)
+        return self.passed.result(gravity) if self.passed else gravity

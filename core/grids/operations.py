@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..geomagnetism import FieldModel, MainField, known
 from ..grid import Grid
 from ..numerics.regularisation import choose_regularisation
+from ..physics import Quantity, requirements
 from . import henderson
 from .following import following
 from .kernels import Continuation, Derivative, Filter, Pseudogravity, ReductionToPole
@@ -30,6 +31,17 @@ def level(prepared: Prepared, height: float, cutoff: float | None = None) -> Con
     spectrum = radial_spectrum(prepared)
     damping = choose_regularisation(*spectrum, -height, cutoff, prepared.notes, axes=2)
     return Continuation(height, damping)
+
+
+def quantity_at(
+    prepared: Prepared, height: float, method: str = "fourier", cutoff: float | None = None
+) -> Quantity:
+    """What `continue_field` makes of the grid's quantity. Only a potential field is continued."""
+    if height:
+        requirements.POTENTIAL_FIELD.check(prepared.quantity, "The grid", "continuation")
+    if method == "henderson":
+        return prepared.quantity.continued(height)
+    return level(prepared, height, cutoff).result(prepared.quantity)
 
 
 def continue_field(

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..numerics.regularisation import Regularisation
+from ..physics import Quantity
 from .kernels import Filter, Wavenumbers
 from .preparation import Plane
 
@@ -43,6 +44,9 @@ class Band(Filter):
 
     def regional(self, plane: Plane, steps: Array) -> Plane:
         return Plane() if self.longest else plane
+
+    def result(self, quantity: Quantity) -> Quantity:
+        return quantity.band_limited(self.shortest, self.longest)
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,9 @@ class Regional(Filter):
         wiener = Regularisation(half, self.deeper).log_pass
         return np.exp(np.maximum(wiener(k.radial) - float(wiener(np.zeros(1))[0]), -40))
 
+    def result(self, quantity: Quantity) -> Quantity:
+        return quantity.band_limited(self.wavelength)
+
 
 @dataclass(frozen=True)
 class Without(Filter):
@@ -108,3 +115,10 @@ class Without(Filter):
     def regional(self, plane: Plane, steps: Array) -> Plane:
         taken = vars(self.removed.regional(plane, steps))
         return Plane(**{name: value - taken[name] for name, value in vars(plane).items()})
+
+    def result(self, quantity: Quantity) -> Quantity:
+        """What a low-pass filter leaves is the result of a high-pass one, and the reverse."""
+        taken = self.removed.result(Quantity())
+        if taken in (Quantity(shortest=taken.shortest), Quantity(longest=taken.longest)):
+            return quantity.band_limited(taken.longest, taken.shortest)
+        return super().result(quantity)

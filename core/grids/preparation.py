@@ -14,9 +14,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..grid import Raster
+from ..grid import Raster, recorded_quantity
 from ..notes import Notes
 from ..numerics.regional import fit_regional
+from ..physics.quantity import UNRECORDED, Quantity
 from .engine import Engine
 from .filling import coarsen, fill
 from .screening import Evidence, Screened
@@ -70,7 +71,8 @@ class Window:
 class Prepared:
     """A grid that has been checked and is ready to be filtered, any number of times.
 
-    Without `fills`, flat patches are data, as in a drawn model.
+    Without `fills`, flat patches are data, as in a drawn model. The `quantity` that the grid holds
+    is by default the one that it records, or else the total field.
     """
 
     def __init__(
@@ -80,8 +82,10 @@ class Prepared:
         notes: Notes | None = None,
         *,
         fills: bool = True,
+        quantity: Quantity | None = None,
     ) -> None:
         self.frame = raster.frame
+        self.quantity = quantity or recorded_quantity(raster) or UNRECORDED
         self.engine, self.notes = engine or Engine(), notes or Notes()
         height, width = self.frame.shape
         if min(height, width) < LEAST_SIZE:

@@ -6,9 +6,6 @@ and passes the field of any source that lies two cells down or more.
 
 from __future__ import annotations
 
-import io
-import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -20,8 +17,9 @@ from scipy import sparse, special
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import Frame
-from .engine import MEBIBYTE, Engine
+from .engine import Engine
 from .preparation import Prepared
+from .stored import Stored, needs_disk
 
 #: The half-width of the window in new cells, and its shape.
 REACH, BETA = 5, 6.0
@@ -50,35 +48,11 @@ class Level:
         return window.raw[window.inner]
 
 
-class _Stored:
-    """A raster that is written from the top down, in memory or in a temporary file."""
-
-    def __init__(self, frame: Frame, engine: Engine, on_disk: bool) -> None:
-        self.frame, self._lock = frame, threading.Lock()
-        self._file = tempfile.TemporaryFile(dir=engine.scratch) if on_disk else io.BytesIO()  # noqa: SIM115
-
-    def append(self, values: Array) -> None:
-        self._file.write(values.astype(np.float32).tobytes())
-
-    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
-        (top, bottom, _), width = rows.indices(self.frame.shape[0]), self.frame.shape[1]
-        parts = []
-        with self._lock:
-            self._file.seek(4 * width * top)
-            for start in range(top, bottom, 256):
-                strip = self._file.read(4 * width * min(256, bottom - start))
-                parts.append(np.frombuffer(strip, np.float32).reshape(-1, width)[:, columns].copy())
-        return np.concatenate(parts)
-
-    def close(self) -> None:
-        self._file.close()
-
-
 @contextmanager
 def pyramid(prepared: Prepared) -> Iterator[list[Level]]:
     """The grid itself, and then cells √2 times as large each time, which soon are square."""
     engine, frame = prepared.engine, prepared.frame
-    on_disk = 4 * np.prod(frame.shape, dtype=float) > 0.15 * engine.memory_limit * MEBIBYTE
+    on_disk = needs_disk(frame, engine)
     levels, quiet = [Level(prepared, np.ones(2))], replace(engine, progress=_only_checks(engine))
     with ExitStack() as stack:
         with suppress(InputError):  # too few cells with data are left
@@ -88,7 +62,7 @@ def pyramid(prepared: Prepared) -> Iterator[list[Level]]:
                 coarse = _enlarged(frame, factor)
                 if min(coarse.shape) < LEAST_CELLS:
                     break
-                stored = stack.enter_context(closing(_Stored(coarse, engine, on_disk)))
+                stored = stack.enter_context(closing(Stored(coarse, engine, on_disk)))
                 finer = levels[max(len(levels) - 2, 0)]
                 for strip in _resampled(finer.prepared.on(quiet), factor / finer.factor, coarse):
                     stored.append(strip)

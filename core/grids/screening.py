@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..formats.dummies import is_placeholder
-from ..grid import Raster
+from ..grid import Raster, recorded_quantity
 from ..notes import Notes
 from ..progress import Progress, silent
 
@@ -45,6 +45,7 @@ class Screened:
 
     def __init__(self, raster: Raster, *, fills: bool = True) -> None:
         self._raster, self.frame, self._fills = raster, raster.frame, fills
+        self.quantity = recorded_quantity(raster)
         self._limits, self._zeros = [-np.inf, np.inf], False
 
     def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:

@@ -18,6 +18,9 @@ from .problem import Problem, Setting, Solution
 SHALLOWEST, DEEPEST = 0.06, 5.0
 #: So has one that leaves more than this share of the anomaly, beyond the noise.
 MOST_LEFT = 0.35
+#: Relief that strikes along the field is hardly seen if it has under this share of the anomaly
+#: that it would have at the pole.
+FAINT = 0.07
 #: Rounds of solving and then correcting the mean depth and magnetization.
 CALIBRATIONS = 4
 
@@ -51,6 +54,7 @@ def invert_relief(
     calibrate: bool = True,
     noise: float | None = None,
     iterations: int = 100,
+    height: float = 0.0,
     notes: Notes | None = None,
     progress: Progress = silent,
 ) -> Relief:
@@ -60,9 +64,23 @@ def invert_relief(
     `control` points correct the mean depth and the magnetization, unless `calibrate` is off, and
     then tie the surface down. With them the depth may be None, and the magnetization NaN. More
     `noise` (nT, one sigma; by default from the data) gives a smoother surface. The `linear` form
-    holds only for low relief.
+    holds only for low relief. The data were continued up from the sensor by `height` (m).
     """
     notes = notes or Notes()
+    inclinations = [
+        one.inclination for one in (basement.field, basement.direction or basement.field)
+    ]
+    if len(data.rest) > 1 and (seen := abs(np.sin(np.radians(inclinations)).prod())) < FAINT:
+        notes.warn(
+            f"At this inclination, relief that strikes along the field has only {seen:.1%} of the "
+            "anomaly that it would have at the pole, so the surface may be far off even if it "
+            "fits. Give CONTROL points, and see whether it holds with more NOISE."
+        )
+    if height:
+        if mean_depth is not None and mean_depth + height <= 0:
+            raise InputError(f"The data were continued {-height:g} m down, past the MEAN_DEPTH.")
+        notes.chose("Depths in the messages of the inversion count from the continued level.")
+        mean_depth, control = mean_depth and mean_depth + height, _deeper(control, height)
     if control is not None:
         given, control = len(control.depth), control.within(data.holes)
         notes.drop(
@@ -103,15 +121,19 @@ def invert_relief(
     if control:
         _check_tie(setting, control, depth[inside], residual, problem.noise, notes)
     return Relief(
-        depth=np.where(data.holes, np.nan, depth[inside]),
+        depth=np.where(data.holes, np.nan, depth[inside] - height),
         residual=residual,
-        mean_depth=setting.mean,
+        mean_depth=setting.mean - height,
         magnetization=setting.basement.magnetization,
         noise=problem.noise,
         history=[*start.history, *trial.history, *found.history],
-        control=control,
-        untied=untied,
+        control=_deeper(control, -height),
+        untied=None if untied is None else untied - height,
     )
+
+
+def _deeper(control: Control | None, by: float) -> Control | None:
+    return None if control is None else replace(control, depth=control.depth + by)
 
 
 def _calibrated(

@@ -19,6 +19,8 @@ from .field import Basement, Lattice, Sampled
 
 #: No basement is uniform to better than this share of its anomaly.
 LEAST_NOISE = 2e-3
+#: A surface is still if ten iterations move it by less than this share of its relief.
+STILL = 0.02
 #: Calm surroundings have this much relief, as a share of the mean depth.
 CALM = 0.003
 
@@ -158,13 +160,22 @@ class Problem:
 
     def solve(self, logs: Array | None, iterations: int, progress: Progress) -> Solution:
         start = np.zeros_like(self._lattice.factor) if logs is None else logs / self._scale
-        costs, history = [], []
+        costs: list[float] = []
+        history, earlier = [], start
         for unknowns, cost in descend(self._cost, start, self._dot):
             logs = self._scale * unknowns
+            earlier = logs if len(costs) <= max(iterations - 10, 0) else earlier
             costs.append(cost)
             history.append(self._misfit)
             progress(len(costs) / (iterations + 1))
             if len(costs) > iterations or (len(costs) > 10 and costs[-11] - cost < 1e-3 * cost):
                 break
         slowed = costs[-min(11, len(costs))] - costs[-1] < 0.1 * costs[-1]
-        return Solution(self._surface(logs), logs, history, len(costs) <= iterations or slowed)
+        depth = self._surface(logs)
+        settled = len(costs) <= iterations or slowed or self._is_near(depth, self._surface(earlier))
+        return Solution(depth, logs, history, settled)
+
+    def _is_near(self, depth: Array, other: Array) -> bool:
+        """On clean data the misfit goes on falling long after the surface has stopped moving."""
+        depth, other = (surface[self._lattice.inside][self._known] for surface in (depth, other))
+        return bool(np.std(depth - other) < STILL * np.std(depth))

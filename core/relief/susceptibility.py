@@ -31,7 +31,5 @@ def apparent_susceptibility(
     prepared: Prepared, field: MainField, depth: float, *, cutoff: float | None = None
 ) -> Strips:
     """SI contrasts of vertical prisms without a bottom whose tops lie `depth` below the sensor."""
-    return filtered(
-        prepared,
-        [_Susceptibility(pole_filter(prepared, known(field)), level(prepared, -depth, cutoff))],
-    )
+    top = level(prepared, -depth - prepared.quantity.height, cutoff)
+    return filtered(prepared, [_Susceptibility(pole_filter(prepared, known(field)), top)])

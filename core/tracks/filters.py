@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -13,7 +13,13 @@ from ..geomagnetism.mainfield import MU0
 from ..notes import Notes
 from ..numerics.aliasing import alias_share
 from ..numerics.regional import detrended
-from ..numerics.regularisation import Regularisation, binned_spectrum, choose_regularisation
+from ..numerics.regularisation import (
+    MAX_GAIN,
+    Regularisation,
+    binned_spectrum,
+    choose_regularisation,
+)
+from ..physics import Quantity, requirements
 from ..profile import Profile
 from ..progress import Progress, silent
 from .resampling import resample
@@ -39,6 +45,32 @@ class Filters:
             raise InputError(f"detrend is one of {DETRENDS}, and derivative one of {DERIVATIVES}.")
         if self.earth and not 0 <= self.earth[0] < self.earth[1]:
             raise InputError("The earth filter's base must lie below its top.")
+
+    def needs(self, deskewing: bool = False) -> requirements.Requirement:
+        """What a profile must hold. Any series can be smoothed and differentiated along a line."""
+        if self.earth:
+            return requirements.MAGNETIZATIONS
+        if deskewing:
+            return requirements.SKEWED
+        harmonic = self.height or self.phase or self.derivative == "vertical"
+        return requirements.POTENTIAL_FIELD if harmonic else requirements.ANYTHING
+
+    def result(self, quantity: Quantity) -> Quantity:
+        """What a profile of this `quantity` holds afterwards.
+
+        Without a `cutoff`, each line is damped from a wavelength of its own on its way down. The
+        shortest that it can be is recorded.
+        """
+        if self.earth:
+            quantity = Quantity().reduced_to_pole()
+        # A Gaussian passes half at this wavelength.
+        shortest = 2 * np.pi * self.transition / np.sqrt(2 * np.log(2))
+        if self.height < 0:
+            shortest = max(shortest, self.cutoff or -2 * np.pi * self.height / np.log(MAX_GAIN))
+        quantity = quantity.continued(self.height).band_limited(float(shortest))
+        if self.derivative:
+            quantity = quantity.differentiated("down" if self.derivative == "vertical" else "along")
+        return replace(quantity, phase_shifted=quantity.phase_shifted or bool(self.phase % 360))
 
 
 def earth_filter(k: Array, top: float, base: float) -> Array:

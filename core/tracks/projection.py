@@ -21,6 +21,8 @@ from .track import Track
 GAP_FACTOR = 4
 #: Degrees between track and baseline beyond which the user is warned.
 OBLIQUE = 45
+#: A baseline that is so many times its length, and the line's, away is probably a mistake.
+REMOTE = 20
 #: The share of a leg that may be lost in loops without a warning.
 LOOPED = 0.15
 
@@ -77,6 +79,12 @@ def _project_leg(
         return None
     if baselines:
         baseline = min(baselines, key=lambda candidate: _remoteness(candidate, u, v))
+        if (away := _remoteness(baseline, u, v)) > REMOTE * max(own.length, baseline.length):
+            notes.warn(
+                f"Line {names['line']} lies {away / 1000:,.1f} km from the nearest baseline. Check "
+                "that the baselines are on the same map.",
+                names["line"],
+            )
     points["distance"], points["offset"] = baseline.project(u, v)
     advance = points["distance"][-1] - points["distance"][0]
     angle = np.degrees(np.arccos(min(abs(advance) / own.length, 1.0)))

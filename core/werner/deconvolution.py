@@ -15,6 +15,8 @@ from ..geodesy import modulo
 from ..geomagnetism import FieldModel, MainField
 from ..notes import Notes
 from ..numerics.quality import grade
+from ..physics import Quantity
+from ..physics.depths import below_sensor
 from ..profile import Profile
 from ..progress import Progress, silent
 from ..tracks.neighbours import Lines
@@ -116,12 +118,17 @@ def verdicts(readings: Sequence[LineReading]) -> list[Table]:
 
 @dataclass(frozen=True)
 class Describer:
-    """Gives a line's sources and solutions their elevations and properties."""
+    """Gives a line's sources and solutions their elevations and properties.
+
+    Depths are corrected for the continuation and the filters of the `quantity` that the line
+    holds. The depth limits of the `settings` are those below the level of the data.
+    """
 
     settings: Settings
     field: MainField | FieldModel | None
     notes: Notes
     azimuth: float | None = None
+    quantity: Quantity = Quantity()
 
     def __call__(self, profile: Profile, reading: LineReading, found: Table) -> Deconvolution:
         return Deconvolution(
@@ -134,11 +141,15 @@ class Describer:
     def solutions(self, profile: Profile, reading: LineReading) -> Table:
         turn = turn_across(self.settings.strike, self._setting(profile, profile.middle)[1])
         table = self._within_limits(reading.solutions)
+        table["depth"] = table["depth"] - self.quantity.height
         field, heading = self._setting(profile, table["distance"])
         return self._described(profile, table, field, heading + turn)
 
     def sources(self, profile: Profile, found: Table) -> Table:
         found = self._within_limits({**found, "distance": found["x"]})
+        found["depth"], found["depth_err"] = below_sensor(
+            found["depth"], found["depth_err"], self.quantity
+        )
         long, oriented = LONG[found["shape"]], found["oriented"]
         slant, wide = found["slant"] * oriented, found["shape"] > 1
         turn = -np.degrees(np.arctan(slant))
@@ -175,6 +186,8 @@ class Describer:
         """The main field at places along the profile, and its heading there."""
         field = self.field
         local = field.along(profile, distance) if isinstance(field, FieldModel) else field
+        if self.quantity.phase_shifted:  # which turns the dips, as another field would
+            local = None
         heading = profile.azimuth(distance) if self.azimuth is None else self.azimuth + 0 * distance
         return local or MainField(np.nan, np.nan), heading
 
@@ -182,6 +195,7 @@ class Describer:
         """In the order of distance."""
         depth, settings = table["depth"], self.settings
         wanted = (depth >= (settings.min_depth or 0)) & (depth <= (settings.max_depth or np.inf))
+        wanted &= depth > self.quantity.height
         return rows(table, np.flatnonzero(wanted)[np.argsort(table["distance"][wanted])])
 
     def _described(

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import InputError
 from ..numerics.quality import check_depths
+from ..physics.quantity import GRADIENT, Quantity
 from .poles import CONTACT, SHEET
 
 MODELS = ("both", "sheet", "contact")
@@ -49,6 +50,27 @@ class Settings:
         check_depths(self.min_depth, self.max_depth)
         if self.last_level is not None and (self.first_level or 1) > self.last_level:
             raise InputError("The first level must not be above the last level.")
+
+    def for_data(self, quantity: Quantity) -> Settings:
+        """For values that hold this `quantity`: with what was `measured` as their record has it,
+        and with the depth limits counted from the level to which they were continued."""
+        known = "vertical_gradient" if quantity.down else "horizontal_gradient"
+        if quantity.kind == GRADIENT and self.measured == "field":
+            raise InputError(
+                f"The values are a gradient, in {quantity.unit}. Say which one as MEASURED."
+            )
+        if quantity.order and self.measured not in ("field", known):
+            raise InputError(f"The values are {quantity}, which is not what MEASURED says.")
+        least, most = (
+            None if limit is None else limit + quantity.height
+            for limit in (self.min_depth, self.max_depth)
+        )
+        return replace(
+            self,
+            measured=known if quantity.order else self.measured,
+            min_depth=least if least is not None and least > 0 else None,
+            max_depth=most,
+        )
 
     @property
     def orders(self) -> tuple[int, ...]:

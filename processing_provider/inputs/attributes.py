@@ -9,12 +9,15 @@ from typing import Any
 from qgis.core import QgsWkbTypes
 
 from ...core.arrays import Array, Table
+from ...core.errors import InputError
 from ...core.formats import dates
 from ...core.formats.meanings.clock import Clock
 from ...core.formats.meanings.field import Field
 from ...core.formats.meanings.heights import Heights
 from ...core.formats.meanings.lines import Lines
+from ...core.formats.meanings.quantities import quantity_of
 from ...core.formats.meanings.units import FIELD, LENGTH, Unit
+from ...core.physics.quantity import UNRECORDED
 from ..run import Run
 from .columns import Columns
 from .layers import Features, moments
@@ -30,6 +33,9 @@ USUAL_VALUES = (
     "tmi",
     "mag",
 )
+#: The fields by which the outputs of the two profile algorithms for basement relief are known.
+#: Their `depth` is the basement's, and so is the `elevation` of the one that has a `residual`.
+_RELIEF = ("distance", "depth", "calculated", "part")
 _PARAMETERS = {
     "value": "VALUE_FIELD",
     "line": "LINE_FIELD",
@@ -45,6 +51,8 @@ class Attributes:
     any, and `timed` even times of day.
 
     `indices` are of the fields that `read` needs. The elevation may be to come `from_z`.
+    `quantity` is what the values are, and `subject` names their field for a message. The elevations
+    are `raised` above the sensor's by so many metres, if they are those of a continued level.
     """
 
     def __init__(
@@ -59,14 +67,21 @@ class Attributes:
         total: bool = False,
     ) -> None:
         self._layer = layer
-        usual = {"value": values, "line": ["line"], "elevation": ["elevation"]}
-        usual["water_depth"] = ["water_depth"]
+        usual = {"value": values, "line": ["line"], "water_depth": ["water_depth"]}
+        of_relief = all(layer.find(name) >= 0 for name in _RELIEF)
+        of_basement = of_relief and layer.find("residual") >= 0
+        usual["elevation"] = ["sensor_elevation", *["elevation"] * (not of_basement)]
         parameters = {**_PARAMETERS, **({"time": "TIME_FIELD"} if timed else {})}
         parameters.update({"date": "DATE_FIELD"} if run.given("DATE_FIELD") else {})
         self._sheet = sheet = Columns(run, layer, parameters, usual)
+        if of_basement:
+            sheet.given.setdefault("elevation", "")
+        if of_relief:
+            sheet.given.setdefault("water_depth", "")
+            sheet.given.setdefault("sensor_depth", "")
         if not run.algorithm.parameterDefinition("WATER_DEPTH_FIELD"):
             sheet.given["water_depth"] = ""
-        self._plain = {"extra": layer.field(*extra), "order": layer.field("ORDER_FIELD")}
+        self._plain = {"extra": layer.field(*extra), "order": self._order(run)}
         self.from_z = self._settle_z(run)
         if layer.holds("Point"):
             sheet.check_axes()
@@ -88,6 +103,25 @@ class Attributes:
             sheet.take("value", name, how=unit.text)
         self._plain = {name: index for name, index in self._plain.items() if index >= 0}
         self.indices, self.lack = [*sheet.indices, *self._plain.values()], self._heights.lack()
+        self.subject, self.quantity = layer.name, UNRECORDED
+        if found := [sheet.taken[r][0][0] for r in (*Field.ROLES, "value") if r in sheet.taken]:
+            self.subject = f"{layer.name}, field '{found[0]}',"
+            self.quantity = quantity_of(sheet, found[0], layer.records)
+        heights = sheet.taken.get("elevation", ((),))[0]
+        self.raised = sum((layer.records.of(name) or UNRECORDED).height for name in heights)
+
+    def _order(self, run: Run) -> int:
+        """The index of the field to sort each line by, or -1."""
+        layer = self._layer
+        if layer.holds("Point") and not run.given("ORDER_FIELD") and layer.has_lost_order:
+            fault = (
+                f"{layer.name} is a FlatGeobuf file whose index has sorted its points by place, so "
+                "their order along the lines is lost."
+            )
+            if run.algorithm.parameterDefinition("ORDER_FIELD"):
+                raise InputError(f"{fault} Give an ORDER_FIELD, or none to go on as it is.")
+            run.notes.warn(fault)
+        return layer.field("ORDER_FIELD")
 
     def _settle_z(self, run: Run) -> bool:
         """Z comes before a field that would have to be guessed, unless it is all zeros."""

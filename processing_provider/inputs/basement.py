@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Table, stack
 from ...core.errors import InputError
+from ...core.physics import Quantity
 from ...core.relief.tasks import Rock
 from ..run import Run
 from .layers import Features
@@ -23,8 +24,8 @@ def read_rock(run: Run, *, required: bool) -> Rock:
     return rock
 
 
-def read_control(run: Run, crs: Any) -> Table | None:
-    """`x` and `y` in `crs`, `depth` below the sensor and its `error`."""
+def read_control(run: Run, crs: Any, raised: float = 0.0) -> Table | None:
+    """`x` and `y` in `crs`, `depth` below the level `raised` above the sensor, and its `error`."""
     if not run.given("CONTROL"):
         return None
     layer = Features(run, "CONTROL")
@@ -46,9 +47,14 @@ def read_control(run: Run, crs: Any) -> Table | None:
     table = stack(tables)
     return {
         **table,
-        "depth": table["depth"] + run.number("CONTROL_OFFSET"),
+        "depth": table["depth"] + run.number("CONTROL_OFFSET") + layer.rise(indices[0], raised),
         "error": np.nan_to_num(table["error"]),
     }
+
+
+def warn_if_filtered(run: Run, quantity: Quantity) -> None:
+    if quantity.shortest or quantity.longest:
+        run.notes.warn(f"The input holds {quantity}. The relief lacks those wavelengths too.")
 
 
 def inversion_options(run: Run) -> dict[str, Any]:

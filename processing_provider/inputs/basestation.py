@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from itertools import islice
+
 from ...core.errors import InputError
 from ...core.formats.meanings.clock import Clock
 from ...core.formats.meanings.field import Field
 from ...core.formats.meanings.names import rank, recognised
+from ...core.formats.meanings.quantities import quantity_of
 from ...core.levelling import BaseRecord
+from ...core.physics.requirements import READINGS
 from ..run import Run
 from .columns import Columns
 from .layers import Features
+from .zones import zone_of
 
 
 def read_base(run: Run) -> BaseRecord | None:
@@ -34,7 +39,23 @@ def read_base(run: Run) -> BaseRecord | None:
             f"Choose a {'BASE_FIELD' if clock.timed else 'BASE_TIME_FIELD'}: {layer.name} has "
             f"{', '.join(sheet.sample) or 'no fields'}."
         )
-    field, indices = Field(sheet), sheet.indices
+    field, indices, name = Field(sheet), sheet.indices, sheet.given["value"]
+    quantity = quantity_of(sheet, name, layer.records)
+    READINGS.check(quantity, f"{layer.name}, field '{name}',", "a base station's record")
     records = [[feature[i] for i in indices] for feature in layer.read(indices)]
+    _compare_zones(run, layer)
     table = sheet.table(list(zip(*records)))
     return BaseRecord(clock.read(table), field.read(table)[next(iter(field.roles))], run.notes)
+
+
+def _compare_zones(run: Run, base: Features) -> None:
+    layers = base, Features(run, "INPUT")
+    first = ([c for f in islice(one.read(), 1) for c in f.attributes()] for one in layers)
+    zones = list(map(zone_of, first))
+    if sorted(zones) == ["", "offset"]:
+        zoned, bare = layers if zones[0] else layers[::-1]
+        run.notes.warn(
+            f"{zoned.name} has times with an offset from UTC. {bare.name} has times without one, "
+            "which are taken as UTC. If they are local times, the correction is wrong: give them "
+            "their offset."
+        )

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Table, rows, stack
 from ...core.errors import InputError
 from ...core.polygons import Body
+from ...core.polygons.tables import is_footprint
 from .. import compat
 from ..run import Run
 from .layers import Features, find_field, label
@@ -27,12 +28,18 @@ def read_bodies(run: Run, parameter: str = "BODIES") -> list[tuple[str | None, i
     layer, bodies = Features(run, parameter), []
     if max(map(layer.find, NUMBERS[:2])) < 0:
         raise InputError(f"{layer.name} needs a field called susceptibility or remanence.")
+    in_plan, top = True, layer.find("top")
     for feature in layer.read():
         owner = owner_of(feature)
         own = bodies_of(feature, lambda cell, index: layer.numbers([cell], index)[0])
         bodies += [(*owner, body) for body in own]
+        in_plan &= is_footprint(own[0], layer.numbers([_cell(feature, "top")], top)[0])
     if not bodies:
         raise InputError(f"{layer.name} has no bodies.")
+    if in_plan:
+        raise InputError(
+            f"{layer.name} holds the footprints of bodies on the map. Give the bodies in section."
+        )
     return bodies
 
 
@@ -99,4 +106,5 @@ def read_sources(run: Run, survey: SurveyInput) -> Table:
     if not tables:
         raise InputError(f"{layer.name} has no sources.")
     table = stack(tables)
+    table["depth"] += layer.rise(layer.find("depth"), survey.raised)
     return rows(table, np.isfinite(table["u"]))

@@ -5,17 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from osgeo import ogr
 from qgis.core import (
     QgsCsException,
+    QgsExpression,
     QgsFeatureRequest,
     QgsLineString,
     QgsPoint,
     QgsPointXY,
+    QgsProcessingUtils,
     QgsProviderRegistry,
     QgsWkbTypes,
 )
@@ -26,14 +30,18 @@ from ...core.errors import InputError
 from ...core.formats import dates
 from ...core.formats.coordinates import check_coordinates
 from ...core.formats.geopackage import read_points
+from ...core.formats.meanings.quantities import Records, may_be_record
 from ...core.formats.numbers import parse_numbers
 from ...core.formats.records import unique_names
 from ...core.formats.spreadsheets import unmarked
 from ...core.geodesy import Surface
+from ...core.physics.quantity import UNRECORDED, Quantity
 from ...core.tracks import Baseline
 from .. import compat
 from ..run import Run
 from .ground import own_crs
+from .workbooks import PositionColumns
+from .zones import with_zones
 
 BATCH = 20_000
 #: Points in a GeoPackage, and the types of field, that are read without QGIS.
@@ -51,6 +59,61 @@ class Features:
         self.name = f"Layer '{self.source.sourceName()}'"
         self.crs, self.fields = own_crs(run, self.source.sourceCrs()), self.source.fields()
         self.kind, self._checked = self.source.wkbType(), False
+        self._positions = PositionColumns.of(self.source) if self.holds("Null") else None
+        if self._positions:
+            self.kind = self._positions.kind
+            self.crs = own_crs(run, run.main_thread.crs(self._positions.crs))
+
+    @cached_property
+    def records(self) -> Records:
+        """What the layer says of the quantities in its fields."""
+        names = self.fields.names()
+        texts = {
+            name: list(map(label, self.source.uniqueValues(index, 100)))
+            for index, name in enumerate(names)
+            if may_be_record(name) and self.kind_of(index) == "U"
+        }
+        return Records(self.name, names, texts)
+
+    def quantity(self, index: int) -> Quantity:
+        """What a field holds."""
+        return self.records.of(self.fields.at(index).name()) or UNRECORDED
+
+    def rise(self, index: int, raised: float) -> float:
+        """What to add to a field's depths, for them to count from a level that is `raised` above
+        the sensor. They may count from another such level."""
+        return raised - self.quantity(index).height
+
+    @cached_property
+    def _file_layer(self) -> Any:
+        """The layer behind the source if GDAL reads it, and otherwise None."""
+        layer = self._run.value("VectorLayer", self._parameter)
+        if layer is None and isinstance(text := self._run.plain(self._parameter), str):
+            layer = QgsProcessingUtils.mapLayerFromString(text, self._run.context)
+        return layer if layer is not None and layer.providerType() == "ogr" else None
+
+    @cached_property
+    def _first_order(self) -> list[str]:
+        """The fields that put back the order of a file that is sorted by place, if any do."""
+        known = ("fid", "time", "distance") if self._is_sorted_by_place else ()
+        order = [i for i in map(self.find, known) if i >= 0 and self.is_filled(i)][:1]
+        if order and order != [self.find("fid")] and self.find("line") >= 0:
+            order.insert(0, self.find("line"))
+        return [self.fields.at(index).name() for index in order]
+
+    @property
+    def has_lost_order(self) -> bool:
+        return self._is_sorted_by_place and not self._first_order
+
+    @cached_property
+    def _is_sorted_by_place(self) -> bool:
+        """Whether this is a FlatGeobuf file with an index."""
+        layer = self._file_layer
+        if layer is None or layer.storageType() != "FlatGeobuf":
+            return False
+        where = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+        file = ogr.Open(where["path"])
+        return bool(file and file.GetLayer(0).TestCapability(ogr.OLCFastSpatialFilter))
 
     def holds(self, geometry: str) -> bool:
         return bool(QgsWkbTypes.geometryType(self.kind) == compat.geometry_type(geometry))
@@ -85,12 +148,20 @@ class Features:
             return "f" if field.type() == compat.FIELD_TYPES["f"] else "i"
         return "M" if field.type() == compat.FIELD_TYPES["M"] else "U"
 
-    def carried(self, added: Collection[str]) -> tuple[list[int], dict[str, str]]:
-        """The fields that go on to an output with some `added`: their indices, and their schema.
-        One that has the name of a new field gets a number after it."""
-        kept = [i for i, name in enumerate(self.fields.names()) if name.lower() != "fid"]
-        names = unique_names([self.fields.at(i).name() for i in kept], set(added))
-        return kept, {name: self.kind_of(i) for name, i in zip(names, kept)}
+    def carried(
+        self, added: Collection[str]
+    ) -> tuple[list[int], dict[str, str], dict[str, Quantity]]:
+        """The fields that go on to an output with some `added`: their indices, their schema and
+        their records. One that has the name of a new field gets a number after it."""
+        own, places = self.fields.names(), self._positions.indices if self._positions else ()
+        kept = [
+            i
+            for i, name in enumerate(own)
+            if name.lower() != "fid" and name not in self.records.columns and i not in places
+        ]
+        names = dict(zip(unique_names([own[i] for i in kept], set(added)), kept))
+        quantities = self.records.renamed({name: own[i] for name, i in names.items()})
+        return kept, {name: self.kind_of(i) for name, i in names.items()}, quantities
 
     def column(self, cells: Sequence[Any], index: int) -> Array:
         """Attribute values as the array that a sink takes for that field."""
@@ -114,16 +185,23 @@ class Features:
 
     def read(self, indices: Sequence[int] | None = None, crs: Any = None) -> Iterator[Any]:
         """The features, with only the attributes at `indices`, in `crs` if both have one."""
-        request = QgsFeatureRequest()
-        if indices is not None:
+        request, transform = QgsFeatureRequest(), None
+        if indices is not None and not self._positions:
             request.setSubsetOfAttributes([index for index in indices if index >= 0])
+        for name in self._first_order:
+            request.addOrderBy(QgsExpression.quotedColumnRef(name))
         if crs is not None and crs.isValid() and self.crs.isValid():
             first = islice(self.read([]), 200)
             places = [(p.x(), p.y()) for f in first for p in islice(f.geometry().vertices(), 200)]
             self.surface(*np.reshape(places, (-1, 2)).T)  # checked while they are in their own CRS
-            self._run.main_thread.transform(self.crs, crs)
+            transform = self._run.main_thread.transform(self.crs, crs)
             request.setDestinationCrs(crs, self._run.context.transformContext())
-        return iter(self.source.getFeatures(request, compat.UNCHECKED))
+        features = iter(self.source.getFeatures(request, compat.UNCHECKED))
+        wanted = range(self.fields.count()) if indices is None else indices
+        times = [index for index in wanted if index >= 0 and self.kind_of(index) == "M"]
+        if times and self._file_layer is not None:
+            features = with_zones(features, self._file_layer, times)
+        return self._positions.placed(features, transform) if self._positions else features
 
     def points(
         self, indices: Sequence[int], crs: Any = None
@@ -133,6 +211,11 @@ class Features:
             raise InputError(
                 f"{self.name} is a table without positions. Give a layer of points, such as "
                 "Import survey file makes."
+            )
+        if crs is not None and self._is_section():
+            raise InputError(
+                f"{self.name} is a section, with distance as x and elevation as y. For "
+                f"{self._parameter} give points on the map."
             )
         if crs is None and (direct := self._from_geopackage([i for i in indices if i >= 0])):
             for batch, columns in direct:
@@ -161,18 +244,20 @@ class Features:
             blank = [None] * len(records)
             yield np.array(places), [[r[i] for r in records] if i >= 0 else blank for i in indices]
 
+    def _is_section(self) -> bool:
+        axes = [self.find("distance"), self.find("elevation")]
+        first = list(islice(self.read(axes), 5)) if min(axes) >= 0 else []
+        places = [(p.x(), p.y()) for f in first for p in islice(f.geometry().vertices(), 1)]
+        cells = [tuple(feature[i] for i in axes) for feature in first]
+        return places == cells and any(y for _, y in places)
+
     def _from_geopackage(self, indices: list[int]) -> Iterator[tuple[Array, list[Any]]] | None:
         """The quick way, if the source is all of a GeoPackage's points just as they are stored."""
         count, fields = self.source.featureCount(), [self.fields.at(i) for i in indices]
         if count < DIRECT_FROM or QgsWkbTypes.flatType(self.kind) != compat.wkb_type("Point"):
             return None
-        layer = self._run.value("VectorLayer", self._parameter)
-        if (
-            layer is None
-            or layer.providerType() != "ogr"
-            or layer.isEditable()
-            or layer.subsetString()
-        ):
+        layer = self._file_layer
+        if layer is None or layer.isEditable() or layer.subsetString():
             return None
         where = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
         plain = all(_STORED.fullmatch(field.typeName()) for field in fields)

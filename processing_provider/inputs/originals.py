@@ -16,12 +16,12 @@ from .layers import Features
 
 
 class Originals:
-    """`fields` are the layer's, under names that are not among those to be `added`. `indices` are
-    of the attributes that `add` takes."""
+    """`fields` are the layer's, under names that are not among those to be `added`, and
+    `quantities` are their records. `indices` are of the attributes that `add` takes."""
 
     def __init__(self, run: Run, layer: Features, added: Schema) -> None:
         self._layer = layer
-        self.indices, self.fields = layer.carried(added)
+        self.indices, self.fields, self.quantities = layer.carried(added)
         self._file = run.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self.count = 0
 

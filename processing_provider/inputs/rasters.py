@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,28 +12,52 @@ from qgis.core import QgsProviderRegistry
 from ...core.errors import InputError
 from ...core.formats.coordinates import check_frame
 from ...core.formats.geosoft_grid import GeosoftGrid
+from ...core.formats.gxf import is_gxf
 from ...core.formats.raster import RasterFile
-from ...core.grid import Raster
+from ...core.grid import Raster, recorded_quantity
+from ...core.physics.quantity import UNRECORDED, Quantity
 from .. import compat
 from ..algorithm import is_grd_file
 from ..run import Run
 from .ground import own_crs
 
+#: What `HOLDS` offers, in its order.
+_HOLDS = (None, Quantity(), Quantity().reduced_to_pole(), Quantity().differentiated("down"))
 
-def open_raster(run: Run, parameter: str) -> tuple[Raster, Any, str]:
-    """A raster parameter's band, with the CRS and nodata that the user set; that CRS; its name."""
+
+@dataclass(frozen=True)
+class RasterInput:
+    """A raster parameter's band, with the CRS and the nodata that the user set."""
+
+    raster: Raster
+    crs: Any
+    name: str
+    quantity: Quantity
+
+    @property
+    def subject(self) -> str:
+        """What a message calls it."""
+        return f"Raster '{self.name}'"
+
+
+def open_raster(run: Run, parameter: str) -> RasterInput:
     layer, given = run.value("RasterLayer", parameter), run.plain(parameter)
     raster: Raster
     if layer is not None and layer.isValid():
         name, crs = layer.name(), own_crs(run, layer.crs())
         raster = _band_of(run, layer, crs)
     elif is_grd_file(given):
-        raster = GeosoftGrid(given, notes=run.notes, progress=lambda done: run.check())
+        if is_gxf(given):
+            raster = RasterFile(given, notes=run.notes)
+        else:
+            raster = GeosoftGrid(given, notes=run.notes, progress=lambda done: run.check())
         name, crs = Path(given).stem, run.main_thread.crs(raster.frame.crs)
     else:
         raise InputError(f"The raster given as {parameter} cannot be opened.")
     check_frame(raster.frame, f"Raster '{name}'", run.notes)
-    return raster, crs, name
+    typed = run.choice("HOLDS", _HOLDS) if parameter == "INPUT" and run.given("HOLDS") else None
+    quantity = typed or recorded_quantity(raster) or UNRECORDED
+    return RasterInput(raster, crs, name, quantity)
 
 
 def _band_of(run: Run, layer: Any, crs: Any) -> RasterFile:

@@ -12,6 +12,8 @@ from shapely.geometry import Polygon
 
 from ...core.errors import InputError
 from ...core.geodesy import Surface
+from ...core.physics import Quantity
+from ...core.physics.requirements import ANOMALY_IN_NT, LOCAL_FIELD
 from ...core.profile import Profile
 from ...core.seafloor import Rates, Timescale
 from ...core.seafloor.crossing import flow_line
@@ -29,11 +31,16 @@ class Route:
     def __init__(self, run: Run, timescale: Timescale, rates: tuple[Rates, Rates]) -> None:
         self._run, self._timescale, self._rates = run, timescale, rates
         self._survey, self.measured, self.foreshortening = None, False, 0.0
+        #: What the columns of the output hold.
+        self.quantities: dict[str, Quantity] = {}
         self._turn = run.number("OBLIQUITY")  # from the profiles' heading to the ridge's normal
         if run.given("INPUT"):
+            # Data that were deskewed or reduced to the pole match only a skewness that is typed.
+            needs = ANOMALY_IN_NT if run.given("SKEWNESS") else LOCAL_FIELD
             self._survey = SurveyInput(
-                run, dated=True, needs_values=False, extra=("BASE_FIELD", ())
+                run, dated=True, needs_values=False, extra=("BASE_FIELD", ()), needs=needs
             )
+            self.quantities = self._survey.quantities
             self.map, self.measured = self._survey.map, self._survey.has_values
             if run.given("AZIMUTH") and run.given("AXIS"):
                 self.foreshortening, self._turn = self._turn, 0.0

@@ -20,9 +20,10 @@ class _Rows:
 
     def __init__(self, run: Run, parameter: str) -> None:
         self._layer = Features(run, parameter)
+        self.name = self._layer.name
         self._rows = [feature.attributes() for feature in self._layer.read()]
         if not self._rows:
-            raise InputError(f"{self._layer.name}, given as {parameter}, has no rows.")
+            raise InputError(f"{self.name}, given as {parameter}, has no rows.")
 
     def _cells(self, names: Sequence[str]) -> tuple[list[Any], int]:
         index = next((i for i in map(self._layer.find, names) if i >= 0), -1)
@@ -35,7 +36,7 @@ class _Rows:
         values = self._layer.numbers(*self._cells(names))
         if np.isnan(values).any():
             raise InputError(
-                f"{self._layer.name} needs a field called {names[0]}, with a number in every row."
+                f"{self.name} needs a field called {names[0]}, with a number in every row."
             )
         return values
 
@@ -76,4 +77,6 @@ def read_jumps(run: Run) -> list[tuple[float, float]]:
     if not run.given("JUMPS"):
         return []
     table = _Rows(run, "JUMPS")
+    if any(table.texts("polarity")):
+        raise InputError(f"{table.name} holds ages of the crust. JUMPS needs ridge jumps.")
     return list(zip(table.numbers("age"), table.numbers("distance", "jump")))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,8 @@ from ...core.errors import InputError
 from ...core.formats import dates
 from ...core.geodesy import Surface
 from ...core.grid import Raster, sample
+from ...core.physics.quantity import DEPTH, ELEVATION, Quantity
+from ...core.physics.requirements import ANYTHING, Requirement
 from ...core.profile import Profile
 from ...core.survey import Survey
 from ...core.tracks import Baseline, Track
@@ -24,7 +27,8 @@ from .attributes import USUAL_VALUES, Attributes
 from .ground import Map
 from .layers import Features, line_parts, reproject
 from .originals import Originals
-from .rasters import open_raster
+from .quantities import expect
+from .rasters import RasterInput, open_raster
 
 #: The `extra` through which filtered profiles keep the noise that they had.
 RAW_NOISE = ("Noise before filtering", ("raw_noise",))
@@ -38,6 +42,11 @@ class SurveyInput:
     `despiked` profiles are for interpreting. `values` are the usual names of the value field.
     `extra` is a field parameter, with its usual names, to carry as the channel of that name.
     Points that are to be written out again with fields `added` go to the `originals`, too.
+
+    Values that are not what the algorithm `needs` are refused, or left out if it can do without.
+    `quantity` is what they are. The profiles' elevations are those at which the values hold, so
+    continued values raise them. Only an algorithm that `corrects_depths` by `for_depths` gets the
+    sensor's own elevations under a continued grid.
     """
 
     def __init__(
@@ -52,17 +61,20 @@ class SurveyInput:
         values: Sequence[str] = USUAL_VALUES,
         extra: tuple[str, Sequence[str]] = ("", ()),
         added: Schema | None = None,
+        needs: Requirement = ANYTHING,
+        corrects_depths: bool = False,
     ) -> None:
         self._run, self.share, self._despiked = run, share, despiked
         self._layer = layer = Features(run, "INPUT")
         self.crs, self.map = layer.crs, Map(layer.crs, Surface())
-        self._grid = None
+        self._grid = grid = None
         if run.given("GRID"):
             from ...core.grids.screening import screen
 
-            raster, crs, _ = open_raster(run, "GRID")
+            grid = open_raster(run, "GRID")
             measured = values is USUAL_VALUES
-            self._grid = screen(raster, run.notes, lambda done: run.check(), fills=measured), crs
+            screened = screen(grid.raster, run.notes, lambda done: run.check(), fills=measured)
+            self._grid = screened, grid.crs
         sampler = partial(self._sampled, self._grid) if self._grid else None
         self.data = run.resources.enter_context(
             Survey(
@@ -88,6 +100,7 @@ class SurveyInput:
                 )
             names = ", ".join(layer.fields.names()) or "no fields"
             raise InputError(f"Choose a VALUE_FIELD: {layer.name} has {names}.")
+        self._settle_quantity(grid, needs, optional=not needs_values, corrects=corrects_depths)
         self.originals = Originals(run, layer, added) if added else None
         self._indices = [*attributes.indices, *(self.originals.indices if self.originals else ())]
         #: Which of the line and the elevation are known, but not from a field of that name.
@@ -112,6 +125,49 @@ class SurveyInput:
                 "ELEVATION_FIELD."
             )
 
+    def _settle_quantity(
+        self, grid: RasterInput | None, needs: Requirement, *, optional: bool, corrects: bool
+    ) -> None:
+        notes, attributes = self._run.notes, self._attributes
+        source = grid or attributes
+        subject, quantity = source.subject, source.quantity
+        if optional and not needs.test(quantity):
+            notes.warn(f"{subject} holds {quantity}, so the model is not compared with it.")
+            self.has_values = False
+        elif self.has_values:
+            expect(quantity, needs, subject, notes)
+        if not self.has_values:
+            quantity = Quantity(height=attributes.raised)
+        self._level, self.quantity = quantity.elevation, replace(quantity, elevation=None)
+        #: How far the profiles' elevations lie above the sensor's (m).
+        self.raised = 0.0 if grid and corrects else quantity.height
+        if self.raised and self._despiked and grid:
+            raise InputError(
+                f"{subject} holds {quantity}, but this algorithm counts depths from the sensor. "
+                "Give the grid before its continuation."
+            )
+        if self.raised and self._despiked:
+            notes.warn(
+                f"The tracks lie at the level to which they were continued, {self.raised:+g} m "
+                "from the sensor. Depths and clearances count from that level; elevations are true."
+            )
+
+    @property
+    def for_depths(self) -> Quantity:
+        """The `quantity`, with its height counted from the profiles' elevations."""
+        return self.quantity.continued(-self.raised)
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """What the columns hold in an output of the profiles' samples, and of a model of them."""
+        model = replace(self.quantity, shortest=None, longest=None, assumed=False)
+        return {
+            **dict.fromkeys(("value", "residual"), self.quantity),
+            "calculated": model,
+            "elevation": Quantity(ELEVATION, "m", height=self.raised),
+            "depth": Quantity(DEPTH, "m", height=self.raised),
+        }
+
     def _points(self, places: Array, cells: Sequence[Sequence[Any]]) -> tuple[Any, Table]:
         """The line names and the rest that `Survey.add` takes, from x, y, z, m and the attributes
         that go with them."""
@@ -124,7 +180,11 @@ class SurveyInput:
         points["elevation"] = z if self._attributes.from_z else np.nan * x
         names, columns = self._attributes.read(cells)
         points.update({name: np.broadcast_to(a, len(x)) for name, a in columns.items()})
+        if self._level is not None:
+            points["elevation"] = np.full(len(x), self._level + self._attributes.raised)
         self._has_heights |= bool(np.isfinite(points["elevation"]).any())
+        if shift := self.raised - self._attributes.raised:
+            points["elevation"] = shift + (points["elevation"] if self._has_heights else 0 * x)
         return names, points
 
     def _add(self, names: Any, points: Table, cells: Sequence[Sequence[Any]]) -> None:

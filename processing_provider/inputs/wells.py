@@ -9,9 +9,12 @@ from ...core.basement import Wells
 from ...core.errors import InputError
 from ...core.grid import sample
 from ...core.grids.screening import screen
+from ...core.physics.requirements import ELEVATIONS
 from ..run import Run
+from .attributes import USUAL_VALUES
 from .ground import Map
 from .layers import Features, reproject
+from .quantities import expect
 from .rasters import open_raster
 
 #: What a control point's number may be, by the usual name of its field.
@@ -27,9 +30,10 @@ class Terrain:
     """The `GROUND` raster."""
 
     def __init__(self, run: Run, map_: Map) -> None:
-        raster, self._crs, _ = open_raster(run, "GROUND")
-        self._raster = screen(raster, run.notes, lambda done: run.check(), fills=False)
-        self._run, self._map = run, map_
+        ground = open_raster(run, "GROUND")
+        expect(ground.quantity, ELEVATIONS, ground.subject, run.notes)
+        self._raster = screen(ground.raster, run.notes, lambda done: run.check(), fills=False)
+        self._run, self._map, self._crs = run, map_, ground.crs
 
     def at(self, u: Array, v: Array) -> Array:
         """Its elevation; NaN where it has none."""
@@ -39,7 +43,7 @@ class Terrain:
         )
 
 
-def read_euler(run: Run, map_: Map) -> Table | None:
+def read_euler(run: Run, map_: Map, raised: float) -> Table | None:
     """`CONTROL`, if it is what `euler` made. Those depths are estimates, and no wells."""
     if not run.given("CONTROL") or run.given("CONTROL_FIELD") or run.number("CONTROL_OFFSET"):
         return None
@@ -52,11 +56,13 @@ def read_euler(run: Run, map_: Map) -> Table | None:
     table = dict(zip("xy", np.concatenate([places for places, _ in batches]).T))
     for i, (name, field) in enumerate(zip(_EULER, indices)):
         table[name] = np.concatenate([layer.numbers(cells[i], field) for _, cells in batches])
+    table["depth"] += raised
     table["lineament"] = np.nan_to_num(table["lineament"]).astype(int)
     return rows(table, np.isfinite(table["x"]) & (table["depth"] > 0))
 
 
-def read_wells(run: Run, map_: Map, terrain: Terrain | None) -> Wells | None:
+def read_wells(run: Run, map_: Map, terrain: Terrain | None, raised: float) -> Wells | None:
+    """Depths count from the level of the tracks, which is `raised` above the sensor."""
     if not run.given("CONTROL"):
         return None
     layer, datum = Features(run, "CONTROL"), run.choice("CONTROL_DATUM", ("", *DATUMS))
@@ -70,6 +76,12 @@ def read_wells(run: Run, map_: Map, terrain: Terrain | None) -> Wells | None:
             f"{layer.name} has no depths. Choose a CONTROL_FIELD, or check that it has points."
         )
     name = layer.fields.at(indices[0]).name().lower()
+    readings = layer.find("line") >= 0 and max(map(layer.find, USUAL_VALUES)) >= 0
+    if readings and name == "elevation" and not run.given("CONTROL_FIELD"):
+        raise InputError(
+            f"{layer.name} holds readings along lines, so its elevations are the sensor's. For "
+            "CONTROL give points on the basement, or name their CONTROL_FIELD."
+        )
     datum = datum or next((word for word in reversed(DATUMS) if word[:4] in name), "depth")
     run.notes.chose(f"The control points are read as {DATUMS[datum]}.")
     u, v = map_.surface.from_map(*np.concatenate([places for places, _ in batches]).T[:2])
@@ -79,7 +91,7 @@ def read_wells(run: Run, map_: Map, terrain: Terrain | None) -> Wells | None:
     )
     values = values + run.number("CONTROL_OFFSET")
     if datum == "depth":
-        return Wells(u, v, depth=values, error=error)
+        return Wells(u, v, depth=values + layer.rise(indices[0], raised), error=error)
     if datum == "cover":
         if terrain is None:
             raise InputError("Control depths below the ground need the GROUND raster.")

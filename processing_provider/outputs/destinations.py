@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     QgsDataSourceUri,
+    QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
     QgsVectorFileWriter,
@@ -19,9 +20,11 @@ from ...core.errors import InputError
 if TYPE_CHECKING:
     from ..parameters.values import Values
 
-#: Those of QGIS's formats that hold our fields. The first is the default.
-_SOUND = "gpkg shp csv fgb geojson gml gxt kml ods sqlite tab xlsx"
+#: Those of QGIS's formats that hold our fields, and can be read again. The first is the default.
+_SOUND = "gpkg shp csv fgb geojson gml kml ods sqlite tab xlsx"
 LAYER_FORMATS = [e for e in _SOUND.split() if e in QgsVectorFileWriter.supportedFormatExtensions()]
+#: The raster formats that the dialog offers, if QGIS does. Any other gets a trial before the work.
+RASTER_FORMATS = ("tif", "tiff", "nc", "gpkg", "img", "asc", "bil", "ers", "grd", "sdat")
 #: The files that hold named tables.
 CONTAINERS = (".gpkg", ".sqlite")
 #: A provider's prefix, as in `ogr:` or `postgres:`; one letter would be a Windows drive.
@@ -30,12 +33,13 @@ _DATABASE = re.compile(r"(\w{2,}):(.*)", re.DOTALL)
 
 @dataclass(frozen=True)
 class Destination:
-    """A whole file has a `path` alone. A table has the `sink` by which QGIS writes it, and the
+    """A whole file has a `path` alone. A table has the `sink` that QGIS was given for it, and the
     `path` of its file if it is in one. A temporary layer has a `sink` and no `table`."""
 
     path: Path | None = None
     table: str | None = None
     sink: Any = None
+    geometry_column: str = "geom"
 
     def __str__(self) -> str:
         where = str(self.path or "its database")
@@ -68,7 +72,7 @@ def destination(values: Values, name: str) -> Destination:
         uri = QgsDataSourceUri(database[2])
         path = Path(uri.database())
         if uri.table():
-            return Destination(path, uri.table(), given)
+            return Destination(path, uri.table(), given, uri.geometryColumn() or "geom")
         return _file(values, name, _retargeted(given, str(path)))
     elif "|" in text:
         return _named_table(name, text, given)
@@ -78,6 +82,14 @@ def destination(values: Values, name: str) -> Destination:
 def do_not_load(context: Any, path: Path) -> None:
     loading = context.layersToLoadOnCompletion()
     context.setLayersToLoadOnCompletion({s: d for s, d in loading.items() if Path(s) != path})
+
+
+def load_if_asked(values: Values, name: str, given: Any, source: str) -> None:
+    """Have QGIS load a layer when the run ends, if the destination that was `given` says so."""
+    if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
+        label = given.destinationName or values.algorithm.parameterDefinition(name).description()
+        details = QgsProcessingContext.LayerDetails(label, given.destinationProject, name)
+        values.context.addLayerToLoadOnCompletion(source, details)
 
 
 def _retargeted(given: Any, text: str) -> Any:
@@ -94,10 +106,7 @@ def _named_table(name: str, text: str, given: Any) -> Destination:
     found = re.fullmatch(r"([^|]+)\|layername=([^|]+)", text, re.IGNORECASE)
     if not found or Path(found[1]).suffix.lower() != ".gpkg":
         raise InputError(f"{name} must be a file, or file.gpkg|layername=table, not '{text}'.")
-    uri = QgsDataSourceUri()
-    uri.setDatabase(found[1])
-    uri.setDataSource("", found[2], "geom")
-    return Destination(Path(found[1]), found[2], _retargeted(given, f"ogr:{uri.uri()}"))
+    return Destination(Path(found[1]), found[2], given)
 
 
 def _file(values: Values, name: str, given: Any) -> Destination:

@@ -8,6 +8,7 @@ from typing import Any
 FIELDS = {
     "line": ("U", "Line"),
     "part": ("i", "Part of the line"),
+    "sensor_elevation": ("f", "Sensor elevation (m)"),
     "segment": ("i", "Stretch between gaps"),
     "distance": ("f", "Distance (m)"),
     "offset": ("f", "Offset to the right (m)"),
@@ -22,6 +23,7 @@ FIELDS = {
     "igrf": ("f", "IGRF intensity (nT)"),
     "inclination": ("f", "Main field inclination (°)"),
     "declination": ("f", "Main field declination (°)"),
+    "quantity": ("U", "What another field holds"),
     # Levelling
     "levelled": ("f", "Levelled field (nT)"),
     "correction": ("f", "Correction that was added (nT)"),
@@ -56,6 +58,7 @@ FIELDS = {
     "lineament": ("i", "Lineament"),
     "n_sources": ("i", "Sources along it"),
     "cover": ("f", "Thickness of cover (m)"),
+    "clamped": ("i", "Lowered to the ground or seafloor (1) or not (0)"),
     "structural_index": ("i", "Structural index"),
     "window": ("f", "Width of the window (m)"),
     "fit_err": ("f", "Depth error by least squares alone (m)"),

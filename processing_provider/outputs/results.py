@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
@@ -17,17 +17,20 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.formats.spreadsheets import inert
-from ...core.geodesy import Surface
+from ...core.formats.geopackage import is_reserved
+from ...core.formats.meanings.quantities import record_columns
 from ...core.notes import Notes
+from ...core.physics import Quantity
 from .. import compat
 from ..mainthread import MainThread
 from ..parameters.values import Values
 from . import clashes
-from .destinations import Destination, destination, do_not_load
-from .sinks import CsvWithoutPrjSink, GeoPackageSink, Schema, Sink, make_fields, plain_kml
+from .containers import put_table
+from .destinations import Destination, destination, do_not_load, load_if_asked
+from .layerformats import Encoding, check_format, convert
+from .sinks import MemorySink, PointSink, Schema, ShapeSink, Sink, create_geopackage, make_fields
 from .staging import StagedFile
-from .styles.loading import Style, on_loading
+from .styles.loading import Style, on_loading, with_units
 from .styles.sidecars import store
 
 if TYPE_CHECKING:
@@ -46,6 +49,8 @@ class Outputs:
         self._files: dict[str, StagedFile] = {}
         self._sinks: list[Sink] = []
         self._rasters: list[RasterWriter] = []
+        #: For each GeoPackage that only holds the rows of another format, what converts it.
+        self._conversions: dict[Path, Callable[[], None]] = {}
         self._styles: dict[str, Style | None] = {}
         #: The CRS that each .prj is to hold, and the output that it is for.
         self._projections: dict[Path, tuple[Any, Path]] = {}
@@ -60,6 +65,11 @@ class Outputs:
                 raise InputError("OUTPUT needs a destination.")
         clashes.check(self._values, self._planned, self._notes)
         for name, one in self._planned.items():
+            if one.path and one.table and is_reserved(one.table):
+                raise InputError(
+                    f"{name} cannot be a table called '{one.table}'. Its name must start with a "
+                    "letter or a digit, and not with gpkg, sqlite_ or rtree_."
+                )
             if one.table:  # cannot be moved into place, so it is filled last, from a file
                 folder = one.path.parent if one.path else Path(tempfile.gettempdir())
                 self._files[name] = StagedFile(folder / f"{name}.gpkg", replaces=False)
@@ -77,44 +87,58 @@ class Outputs:
         return self._values.given(name)
 
     def layer(
-        self, name: str, schema: Schema, geometry: str, crs: Any = None, style: Style | None = None
+        self,
+        name: str,
+        schema: Schema,
+        geometry: str,
+        crs: Any = None,
+        style: Style | None = None,
+        quantities: Mapping[str, Quantity] | None = None,
     ) -> Sink | None:
-        """A sink for features of a WKB type such as "Point"; None if it was not asked for."""
-        return self._layer(name, schema, geometry, crs, style) if name in self._planned else None
+        """A sink for features of a WKB type such as "Point"; None if it was not asked for.
+
+        A section has None for its `crs`. `quantities` say what its columns of values hold.
+        """
+        if name not in self._planned:
+            return None
+        return self._layer(name, schema, geometry, crs, style, quantities or {})
 
     def main_layer(
-        self, schema: Schema, geometry: str, crs: Any = None, style: Style | None = None
+        self,
+        schema: Schema,
+        geometry: str,
+        crs: Any = None,
+        style: Style | None = None,
+        quantities: Mapping[str, Quantity] | None = None,
     ) -> Sink:
-        return self._layer("OUTPUT", schema, geometry, crs, style)
+        return self._layer("OUTPUT", schema, geometry, crs, style, quantities or {})
 
     def _layer(
-        self, name: str, schema: Schema, geometry: str, crs: Any, style: Style | None
+        self,
+        name: str,
+        schema: Schema,
+        geometry: str,
+        crs: Any,
+        style: Style | None,
+        quantities: Mapping[str, Quantity],
     ) -> Sink:
-        crs = crs or QgsCoordinateReferenceSystem()
-        self._styles[name] = style
         suffix = self._files[name].path.suffix.lower() if name in self._files else ""
-        if (
-            suffix in (".geojson", ".kml")
-            and geometry != "NoGeometry"
-            and Surface.of(compat.wkt(crs)).planar
-        ):
-            self._notes.warn(
-                f"{name} has no place on the Earth, and its format calls all coordinates degrees. "
-                "Save it as GeoPackage to work on with it."
-            )
-        if suffix == ".shp" and geometry == "NoGeometry":
-            raise InputError(f"{name} is a table, which a shapefile cannot be. Use .csv or .gpkg.")
-        if name not in self._files:
-            sink = self._in_memory(name, schema, compat.wkb_type(geometry), crs)
-        elif geometry == "Point" and suffix == ".gpkg":
-            sink = GeoPackageSink(self._stage(name), schema, crs, self._context, self._check)
+        check_format(name, suffix, geometry, crs)
+        crs = crs or QgsCoordinateReferenceSystem()
+        quantities = {column: one for column, one in quantities.items() if column in schema}
+        self._styles[name] = with_units(style, quantities)
+        encoding = Encoding(suffix, schema, record_columns(quantities, schema), geometry, crs)
+        if name in self._files:
+            path, table = self._geopackage_for(name, geometry, crs)
+            create_geopackage(path, table, encoding.schema, geometry, crs, self._context)
+            kind = PointSink if geometry == "Point" else ShapeSink
+            self._sinks.append(kind(path, encoding.schema, encoding, self._check))
         else:
-            with plain_kml():
-                sink = self._in_file(name, schema, geometry, crs)
-        self._sinks.append(sink)
-        return sink
+            target = self._in_memory(name, encoding.schema, compat.wkb_type(geometry), crs)
+            self._sinks.append(MemorySink(target, encoding.schema, encoding, self._check))
+        return self._sinks[-1]
 
-    def _in_memory(self, name: str, schema: Schema, kind: Any, crs: Any) -> Sink:
+    def _in_memory(self, name: str, schema: Schema, kind: Any, crs: Any) -> Any:
         self._main.rehearse(
             lambda _: QgsMemoryProviderUtils.createMemoryLayer("", QgsFields(), kind, crs)
         )
@@ -123,30 +147,18 @@ class Outputs:
         )
         if not crs.isValid():  # QGIS 3.22 would call it WGS 84
             self._context.getMapLayer(self.results[name]).setCrs(crs)
-        return Sink(target, schema, self._check, None)
+        return target
 
-    def _in_file(self, name: str, schema: Schema, geometry: str, crs: Any) -> Sink:
-        path, options, named = self._stage(name), [], schema
-        own_prj = geometry == "NoGeometry" or self._claim_prj(name, crs)
+    def _geopackage_for(self, name: str, geometry: str, crs: Any) -> tuple[Path, str]:
+        """The file and the table that take a layer's rows. Another format is made from them."""
+        path = self._stage(name)
+        if path.suffix.lower() == ".gpkg":
+            return path, f"layer_{path.stem}" if is_reserved(path.stem) else path.stem
+        prj = geometry == "NoGeometry" or self._claim_prj(name, crs)
         self._files[name].spares_prj |= geometry == "NoGeometry"
-        if path.suffix.lower() == ".csv":
-            named = {str(inert(field)): kind for field, kind in schema.items()}
-            # QGIS would leave out the positions, the types and the CRS.
-            options = ["CREATE_CSVT=YES", *["GEOMETRY=AS_WKT"] * (geometry != "NoGeometry")]
-            if not own_prj:  # the name of the column then gives the CRS
-                options.append(f"GEOMETRY_NAME=_WKT_EPSG_{crs.authid()[5:]}")
-        if path.suffix.lower() == ".sqlite":
-            options = ["FORMAT=WKB"]  # with QGIS's default options the CRS is lost
-        target, _ = self._algorithm.parameterAsSink(
-            {name: str(path)},
-            name,
-            self._context,
-            make_fields(named),
-            compat.wkb_type(geometry),
-            crs,
-            layerOptions=options,
-        )
-        return (Sink if own_prj else CsvWithoutPrjSink)(target, schema, self._check, path)
+        rows = path.with_name(f"{path.name}.gpkg")
+        self._conversions[rows] = partial(convert, rows, path, crs, self._check, prj=prj)
+        return rows, "rows"
 
     def _claim_prj(self, name: str, crs: Any) -> bool:
         """Whether the .prj at the destination will say `crs`. Data sets of one stem share it."""
@@ -178,11 +190,12 @@ class Outputs:
         self,
         name: str,
         frame: Frame,
-        bands: Sequence[str],
+        bands: Mapping[str, Quantity],
         style: Style,
         tags: Mapping[str, object],
     ) -> RasterWriter:
-        """A raster that records the algorithm and the `tags` that made it."""
+        """A raster that records what each of its named `bands` holds, and the algorithm and the
+        `tags` that made it."""
         from ...core.formats.raster import RasterWriter
 
         if self._files[name].path.suffix.lower() in clashes.PRJ_USERS:
@@ -195,7 +208,14 @@ class Outputs:
         }
         record["LODESTONE_ALGORITHM"] = self._algorithm.name()
         self._rasters.append(
-            RasterWriter(self._stage(name), frame, bands, record, notes=self._notes)
+            RasterWriter(
+                self._stage(name),
+                frame,
+                list(bands),
+                record,
+                quantities=list(bands.values()),
+                notes=self._notes,
+            )
         )
         return self._rasters[-1]
 
@@ -215,6 +235,9 @@ class Outputs:
         """Finish every output and move it into place. Rasters keep the `choices` that were made."""
         for sink in self._sinks:
             sink.finish()
+        for rows, conversion in self._conversions.items():
+            conversion()
+            rows.unlink()
         while self._rasters:
             self._rasters.pop().close({"LODESTONE_NOTES": choices})
         for name in self._files.keys() & self._styles.keys():
@@ -226,7 +249,7 @@ class Outputs:
         for name in sorted(written, key=lambda name: bool(self._planned[name].table)):
             try:
                 if self._planned[name].table:
-                    self._copy(name)
+                    self._put_table(name)
                 else:
                     self._files[name].commit()
             except InputError as error:
@@ -247,7 +270,8 @@ class Outputs:
         try:
             # A raster's style needs its provider, which must not end on a worker.
             if not (self._main.finish(step) if raster else step()):
-                self._notes.chose(f"{path.stem}.qml is another style, and is left as it is.")
+                stored = f"The style of table '{table}'" if table else f"{path.stem}.qml"
+                self._notes.chose(f"{stored} is another style, and is left as it is.")
         except OSError as error:
             self._notes.warn(f"{path.name} is saved, but its style is not: {error.strerror}.")
 
@@ -256,27 +280,38 @@ class Outputs:
         for name in self._files.keys() - self.results.keys():
             do_not_load(self._context, self._files[name].destination)
 
-    def _copy(self, name: str) -> None:
-        layer = QgsVectorLayer(str(self._files[name].path), name, "ogr")
+    def _put_table(self, name: str) -> None:
+        one, staged = self._planned[name], self._files[name]
         try:
-            target, self.results[name] = self._algorithm.parameterAsSink(
-                {name: self._planned[name].sink},
-                name,
-                self._context,
-                layer.fields(),
-                layer.wkbType(),
-                compat.real_crs(layer.crs()),
-            )
-            if target.addFeatures(layer.getFeatures(), compat.FAST_INSERT) and target.flushBuffer():
-                return
-            cause = target.lastError()
-        except QgsProcessingException as error:
+            if one.path and one.table:
+                put_table(staged.path, one.path, one.table, one.geometry_column)
+                self.results[name] = f"{one.path}|layername={one.table}"
+                load_if_asked(self._values, name, one.sink, self.results[name])
+            else:
+                self._copy_through_qgis(name)
+        except (OSError, QgsProcessingException) as error:
             cause = str(error)
-        del layer
+        else:
+            return
         raise InputError(
-            f"Cannot write {name} as {self._planned[name]}: {cause.rstrip('.')}. "
-            f"The new result is {self._files[name].keep()}."
+            f"Cannot write {name} as {one}: {cause.rstrip('.')}. The new result is {staged.keep()}."
         )
+
+    def _copy_through_qgis(self, name: str) -> None:
+        """To a database server, or to the end of another layer."""
+        layer = QgsVectorLayer(str(self._files[name].path), name, "ogr")
+        target, self.results[name] = self._algorithm.parameterAsSink(
+            {name: self._planned[name].sink},
+            name,
+            self._context,
+            layer.fields(),
+            layer.wkbType(),
+            compat.real_crs(layer.crs()),
+        )
+        if not (
+            target.addFeatures(layer.getFeatures(), compat.FAST_INSERT) and target.flushBuffer()
+        ):
+            raise OSError(target.lastError())
 
     def discard(self) -> None:
         """Remove whatever was not committed."""

@@ -1,14 +1,13 @@
-"""Tables of arrays -> vector layers."""
+"""Tables of arrays -> a layer in memory, or a new GeoPackage. Other formats are made from that."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
-from osgeo import gdal
+from osgeo import ogr
 from qgis.core import (
     QgsFeature,
     QgsField,
@@ -20,15 +19,16 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDateTime
 
 from ...core.arrays import Array, Table, length, rows
-from ...core.formats.geopackage import PointTable
-from ...core.formats.spreadsheets import inert
+from ...core.formats.geopackage import PointTable, time_cells
 from .. import compat
+from .gdal_errors import watching_gdal
 
 _BATCH = 20_000
-#: Fields of these names would turn a KML file's points into 3-D models, cameras and the like.
-_KML_OPTIONS = [f"LIBKML_{name}_FIELD" for name in ("MODEL", "HEADING", "TILT", "ROLL", "ICON")]
 #: Field name -> numpy's letter for its kind: f, i, U or M (date and time).
 Schema = Mapping[str, str]
+#: Makes the columns that are stored from those of a batch and its shapes. The shapes are x and y
+#: for points, and otherwise shapely geometries or None.
+Encoder = Callable[[Table, Any], Table]
 
 
 def make_fields(schema: Schema) -> Any:
@@ -39,28 +39,23 @@ def make_fields(schema: Schema) -> Any:
 
 
 class Sink:
-    """Takes rows for a QGIS feature sink. Columns outside the schema are left out."""
+    """Takes the rows of a layer. Columns outside the schema are left out."""
 
-    def __init__(
-        self, target: Any, schema: Schema, check: Callable[[], None], path: Path | None
-    ) -> None:
-        self._target, self._schema, self._check, self._path = target, schema, check, path
+    def __init__(self, schema: Schema, encode: Encoder, check: Callable[[], None]) -> None:
+        self._schema, self._encode, self._check = schema, encode, check
         self.count = 0
 
     def add_points(self, x: Array, y: Array, table: Table) -> None:
         for batch in self._batches(table):
-            points = zip(x[batch].tolist(), y[batch].tolist())
-            shapes = [QgsGeometry(QgsPoint(*p)) if np.isfinite(p[0]) else None for p in points]
-            self._write(rows(table, batch), shapes)
+            places = x[batch], y[batch]
+            self._write_points(*places, self._stored(rows(table, batch), places))
 
     def add(self, table: Table, shapes: Sequence[Any] | None = None) -> None:
         """Rows with shapely geometries, or with none."""
         for batch in self._batches(table):
             part = rows(table, batch)
-            self._write(
-                part,
-                [None] * length(part) if shapes is None else list(map(geometry_of, shapes[batch])),
-            )
+            own = [None] * length(part) if shapes is None else list(shapes[batch])
+            self._write(self._stored(part, own), own)
 
     def _batches(self, table: Table) -> Iterator[slice]:
         self.count += length(table)
@@ -68,112 +63,131 @@ class Sink:
             self._check()
             yield slice(start, start + _BATCH)
 
+    def _stored(self, table: Table, shapes: Any) -> Table:
+        table = self._encode(table, shapes)
+        return {name: table[name] for name in self._schema}
+
+    def _write_points(self, x: Array, y: Array, table: Table) -> None:
+        raise NotImplementedError
+
     def _write(self, table: Table, shapes: list[Any]) -> None:
-        spreadsheet = self._path is not None and self._path.suffix.lower() in (
-            ".csv",
-            ".tsv",
-            ".ods",
-        )
-        columns = [_cells(table[name], kind, spreadsheet) for name, kind in self._schema.items()]
-        features = []
-        for shape, *attributes in zip(shapes, *columns):
-            feature = QgsFeature()
-            feature.setAttributes(attributes)
-            if shape is not None:
-                feature.setGeometry(shape)
-            features.append(feature)
-        with _watching_gdal(self._path):
-            if not self._target.addFeatures(features, compat.FAST_INSERT):
-                raise OSError(f"Cannot write features: {self._target.lastError()}")
+        raise NotImplementedError
 
     def finish(self) -> None:
-        with _watching_gdal(self._path):
-            flushed = self._target.flushBuffer()
-            self.close()
-        if not flushed:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+
+class MemorySink(Sink):
+    """For the feature sink of a temporary layer."""
+
+    def __init__(
+        self, target: Any, schema: Schema, encode: Encoder, check: Callable[[], None]
+    ) -> None:
+        super().__init__(schema, encode, check)
+        self._target = target
+
+    def _write_points(self, x: Array, y: Array, table: Table) -> None:
+        points = zip(x.tolist(), y.tolist())
+        self._add(table, [QgsGeometry(QgsPoint(*p)) if np.isfinite(p[0]) else None for p in points])
+
+    def _write(self, table: Table, shapes: list[Any]) -> None:
+        self._add(table, [None if shape is None else geometry_of(shape) for shape in shapes])
+
+    def _add(self, table: Table, geometries: list[Any]) -> None:
+        columns = [
+            _qt_times(table[name]) if kind == "M" else _cells(table[name], kind)
+            for name, kind in self._schema.items()
+        ]
+        features = []
+        for geometry, *attributes in zip(geometries, *columns):
+            feature = QgsFeature()
+            feature.setAttributes(attributes)
+            if geometry is not None:
+                feature.setGeometry(geometry)
+            features.append(feature)
+        if not self._target.addFeatures(features, compat.FAST_INSERT):
+            raise OSError(f"Cannot write features: {self._target.lastError()}")
+
+    def finish(self) -> None:
+        if not self._target.flushBuffer():
             raise OSError("Cannot write features")
-        # Most formats write their last part on closing, where a full disk raises nothing.
-        if self._path is not None and self.count and _count_rows(self._path) < self.count:
-            raise OSError(f"{self._path.name} could not be written whole")
+        self.close()
 
     def close(self) -> None:
         self._target = None
 
 
-class CsvWithoutPrjSink(Sink):
-    """GDAL takes the CRS from the name of the WKT column only if the .csvt calls that text."""
+def create_geopackage(
+    path: Path, table: str, schema: Schema, geometry: str, crs: Any, context: Any
+) -> None:
+    """A file with one empty table. QGIS makes it, so that it has the CRS as QGIS knows it."""
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.layerName = "GPKG", table
+    options.layerOptions = ["SPATIAL_INDEX=YES"]
+    kind, shifts = compat.wkb_type(geometry), context.transformContext()
+    writer = QgsVectorFileWriter.create(str(path), make_fields(schema), kind, crs, shifts, options)
+    if writer.errorMessage():
+        raise OSError(f"Cannot write {path.name}: {writer.errorMessage()}")
 
-    def __init__(self, target: Any, schema: Schema, check: Callable[[], None], path: Path) -> None:
-        super().__init__(target, schema, check, path)
-        self._types = path.with_suffix(".csvt")
 
-    def finish(self) -> None:
-        super().finish()
-        self._types.write_bytes(self._types.read_bytes().replace(b"WKT", b"String", 1))
-
-
-class GeoPackageSink(Sink):
+class PointSink(Sink):
     """The fast way, for points in a new GeoPackage."""
 
     def __init__(
-        self, path: Path, schema: Schema, crs: Any, context: Any, check: Callable[[], None]
+        self, path: Path, schema: Schema, encode: Encoder, check: Callable[[], None]
     ) -> None:
-        options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.layerOptions = "GPKG", ["SPATIAL_INDEX=YES"]
-        point = compat.wkb_type("Point")
-        writer = QgsVectorFileWriter.create(
-            str(path), make_fields(schema), point, crs, context.transformContext(), options
-        )
-        if writer.errorMessage():
-            raise OSError(writer.errorMessage())
-        del writer
-        super().__init__(PointTable(path), schema, check, path)
+        super().__init__(schema, encode, check)
+        self._table = PointTable(path)
 
-    def add_points(self, x: Array, y: Array, table: Table) -> None:
-        table = {name: table[name] for name in self._schema}
-        for batch in self._batches(table):
-            self._target.add(x[batch], y[batch], rows(table, batch))
+    def _write_points(self, x: Array, y: Array, table: Table) -> None:
+        self._table.add(x, y, table)
 
     def finish(self) -> None:
-        self._target.finish(self._check)
+        self._table.finish(self._check)
 
     def close(self) -> None:
-        self._target.close()
+        self._table.close()
 
 
-def _count_rows(path: Path) -> int:
-    with suppress(RuntimeError):
-        file = gdal.OpenEx(str(path), gdal.OF_VECTOR)
-        if file and file.GetLayerCount():
-            return int(file.GetLayer(0).GetFeatureCount())
-    return 0
+class ShapeSink(Sink):
+    """For lines, polygons and plain rows in a new GeoPackage. It goes through GDAL, since some
+    versions of QGIS write a time without its milliseconds and its zone."""
 
+    def __init__(
+        self, path: Path, schema: Schema, encode: Encoder, check: Callable[[], None]
+    ) -> None:
+        super().__init__(schema, encode, check)
+        self._name = path.name
+        with watching_gdal(self._name):
+            self._file = ogr.Open(str(path), 1)
 
-@contextmanager
-def plain_kml() -> Iterator[None]:
-    """Old GDAL reads these options as it writes features, and new GDAL as it makes the layer."""
-    for option in _KML_OPTIONS:
-        gdal.SetThreadLocalConfigOption(option, "no such field")
-    try:
-        yield
-    finally:
-        for option in _KML_OPTIONS:
-            gdal.SetThreadLocalConfigOption(option, None)
+    def _write(self, table: Table, shapes: list[Any]) -> None:
+        columns = [
+            time_cells(table[name]) if kind == "M" else _cells(table[name], kind)
+            for name, kind in self._schema.items()
+        ]
+        layer = self._file.GetLayer(0)
+        with watching_gdal(self._name):
+            self._file.StartTransaction()
+            for shape, *cells in zip(shapes, *columns):
+                feature = ogr.Feature(layer.GetLayerDefn())
+                for index, cell in enumerate(cells):
+                    if cell is not None:
+                        feature.SetField(index, cell)
+                if shape is not None:
+                    feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(shape.wkb))
+                layer.CreateFeature(feature)
+            self._file.CommitTransaction()
 
+    def finish(self) -> None:
+        with watching_gdal(self._name):
+            self.close()
 
-@contextmanager
-def _watching_gdal(path: Path | None) -> Iterator[None]:
-    """Some drivers, the shapefile's among them, log a failed write and report success."""
-    errors: list[tuple[int, int, str]] = []
-    gdal.PushErrorHandler(lambda *error: errors.append(error))
-    try:
-        with plain_kml():
-            yield
-    finally:
-        gdal.PopErrorHandler()
-    failure = next((text for level, _, text in errors if level >= gdal.CE_Failure), None)
-    if path is not None and failure is not None:
-        raise OSError(f"Cannot write {path.name}: {failure.rstrip('.')}")
+    def close(self) -> None:
+        self._file = None
 
 
 def geometry_of(shape: Any) -> Any:
@@ -182,17 +196,17 @@ def geometry_of(shape: Any) -> Any:
     return geometry
 
 
-def _cells(column: Array, kind: str, spreadsheet: bool) -> list[Any]:
-    if kind == "M":
-        stamps = column.astype("M8[ms]").astype(np.int64).tolist()
-        known = ~np.isnat(column)
-        return [
-            QDateTime.fromMSecsSinceEpoch(t, compat.UTC) if ok else None
-            for t, ok in zip(stamps, known)
-        ]
+def _qt_times(column: Array) -> list[Any]:
+    stamps = column.astype("M8[ms]").astype(np.int64).tolist()
+    return [
+        QDateTime.fromMSecsSinceEpoch(stamp, compat.UTC) if known else None
+        for stamp, known in zip(stamps, ~np.isnat(column))
+    ]
+
+
+def _cells(column: Array, kind: str) -> list[Any]:
     if column.dtype.kind == "f":
         known = np.isfinite(column)
         numbers = np.where(known, column, 0).astype(np.int64) if kind == "i" else column
         return list(np.where(known, numbers.astype(object), None))
-    cells = column.astype(int).tolist() if column.dtype.kind == "b" else column.tolist()
-    return list(map(inert, cells)) if spreadsheet and kind == "U" else list(cells)
+    return list(column.astype(int).tolist() if column.dtype.kind == "b" else column.tolist())

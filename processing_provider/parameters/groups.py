@@ -132,10 +132,23 @@ def memory_limit() -> Any:
     )
 
 
-def grid_settings() -> list[Any]:
+def grid_settings(*, of_a_field: bool = True) -> list[Any]:
     """What `work.grids.GridWork` reads besides `INPUT`."""
+    holds = choice(
+        "HOLDS",
+        "The grid holds",
+        [
+            "What its record says, or else the total field",
+            "The total field (nT)",
+            "The total field, reduced to the pole (nT)",
+            "The first vertical derivative (nT/m)",
+        ],
+        "Lodestone's own grids have a record. Choose for a grid from elsewhere.",
+        optional=True,
+    )
     return advanced(
         core.QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT", True),
+        *[holds] * of_a_field,
         local(),
         memory_limit(),
         scheduler(),

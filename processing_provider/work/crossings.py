@@ -44,7 +44,7 @@ class CrossingOutputs:
         for name, fields in layers.items():
             kind, style = looks.get(name, ("NoGeometry", None))
             self._sinks[name] = run.outputs.layer(
-                name, fields, kind, survey.crs if style else None, style
+                name, fields, kind, survey.crs if style else None, style, survey.quantities
             )
         self._path, self._report = run.outputs.file("REPORT"), Report("Spreading rates")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,26 +12,43 @@ from ...core.geomagnetism import FieldModel, MainField, known
 from ...core.grids import Engine, Prepared
 from ...core.grids.pipeline import Strips
 from ...core.notes import about
+from ...core.physics import Quantity
+from ...core.physics.requirements import Requirement
+from ..inputs.quantities import expect
 from ..inputs.rasters import open_raster
 from ..outputs.styles import Style
 from ..run import Run
 
 
 class GridWork:
-    def __init__(self, run: Run, *, measured: bool = True) -> None:
+    """For an `INPUT` that holds what the algorithm `needs`. `quantity` is what it holds.
+
+    Work that needs the whole grid in this computer's memory says how many `bytes_per_cell`.
+    """
+
+    def __init__(
+        self, run: Run, needs: Requirement, *, measured: bool = True, bytes_per_cell: int = 0
+    ) -> None:
         self._run, self._measured = run, measured
-        self.raster, self.crs, self._name = open_raster(run, "INPUT")
+        grid = open_raster(run, "INPUT")
+        self.raster, self.crs, self._name = grid.raster, grid.crs, grid.name
+        self.quantity = grid.quantity
         self.frame = self.raster.frame
         self.engine = Engine(run.cluster, progress=run.progress)
         if run.given("MEMORY_LIMIT"):
             self.engine = replace(self.engine, memory_limit=run.number("MEMORY_LIMIT"))
+        if bytes_per_cell:
+            self._check_memory(bytes_per_cell)
+        expect(self.quantity, needs, grid.subject, run.notes)
 
     @cached_property
     def prepared(self) -> Prepared:
         # Beside the output, because the system's temporary folder is often in memory.
         engine = replace(self.engine, scratch=self._run.outputs.scratch())
         try:
-            prepared = Prepared(self.raster, engine, self._run.notes, fills=self._measured)
+            prepared = Prepared(
+                self.raster, engine, self._run.notes, fills=self._measured, quantity=self.quantity
+            )
         except InputError as error:
             raise InputError(f"Raster '{self._name}': {error}") from error
         rows, columns = self.frame.spacing
@@ -40,8 +57,7 @@ class GridWork:
         )
         return prepared
 
-    def in_memory(self, bytes_per_cell: int) -> None:
-        """For work that needs the whole grid at once, on this computer."""
+    def _check_memory(self, bytes_per_cell: int) -> None:
         height, width = self.frame.shape
         self.engine.require(
             bytes_per_cell * height * width, f"For {width:,} x {height:,} cells, this algorithm"
@@ -53,7 +69,7 @@ class GridWork:
 
     def main_field(self) -> MainField:
         """At the middle of the grid."""
-        field = self._run.field_model().at(
+        field = self._run.field_model(self.quantity).at(
             self.frame.surface, *self.frame.on_ground(*self.frame.middle)
         )
         self._run.notes.chose(f"Main field: {known(field, intensity=False)}.")
@@ -62,9 +78,11 @@ class GridWork:
     def field_to_follow(self) -> MainField | FieldModel:
         """For algorithms that take `parameters.pole`."""
         middle = self.main_field()
-        return self._run.field_model() if self._run.switch("FOLLOW_FIELD") else middle
+        return self._run.field_model(self.quantity) if self._run.switch("FOLLOW_FIELD") else middle
 
-    def output(self, bands: Sequence[str], style: Style, name: str = "OUTPUT") -> RasterWriter:
+    def output(
+        self, bands: Mapping[str, Quantity], style: Style, name: str = "OUTPUT"
+    ) -> RasterWriter:
         """A raster on the input's cells that records its source and every setting."""
         run = self._run
         tags = {"source": self._name}

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array, Table, length
 from ...core.basement import DepthMap, survey_of_grid
+from ...core.basement.ground import Lowered, kept_below
 from ...core.errors import InputError
 from ...core.euler.deconvolution import LEAST_SIZE, deconvolve_grid
 from ...core.executor import Executor
@@ -17,10 +18,13 @@ from ...core.grid import Raster
 from ...core.grids import Engine, Prepared
 from ...core.grids.screening import screen
 from ...core.numerics.quality import grade
+from ...core.physics.quantity import ELEVATION, Quantity
+from ...core.physics.requirements import ANOMALY
 from ...core.profile import Profile
 from ...core.progress import stage
 from ...core.tracks.resampling import check_spacing
 from ..inputs.ground import Map
+from ..inputs.quantities import expect
 from ..inputs.rasters import open_raster
 from ..inputs.survey import RAW_NOISE, SurveyInput, line_columns
 from ..inputs.wells import Terrain
@@ -31,38 +35,51 @@ from ..run import Run
 #: The longest lines are kept for the report.
 MOST_SECTIONS = 4
 _RASTERS = {
-    "SURFACE": ("elevation", "Basement elevation (m)"),
-    "ERROR": ("depth_err", "Error, one sigma (m)"),
+    "SURFACE": ("elevation", {"Basement elevation (m)": Quantity(ELEVATION, "m")}),
+    "ERROR": ("depth_err", {"Error, one sigma (m)": Quantity("standard error", "m")}),
 }
 
 
-def tracks_or_grid(run: Run) -> tuple[Map, Iterator[Profile], Raster | None]:
-    """With the grid, if it stands alone."""
+@dataclass(frozen=True)
+class Magnetics:
+    """The `profiles` of tracks or of a `grid` alone, and the `quantity` that they hold, with its
+    height counted from their elevations."""
+
+    map: Map
+    profiles: Iterator[Profile]
+    quantity: Quantity
+    grid: Raster | None = None
+    raised: float = 0.0  # of those elevations above the sensor's (m)
+
+
+def tracks_or_grid(run: Run) -> Magnetics:
     if run.given("INPUT"):
-        tracks = SurveyInput(run, share=0.15, despiked=True, extra=RAW_NOISE)
-        return tracks.map, tracks.profiles(resampled=False), None
+        tracks = SurveyInput(
+            run, share=0.15, despiked=True, extra=RAW_NOISE, needs=ANOMALY, corrects_depths=True
+        )
+        profiles = tracks.profiles(resampled=False)
+        return Magnetics(tracks.map, profiles, tracks.for_depths, raised=tracks.raised)
     if not run.given("GRID"):
         raise InputError("Give tracks as INPUT, or a GRID.")
-    raster, crs, _ = open_raster(run, "GRID")
-    frame, raster = raster.frame, screen(raster, run.notes, stage(run.progress, 0, 0.05))
-    height, progress = run.optional("HEIGHT") or 0.0, stage(run.progress, 0.05, 0.15)
+    grid = open_raster(run, "GRID")
+    expect(grid.quantity, ANOMALY, grid.subject, run.notes)
+    frame, raster = grid.raster.frame, screen(grid.raster, run.notes, stage(run.progress, 0, 0.05))
+    height = run.number("HEIGHT") if run.given("HEIGHT") else grid.quantity.elevation or 0.0
     survey = run.resources.enter_context(
-        survey_of_grid(raster, height, notes=run.notes, progress=progress)
+        survey_of_grid(raster, height, notes=run.notes, progress=stage(run.progress, 0.05, 0.15))
     )
     eastward = frame.surface.geographic and frame.to_map(*frame.shape)[0] > 180
-    return (
-        Map(crs, frame.surface, eastward),
-        survey.profiles(progress=lambda done: run.check()),
-        raster,
-    )
+    profiles = survey.profiles(progress=lambda done: run.check())
+    return Magnetics(Map(grid.crs, frame.surface, eastward), profiles, grid.quantity, raster)
 
 
 def euler_of(run: Run, raster: Raster, engine: Engine, pool: Executor | None) -> Table | None:
-    """The sources of a grid alone. Its faults were told when it was opened."""
+    """The sources of a grid alone, with depths below its own level. Its faults were told when it
+    was opened."""
     if min(raster.frame.shape) < LEAST_SIZE:
         return None
     engine = replace(engine, scratch=run.outputs.scratch(), progress=stage(run.progress, 0.15, 0.3))
-    return deconvolve_grid(Prepared(raster, engine), pool=pool)
+    return deconvolve_grid(Prepared(raster, engine, quantity=Quantity()), pool=pool)
 
 
 class SurfaceWriter:
@@ -74,6 +91,7 @@ class SurfaceWriter:
         run, spacing = self._run, self._run.optional("SPACING")
         longest: list[tuple[int, float, Profile, Table]] = []
         above = buried = covered = count = 0
+        lowered = Lowered()
         for number, profile in enumerate(profiles):
             run.check()
             if not run.given("INPUT") and profile.line.startswith("column"):
@@ -90,7 +108,8 @@ class SurfaceWriter:
             buried += overhead.sum()
             ground[overhead] = np.nan
             above += np.sum(table["elevation"] - ground > 2 * table["depth_err"])
-            table = _kept_below(table, ground)
+            lowered.add(profile, table, ground)
+            table = kept_below(table, ground)
             table["cover"] = np.maximum(ground - table["elevation"], 0)
             table["quality"] = grade(table["depth_err"] / table["depth"])
             sink.add_points(
@@ -111,6 +130,7 @@ class SurfaceWriter:
                 f"At {buried / covered:.0%} of the points the ground lies above the sensor, so "
                 "their cover is empty. Check that both are in metres, from the same datum."
             )
+        lowered.tell(run.notes, count)
         if above > 0.05 * covered:
             run.notes.warn(
                 f"At {above / covered:.0%} of the points the field puts its sources well above the "
@@ -122,7 +142,7 @@ class SurfaceWriter:
     def at(self, u: Array, v: Array) -> Table:
         """As `DepthMap.at`, but below the ground."""
         table = self._found.at(u, v)
-        return _kept_below(table, self._terrain.at(u, v)) if self._terrain else table
+        return kept_below(table, self._terrain.at(u, v)) if self._terrain else table
 
     def rasters(self) -> None:
         run, outputs = self._run, self._run.outputs
@@ -131,8 +151,8 @@ class SurfaceWriter:
             return
         frame = self._found.frame(run.optional("CELL_SIZE"), 180.0 * self._map.eastward)
         writers = {
-            column: outputs.raster(name, frame, [title], styles.ramp(), {})
-            for name, (column, title) in wanted.items()
+            column: outputs.raster(name, frame, band, styles.ramp(), {})
+            for name, (column, band) in wanted.items()
         }
         height, width = frame.shape
         for top in range(0, height, rows := max(2**16 // width, 1)):
@@ -141,14 +161,3 @@ class SurfaceWriter:
             table = self.at(u, v)
             for column, writer in writers.items():
                 writer.write(table[column], top)
-
-
-def _kept_below(table: Table, ground: Array) -> Table:
-    """Where the field and the ground disagree either may be wrong, so the error grows as much."""
-    excess = np.fmax(table["elevation"] - ground, 0)
-    return {
-        **table,
-        "elevation": table["elevation"] - excess,
-        "depth": table["depth"] + excess,
-        "depth_err": np.hypot(table["depth_err"], excess),
-    }

@@ -136,3 +136,11 @@ def test_apparent_susceptibility_of_a_wide_block():
     assert row[140:160].mean() - (row[100:120].mean() + row[180:200].mean()) / 2 == pytest.approx(
         0.02, rel=0.05
     )
+
+
+@pytest.mark.parametrize(("inclination", "warned"), [(5, True), (-12, True), (20, False)])
+def test_a_grid_near_the_magnetic_equator_gets_a_warning(inclination, warned):
+    depth, notes = random_relief(5, 48, share=0.2), Notes()
+    values = sampled(measured(depth, (inclination, 0)))
+    invert_relief(values, Basement(2.0, MainField(inclination, 0)), 1000, notes=notes)
+    assert any("strikes along the field" in text for text in notes.warnings) == warned

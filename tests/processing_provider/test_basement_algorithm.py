@@ -3,6 +3,7 @@ import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 
+import onedike
 from oracles import random_relief, simple_body
 from support import opened, points, read_raster, run, table, write_raster
 
@@ -62,6 +63,7 @@ def test_degrees_and_a_memory_limit_give_the_same(basin):
     )
 
 
+@pytest.mark.slow
 def test_grid_alone(basin, tmp_path):
     gdal.Translate(str(tmp_path / "a.tif"), basin["GRID"], srcWin=[0, 160, 361, 81])
     done = run("depthtobasement", GRID=tmp_path / "a.tif", HEIGHT=400)
@@ -130,6 +132,7 @@ def test_lineaments_follow_the_dikes(basin):
         assert np.sum(sources["lineament"] == lines["lineament"][i]) == lines["n_sources"][i]
 
 
+@pytest.mark.slow
 def test_relief_warns_over_changes_of_rock_and_not_over_relief(basin, tmp_path):
     rock = {"DATE": "2020", "ITERATIONS": 15}
     gdal.Translate(str(tmp_path / "a.tif"), basin["GRID"], xRes=75, yRes=75)
@@ -159,3 +162,40 @@ def test_ross_sea(data):
         "basementreliefprofile", INPUT=tracks, DATE="2013", MEAN_DEPTH=5000, MAGNETIZATION=3
     )
     assert any("depthtobasement" in text for text in relief["log"].warnings)
+
+
+@pytest.mark.parametrize("shape", ["hill", "basin", "rough"])
+def test_relief_that_is_recovered_gets_no_warning(shape, tmp_path):
+    east, north = np.indices((96, 96)) - 47.5
+    bump = 300 * np.exp(-(east**2 + north**2) / 200)
+    depth = {"hill": 1000 - bump, "basin": 1000 + bump, "rough": random_relief(2, 96, share=0.3)}[
+        shape
+    ]
+    rock = {"DATE": "2020", "MAGNETIZATION": 2}
+    grid = write_raster(tmp_path / "d.tif", depth, (5e5, 250, 0, 7.6e6, 0, -250), 32754)
+    field = run("reliefanomaly", INPUT=grid, **rock)["OUTPUT"]
+    found = run("basementrelief", INPUT=field, MEAN_DEPTH=float(depth.mean()), **rock)
+    assert np.sqrt(np.mean((read_raster(found["OUTPUT"]) / depth - 1) ** 2)) < 0.01
+    assert not found["log"].warnings
+
+
+def test_points_clamped_to_the_seafloor_are_flagged_and_named():
+    """The dike's top is 120 m below sea level. East of 1,500 m the water is said to be deeper."""
+    x = np.arange(0, 3600, 15.0)
+    field = onedike.exact(x) + np.random.default_rng(0).normal(0, 0.05, len(x))
+    results = [
+        run(
+            "depthtobasement",
+            INPUT=points(5e5 + x, 1e5, anomaly=field, elevation=0 * x, water_depth=water),
+        )
+        for water in (0 * x + 20, np.where(x > 1500, 400, 20.0))
+    ]
+    free, held = (table(result["OUTPUT"]) for result in results)
+    assert not free["clamped"].any() and "clamped" not in results[0]["log"]
+    moved = held["elevation"] < free["elevation"] - 1e-6
+    assert moved.any() and np.array_equal(held["clamped"] == 1, moved)
+    assert held["elevation"][moved & (held["distance"] > 1520)] == pytest.approx(-400)
+    assert np.all(held["depth_err"][moved] >= (free["elevation"] - held["elevation"])[moved])
+    (warning,) = (text for text in results[1]["log"].warnings if "clamped" in text)
+    assert f"seafloor at {moved.sum()} of {len(moved)} points" in warning
+    assert f"line 1 from {held['distance'][moved][0]:,.0f} to" in warning

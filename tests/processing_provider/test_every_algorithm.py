@@ -22,11 +22,11 @@ from qgis.PyQt.QtCore import QEventLoop, Qt, QThreadPool
 import interface
 import reference
 from lodestone.processing_provider.compat import ADVANCED
-from recipes import recipe
+from recipes import NAMES, recipe
 from support import Log, algorithm, new_context, run
 
 ROOT = Path(__file__).parents[2]
-NAMES = sorted(p.stem for p in (ROOT / "processing_provider/algorithms").glob("*/[a-z]*.py"))
+NUMBERED = ["depthtobasement", "fitspreading", "invertpolygons", "levellines"]
 
 
 def as_task(instance, parameters):
@@ -39,8 +39,22 @@ def as_task(instance, parameters):
     return outcome[1], context, log
 
 
+def number_outputs(name):
+    instance = algorithm(name)
+    return {one.name() for one in instance.outputDefinitions() if one.type() == "outputNumber"}
+
+
+def check_declared_outputs(instance, results):
+    """QGIS shows a numpy scalar as nothing. A number that does not apply is None."""
+    for output in instance.outputDefinitions():
+        allowed = (float, int, type(None)) if output.type() == "outputNumber" else (str,)
+        assert type(results[output.name()]) in allowed, output.name()
+        assert results[output.name()] == results[output.name()] != "", output.name()
+
+
+@pytest.mark.parametrize("runs", [1, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", NAMES)
-def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
+def test_runs_as_toolbox_tasks(name, runs, example, tmp_path):
     """The second run on a reused Qt thread is where pyproj 3.7 crashes."""
     parameters = recipe(name, example, tmp_path)
     instance = algorithm(name)
@@ -50,11 +64,11 @@ def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
             "TEMPORARY_OUTPUT" if output.type() == "fileDestination" else layer
         )
     gc.collect()  # or a worker would free what earlier tests left
-    for _ in range(3):
+    for _ in range(runs):
         QgsCoordinateReferenceSystem.invalidateCache()  # so that the run is the first to need each
         instance = algorithm(name)
         results, context, log = as_task(instance, parameters)
-        assert {output.name() for output in instance.outputDefinitions()} <= results.keys()
+        check_declared_outputs(instance, results)
     layers = [
         QgsProcessingUtils.mapLayerFromString(s, context)
         for s in context.layersToLoadOnCompletion()
@@ -71,6 +85,23 @@ def test_three_runs_as_toolbox_tasks(name, example, tmp_path):
             assert any(field.alias() for field in loaded.fields())
         else:
             assert loaded.renderer().type() == "singlebandpseudocolor"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NUMBERED)
+def test_number_outputs_reach_the_command_line(name, example, qgis_process, tmp_path):
+    assert [one for one in NAMES if number_outputs(one)] == NUMBERED
+    parameters = recipe(name, example, tmp_path)
+    if name == "levellines":
+        parameters["INPUT"] = run("examplesurvey", GROUND=2)["OUTPUT"]
+    elif name == "depthtobasement":
+        parameters["CONTROL"] = example["TRUTH"]
+    for key, value in parameters.items():
+        if hasattr(value, "getFeatures"):
+            path = tmp_path / f"{key}.gpkg"
+            parameters[key] = run("native:savefeatures", INPUT=value, OUTPUT=path)["OUTPUT"]
+    log = qgis_process.run(name, **parameters, OUTPUT=tmp_path / "a.gpkg")
+    assert number_outputs(name) <= set(re.findall(r"(?m)^(\w+):\t-?\d[\d.e-]*$", log))
 
 
 @pytest.mark.parametrize("name", NAMES)

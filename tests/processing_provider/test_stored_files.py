@@ -1,12 +1,13 @@
-"""What release 0.1.0 wrote still opens whole, and gives what it gave."""
+"""What earlier releases wrote still opens whole, and gives what it gave."""
 
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import QgsProcessingException, QgsProcessingModelAlgorithm
 
+import onedike
 from support import run, table
 
 
@@ -54,3 +55,36 @@ def test_model_runs(stored, line, qgis_process, tmp_path):
     assert table(tmp_path / "Sources.gpkg")["depth"] == pytest.approx(
         table(stored / "sources.gpkg")["depth"], rel=0.03
     )
+
+
+@pytest.fixture
+def second(tmp_path):
+    return shutil.copytree(Path(__file__).parents[1] / "fixtures/0.2.0", tmp_path / "second")
+
+
+@pytest.mark.parametrize(
+    ("name", "held"),
+    [("derivative", "vertical derivative"), ("continued", "60 m up"), ("pole", "to the pole")],
+)
+def test_grids_from_before_the_record_are_known_by_their_tags(second, name, held):
+    found = run("euler", INPUT=second / f"{name}.tif")
+    assert held in found["log"]
+    assert np.median(table(found["OUTPUT"])["depth"]) == pytest.approx(onedike.DEPTH, rel=0.1)
+
+
+def test_an_earlier_edge_map_is_no_total_field(second):
+    with pytest.raises(QgsProcessingException, match="holds the tilt angle"):
+        run("euler", INPUT=second / "tilt.tif")
+
+
+def test_the_basement_of_an_earlier_relief_profile_is_not_taken_for_the_sensor(second):
+    found = run("werner", INPUT=second / "relief.gpkg")
+    assert "No sensor elevation is known" in found["log"]
+    assert table(found["OUTPUT"])["depth"].min() == pytest.approx(onedike.DEPTH, rel=0.05)
+
+
+def test_bodies_of_the_second_release_and_their_footprints(second):
+    found = run("forwardpolygons", INPUT=onedike.tracks(), BODIES=second / "bodies.gpkg")
+    assert np.std(table(found["OUTPUT"])["residual"]) < 0.3
+    with pytest.raises(QgsProcessingException, match="footprints of bodies on the map"):
+        run("forwardpolygons", INPUT=onedike.tracks(), BODIES=second / "footprints.gpkg")

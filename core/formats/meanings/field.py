@@ -25,7 +25,7 @@ _OTHER = (
     r"|inc|incl\w*|dip|var|variation|compass|valid\w*|qual\w*|flags?|lock\w*|signal|status"
     r"|dead ?zone|id|ressen|lat|latitude|long?|longitude|easting|northing|s?depth|alt|altitude"
     r"|height|elev\w*|time|date|noise|err|error|std\w*|sigma|diff\w*|fid\w*|speed|layback"
-    r"|resist\w*"
+    r"|resist\w*|angle"
 )
 #: What is taken off the field. A name with one of these is the field only if it says that too.
 _CORRECTION = r"base(?!ment)\w*|bs|diur\w*|dicorr|obs(ervatory)|ref|reference|head\w*|hdg"

@@ -34,11 +34,13 @@ class ContinueGrid(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
-        from ....core.grids.operations import METHODS, continue_field
+        from ....core.grids.operations import METHODS, continue_field, quantity_at
+        from ....core.physics.requirements import POTENTIAL_FIELD
         from ...outputs import styles
         from ...work.grids import GridWork, write_strips
 
-        work, height = GridWork(run), run.number("HEIGHT")
-        output = work.output([f"Field continued {height:+g} m"], styles.anomaly)
+        work, height = GridWork(run, POTENTIAL_FIELD), run.number("HEIGHT")
         method, cutoff = run.choice("METHOD", METHODS), run.optional("CUTOFF")
+        result = quantity_at(work.prepared, height, method, cutoff)
+        output = work.output({f"Field continued {height:+g} m": result}, styles.anomaly)
         write_strips(output, continue_field(work.prepared, height, method=method, cutoff=cutoff))

@@ -38,20 +38,19 @@ class Derivative(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
-        from ....core.grids.operations import METHODS, derivative
+        from ....core.grids.operations import METHODS, derivative, quantity_at
+        from ....core.physics.requirements import ANYTHING, POTENTIAL_FIELD
         from ...outputs import styles
         from ...work.grids import GridWork, write_strips
 
-        work, order = GridWork(run), run.number("ORDER")
-        direction = run.choice("DIRECTION", ("down", "east", "north"))
+        direction, order = run.choice("DIRECTION", ("down", "east", "north")), run.number("ORDER")
+        work = GridWork(run, POTENTIAL_FIELD if direction == "down" else ANYTHING)
+        level: dict[str, Any] = {
+            "height": run.number("HEIGHT"),
+            "method": run.choice("METHOD", METHODS),
+            "cutoff": run.optional("CUTOFF"),
+        }
         name = f"Derivative {direction} (per m{'' if order == 1 else f'^{order:g}'})"
-        output = work.output([name], styles.anomaly)
-        strips = derivative(
-            work.prepared,
-            direction,
-            order,
-            height=run.number("HEIGHT"),
-            method=run.choice("METHOD", METHODS),
-            cutoff=run.optional("CUTOFF"),
-        )
-        write_strips(output, strips)
+        result = quantity_at(work.prepared, **level).differentiated(direction, order)
+        output = work.output({name: result}, styles.anomaly)
+        write_strips(output, derivative(work.prepared, direction, order, **level))

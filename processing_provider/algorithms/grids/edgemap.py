@@ -52,19 +52,30 @@ class EdgeMap(Algorithm):
     def perform(self, run: Run) -> None:
         import numpy as np
 
-        from ....core.grids.edges import EDGE_MAPS, ZeroContours, edge_maps
-        from ....core.grids.operations import level
+        from ....core.grids.edges import EDGE_MAPS, ZeroContours, edge_maps, quantity_of_map
+        from ....core.grids.operations import level, quantity_at
+        from ....core.physics.requirements import ANYTHING, EDGES, POTENTIAL_FIELD
         from ...outputs import styles
         from ...work.grids import GridWork
 
-        work, names = GridWork(run), list(EDGE_MAPS)
+        names, height, cutoff = list(EDGE_MAPS), run.number("HEIGHT"), run.optional("CUTOFF")
         kind, contoured = run.choice("MAP", names), run.choice("CONTOUR_OF", names[2:])
+        # Any map has a horizontal gradient, but only a potential field gives a vertical one.
+        horizontal = kind == "horizontal_gradient" and not run.outputs.wanted("CONTOURS")
+        work = GridWork(run, ANYTHING if horizontal else EDGES)
+        if not (horizontal or POTENTIAL_FIELD.test(work.quantity)):
+            run.notes.warn(
+                "The grid is a horizontal gradient already. Edges lie on the ridges of its tilt, "
+                "and its zero contours lie on both sides of them."
+            )
+        result = quantity_of_map(kind, quantity_at(work.prepared, height, cutoff=cutoff))
         output = work.output(
-            [EDGE_MAPS[kind][0]], styles.ramp(centred=True) if kind in names[2:] else styles.anomaly
+            {EDGE_MAPS[kind][0]: result},
+            styles.ramp(centred=True) if kind in names[2:] else styles.anomaly,
         )
         sink = run.outputs.layer("CONTOURS", CONTOURS, "LineString", work.crs, styles.plain_lines)
         contours = ZeroContours(work.frame)
-        surface = level(work.prepared, run.number("HEIGHT"), run.optional("CUTOFF"))
+        surface = level(work.prepared, height, cutoff)
         for top, maps in edge_maps(work.prepared, [kind, contoured] if sink else [kind], surface):
             output.write(maps[0], top)
             if sink:

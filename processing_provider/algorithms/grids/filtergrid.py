@@ -87,13 +87,13 @@ class FilterGrid(Algorithm):
         from ....core.grids.kernels import Filter
         from ....core.grids.overview import Overview
         from ....core.grids.separating import check_wavelengths
+        from ....core.physics.requirements import ANYTHING, MAGNETIC_IN_NT
         from ...outputs import styles
         from ...work.grids import GridWork, write_strips
 
-        work, kind = GridWork(run), run.choice("FILTER", FILTERS)
+        kind = run.choice("FILTER", FILTERS)
         gravity = kind == "Pseudogravity"
-        title = "Pseudogravity (mGal)" if gravity else f"{kind} filter"
-        output = work.output([title], styles.anomaly)
+        work = GridWork(run, MAGNETIC_IN_NT if gravity else ANYTHING)
         shortest, longest = run.optional("MIN_WAVELENGTH"), run.optional("MAX_WAVELENGTH")
         if run.given("STRIKE") and kind != "Directional":
             run.notes.warn("STRIKE is used by the directional filter alone.")
@@ -124,6 +124,9 @@ class FilterGrid(Algorithm):
                 remove=run.switch("REMOVE"),
             )
             strips = grids.filter_grid(work.prepared, kernel)
+        quantity = kernel.result(work.quantity)
+        title = f"Pseudogravity ({quantity.unit})" if gravity else f"{kind} filter"
+        output = work.output({title: quantity}, styles.anomaly)
         path, result = run.outputs.file("REPORT"), Overview(work.frame)
         write_strips(output, result.watching(strips) if path else strips)
         if path:

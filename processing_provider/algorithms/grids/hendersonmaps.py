@@ -51,15 +51,18 @@ class HendersonMaps(Algorithm):
         from ....core.errors import InputError
         from ....core.grids import henderson
         from ....core.grids.operations import warn_if_past_sources
+        from ....core.physics.requirements import POTENTIAL_FIELD
         from ...outputs import styles
         from ...work.grids import GridWork, write_strips
 
-        maps = run.choices("MAPS", list(henderson.published()))
+        maps = list(dict.fromkeys(run.choices("MAPS", list(henderson.published()))))
         if not maps:
             raise InputError("Choose at least one of the MAPS.")
-        work = GridWork(run)
+        work = GridWork(run, POTENTIAL_FIELD)
         unit = henderson.ring_unit(work.frame)
-        output = work.output([m.name(unit) for m in maps], styles.anomaly)
+        output = work.output(
+            {m.name(unit): m.result(work.quantity, unit) for m in maps}, styles.anomaly
+        )
         warn_if_past_sources(work.prepared, unit * min(m.height for m in maps))
         write_strips(
             output,

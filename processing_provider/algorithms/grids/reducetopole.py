@@ -35,12 +35,16 @@ class ReduceToPole(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.grids import reduce_to_pole
+        from ....core.physics.requirements import MAGNETIC
         from ...outputs import styles
         from ...work.grids import GridWork, write_strips
 
-        work = GridWork(run)
+        work = GridWork(run, MAGNETIC)
+        if work.quantity.is_reduced:
+            run.notes.warn("The grid is reduced to the pole already, and is passed on as it is.")
         field, magnetization = work.field_to_follow(), run.magnetization_direction()
-        output = work.output(["Anomaly at the pole (nT)"], styles.anomaly)
+        result = work.quantity.reduced_to_pole()
+        output = work.output({f"Anomaly at the pole ({result.unit})": result}, styles.anomaly)
         write_strips(
             output,
             reduce_to_pole(

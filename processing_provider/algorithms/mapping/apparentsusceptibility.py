@@ -34,13 +34,18 @@ class ApparentSusceptibility(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
+        from ....core.physics import Quantity
+        from ....core.physics.requirements import MODELLED_FIELD
         from ....core.relief.susceptibility import apparent_susceptibility
         from ...outputs import styles
         from ...work.grids import GridWork, write_strips
 
-        work = GridWork(run)
+        work = GridWork(run, MODELLED_FIELD)
         field = work.main_field()
-        output = work.output(["Susceptibility contrast (SI)"], styles.ramp())
+        output = work.output(
+            {"Susceptibility contrast (SI)": Quantity("apparent susceptibility", "SI")},
+            styles.ramp(),
+        )
         write_strips(
             output,
             apparent_susceptibility(

@@ -40,24 +40,31 @@ class BasementRelief(Algorithm):
         from ....core.basement.assumption import check_relief_grid
         from ....core.figures.report import Report
         from ....core.grid import Grid
+        from ....core.physics.quantity import DEPTH, Quantity
+        from ....core.physics.requirements import MODELLED_FIELD
         from ....core.relief import Control, Sampled, invert_relief
         from ....core.relief.field import INVERSE_BYTES
         from ...inputs import basement
         from ...outputs import styles
         from ...work.grids import GridWork
 
-        work, rock = GridWork(run), basement.read_rock(run, required=False)
-        work.in_memory(INVERSE_BYTES)
+        work = GridWork(run, MODELLED_FIELD, bytes_per_cell=INVERSE_BYTES)
+        rock = basement.read_rock(run, required=False)
+        basement.warn_if_filtered(run, work.quantity)
         rocks, points = rock.in_field(work.main_field()), basement.read_control(run, work.crs)
         control = None
         if points is not None:
             control = Control(
                 *work.frame.to_cell(points["x"], points["y"]), points["depth"], points["error"]
             )
-        output = work.output(["Depth below the sensor (m)"], styles.ramp(reverse=True))
+        output = work.output(
+            {"Depth below the sensor (m)": Quantity(DEPTH, "m")}, styles.ramp(reverse=True)
+        )
         residual = None
         if run.outputs.wanted("RESIDUAL"):
-            residual = work.output(["Residual (nT)"], styles.ramp(centred=True), "RESIDUAL")
+            residual = work.output(
+                {"Residual (nT)": work.quantity}, styles.ramp(centred=True), "RESIDUAL"
+            )
         options = basement.inversion_options(run)
         relief = invert_relief(
             Sampled.of_grid(work.prepared),
@@ -65,13 +72,17 @@ class BasementRelief(Algorithm):
             control=control,
             notes=run.notes,
             progress=run.progress,
+            height=work.quantity.height,
             **options,
         )
         output.write(relief.depth)
         values, holes = work.prepared.whole()
         values[holes] = float("nan")
         check_relief_grid(
-            Grid(values, work.frame), Grid(relief.depth, work.frame), run.notes, run.check
+            Grid(values, work.frame),
+            Grid(relief.depth + work.quantity.height, work.frame),
+            run.notes,
+            run.check,
         )
         if residual:
             residual.write(relief.residual)

@@ -29,12 +29,12 @@ class Euler(Algorithm):
     source gives one point, and a long one a row of points that share a lineament number. Filter
     the result on quality: A and B are the depths to rely on.
 
-    It takes the total field, not a derivative, and depths are below the surface on which the grid
-    lies. That is the top of a contact, dike or pipe, and the centre of a sphere or lying cylinder.
-    Bodies are taken to stand apart, and to reach three times as deep as their tops or more. Those
-    under two cells down are not resolved, and two that are closer than their depth give one. A
-    grid that was smoothed, or interpolated between lines far apart, gives depths that are too
-    great.
+    It takes the total field or its first vertical derivative. Depths are below the sensor, also in
+    a grid that Lodestone has continued. They are to the top of a contact, dike or pipe, and to the
+    centre of a sphere or lying cylinder. Bodies are taken to stand apart, and to reach three times
+    as deep as their tops or more. Those under two cells down are not resolved, and two that are
+    closer than their depth give one. A grid that was smoothed, or interpolated between lines far
+    apart, gives depths that are too great. The errors allow for Lodestone's own filters.
 
     Euler's equation (Reid et al. 1990) is solved in windows of several sizes, and the best
     solutions start fits of each kind of body to the field itself, so noise does not bias them.
@@ -57,7 +57,11 @@ class Euler(Algorithm):
             ),
             p.number("MIN_DEPTH", "Least depth below the sensor (m)", least=0),
             p.number("MAX_DEPTH", "Greatest depth below the sensor (m)", least=1e-3),
-            p.number("HEIGHT", "Sensor elevation (m)", "Gives the sources an elevation."),
+            p.number(
+                "HEIGHT",
+                "Sensor elevation (m)",
+                "Gives the sources an elevation. By default the level that the grid records.",
+            ),
             *p.grid_settings(),
             p.layer_output("OUTPUT", "Euler sources", compat.POINTS, listed(SOURCES)),
             p.layer_output(
@@ -69,6 +73,7 @@ class Euler(Algorithm):
     def perform(self, run: Run) -> None:
         from ....core.arrays import Table
         from ....core.euler import Settings, deconvolve_grid
+        from ....core.physics.requirements import EULER
         from ...outputs import styles
         from ...outputs.sinks import Sink
         from ...work.grids import GridWork
@@ -76,7 +81,8 @@ class Euler(Algorithm):
 
         index, limits = run.optional("STRUCTURAL_INDEX"), ("MIN_DEPTH", "MAX_DEPTH")
         settings = Settings(index, *map(run.optional, limits))
-        work, height = GridWork(run), run.optional("HEIGHT")
+        work, height = GridWork(run, EULER), run.optional("HEIGHT")
+        height = work.quantity.elevation if height is None else height
         sources = run.outputs.main_layer(SOURCES, "Point", work.crs, styles.sources)
         solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", work.crs, styles.solutions)
 

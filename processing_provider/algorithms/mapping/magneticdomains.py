@@ -54,14 +54,19 @@ class MagneticDomains(Algorithm):
     def perform(self, run: Run) -> None:
         from ....core.domains import delineation
         from ....core.figures.report import Report
+        from ....core.physics import Quantity
+        from ....core.physics.requirements import POTENTIAL_FIELD
         from ...outputs import styles
         from ...outputs.fields import headed
         from ...work.grids import GridWork
 
-        work = GridWork(run)
-        work.in_memory(delineation.BYTES_PER_CELL)
+        work = GridWork(run, POTENTIAL_FIELD, bytes_per_cell=delineation.BYTES_PER_CELL)
         sink = run.outputs.main_layer(
-            DOMAINS, "Polygon", work.crs, styles.labelled("domain", styles.categories("texture"))
+            DOMAINS,
+            "Polygon",
+            work.crs,
+            styles.labelled("domain", styles.categories("texture")),
+            {"amplitude": Quantity(unit=work.quantity.unit)},
         )
         looks = {
             kind: {"color": "black", "width": "0.5", "line_style": style}
@@ -72,7 +77,8 @@ class MagneticDomains(Algorithm):
         )
         textures = None
         if run.outputs.wanted("TEXTURES"):
-            textures = work.output(list(delineation.BANDS.values()), styles.ramp(), "TEXTURES")
+            bands = delineation.band_quantities(work.quantity.unit)
+            textures = work.output(bands, styles.ramp(), "TEXTURES")
         domains = delineation.map_domains(work.prepared, run.optional("WINDOW"))
         sink.add(domains.legend, domains.polygons)
         if lines:

@@ -28,21 +28,23 @@ class ReliefAnomaly(Algorithm):
         return [
             p.raster("INPUT", "Depth below the sensor (m)", required=True),
             *p.basement(),
-            *p.grid_settings(),
+            *p.grid_settings(of_a_field=False),
             p.raster_output("OUTPUT", "Anomaly of the relief"),
         ]
 
     def perform(self, run: Run) -> None:
+        from ....core.physics import Quantity
+        from ....core.physics.requirements import DEPTHS
         from ....core.relief import Sampled, relief_anomaly
         from ....core.relief.field import FORWARD_BYTES
         from ...inputs.basement import read_rock
         from ...outputs import styles
         from ...work.grids import GridWork
 
-        work, rock = GridWork(run, measured=False), read_rock(run, required=True)
-        work.in_memory(FORWARD_BYTES)
+        work = GridWork(run, DEPTHS, measured=False, bytes_per_cell=FORWARD_BYTES)
+        rock = read_rock(run, required=True)
         basement = rock.in_field(work.main_field())
-        output = work.output(["Anomaly (nT)"], styles.anomaly)
+        output = work.output({"Anomaly (nT)": Quantity()}, styles.anomaly)
         linear = run.choice("METHOD", (False, True))
         output.write(
             relief_anomaly(

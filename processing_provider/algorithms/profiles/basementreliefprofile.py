@@ -12,7 +12,9 @@ from ...outputs.fields import listed, schema
 if TYPE_CHECKING:
     from ...run import Run
 
-POINTS = schema("line distance depth elevation value calculated residual time part")
+POINTS = schema(
+    "line distance depth elevation value calculated residual time part sensor_elevation"
+)
 
 
 class BasementReliefProfile(Algorithm):
@@ -40,6 +42,7 @@ class BasementReliefProfile(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core.figures.report import Report
+        from ....core.physics.requirements import MODELLED_FIELD
         from ....core.relief.tasks import invert_line
         from ...inputs import basement
         from ...inputs.survey import SurveyInput
@@ -47,21 +50,26 @@ class BasementReliefProfile(Algorithm):
         from ...work.lines import each_line
 
         rock = basement.read_rock(run, required=False)
-        survey = SurveyInput(run, dated=True, despiked=True)
-        if points := basement.read_control(run, survey.crs):
+        survey = SurveyInput(run, dated=True, despiked=True, needs=MODELLED_FIELD)
+        basement.warn_if_filtered(run, survey.quantity)
+        if points := basement.read_control(run, survey.crs, survey.raised):
             points.update(zip("uv", survey.map.surface.from_map(points["x"], points["y"])))
         task = partial(
             invert_line,
             rock=rock,
-            field=run.field_model(),
+            field=run.field_model(survey.quantity),
             points=points,
             options=basement.inversion_options(run),
         )
-        sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("depth"))
+        held = dict.fromkeys(("value", "calculated", "residual"), survey.quantity)
+        held["sensor_elevation"] = survey.quantities["elevation"]
+        held["depth"] = survey.quantities["depth"]
+        sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("depth"), held)
         path, report = run.outputs.file("REPORT"), Report("Basement relief")
         report.text(self.paragraphs()[2])
         for profile, (relief, table) in each_line(run, survey, task):
-            survey.add_samples(sink, profile, table)
+            sensor = profile.at("elevation", profile.distance)
+            survey.add_samples(sink, profile, {**table, "sensor_elevation": sensor})
             if path:
                 from ....core.figures.relief import add_relief
 

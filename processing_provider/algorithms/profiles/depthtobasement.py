@@ -11,7 +11,7 @@ from ...outputs.fields import listed, schema
 if TYPE_CHECKING:
     from ...run import Run
 
-POINTS = schema("line distance depth depth_err elevation cover quality part")
+POINTS = schema("line distance depth depth_err elevation cover quality part clamped")
 #: Of memory for each point of the survey, for what is found there.
 BYTES_PER_POINT = 40
 
@@ -36,8 +36,16 @@ class DepthToBasement(Algorithm):
     def declare(self) -> Iterable[Any]:
         return [
             *p.profile_input(required=False),
-            p.number("HEIGHT", "Sensor elevation of a grid alone (m)", "By default zero."),
-            p.raster("GROUND", "Ground elevation", "The surface is kept below it."),
+            p.number(
+                "HEIGHT",
+                "Sensor elevation of a grid alone (m)",
+                "By default the level that it records, or zero.",
+            ),
+            p.raster(
+                "GROUND",
+                "Ground elevation",
+                "The surface is kept below it, and those points are marked as clamped.",
+            ),
             p.features(
                 "CONTROL",
                 "Wells or other control points",
@@ -96,6 +104,7 @@ class DepthToBasement(Algorithm):
         from ....core.basement.evidence import gather
         from ....core.errors import InputError
         from ....core.grids import Engine
+        from ....core.physics.quantity import DEPTH, Quantity
         from ....core.progress import stage
         from ....core.werner import Settings
         from ...inputs.wells import Terrain, read_euler, read_wells
@@ -110,16 +119,20 @@ class DepthToBasement(Algorithm):
             strike=run.optional("STRIKE"),
             across_baseline=run.given("BASELINE"),
         )
-        map_, profiles, grid = tracks_or_grid(run)
-        sink = run.outputs.main_layer(POINTS, "Point", map_.crs, styles.points_by("depth"))
+        data = tracks_or_grid(run)
+        map_, quantity = data.map, data.quantity
+        settings = settings.for_data(quantity)
+        held = {"depth": Quantity(DEPTH, "m", height=data.raised)}
+        sink = run.outputs.main_layer(POINTS, "Point", map_.crs, styles.points_by("depth"), held)
         terrain = Terrain(run, map_) if run.given("GROUND") else None
-        euler = read_euler(run, map_)
-        wells = read_wells(run, map_, terrain) if euler is None else None
-        lines, pool = all_lines(run, profiles)
+        euler = read_euler(run, map_, data.raised)
+        wells = read_wells(run, map_, terrain, data.raised) if euler is None else None
+        lines, pool = all_lines(run, data.profiles)
         limit = run.optional("MEMORY_LIMIT")
         engine = Engine(memory_limit=limit) if limit else Engine()
         engine.require(BYTES_PER_POINT * lines.count, f"For {lines.count:,} points, this algorithm")
-        if lines[0].elevation is None or not (run.given("INPUT") or run.given("HEIGHT")):
+        placed = run.given("INPUT") or run.given("HEIGHT") or quantity.elevation is not None
+        if lines[0].elevation is None or not placed:
             needed = "an ELEVATION_FIELD" if run.given("INPUT") else "the grid's HEIGHT"
             if lines[0].water_depth is None and (
                 terrain or (wells and np.isnan(wells.depth).all())
@@ -128,10 +141,14 @@ class DepthToBasement(Algorithm):
                     f"The ground and wells' elevations need the sensor's. Give {needed}."
                 )
             run.notes.chose(f"Without {needed}, the sensor is taken to be at elevation zero.")
-        if grid is not None and euler is None:
-            euler = euler_of(run, grid, engine, pool)
+        if euler is not None:
+            euler["depth"] = euler["depth"] + quantity.height
+        elif data.grid is not None:
+            euler = euler_of(run, data.grid, engine, pool)
         evidence = gather(lines, settings, pool, run.notes, stage(run.progress, 0.2, 0.85), euler)
-        found = DepthMap(lines, evidence, wells, pool, run.notes, stage(run.progress, 0.85, 0.92))
+        found = DepthMap(
+            lines, evidence, wells, pool, run.notes, stage(run.progress, 0.85, 0.92), quantity
+        )
         run.results["CONTROL_MISFIT"] = found.control_misfit
         writer = SurfaceWriter(run, found, map_, terrain)
         sections = writer.points(sink, map(lines.__getitem__, evidence.lines))

@@ -64,6 +64,7 @@ class FilterProfile(Algorithm):
     def perform(self, run: Run) -> None:
         from dataclasses import replace
 
+        from ....core.physics.quantity import MAGNETIZATION, Quantity
         from ....core.seafloor.deskewing import filter_line
         from ....core.tracks.filters import DERIVATIVES, DETRENDS, Filters
         from ...inputs.survey import RAW_NOISE, SurveyInput
@@ -86,8 +87,14 @@ class FilterProfile(Algorithm):
             if run.switch("DESKEW")
             else None
         )
-        survey = SurveyInput(run, dated=True, extra=RAW_NOISE)
-        sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("filtered"))
+        survey = SurveyInput(run, dated=True, extra=RAW_NOISE, needs=filters.needs(bool(deskew)))
+        result, held = filters.result(survey.quantity), survey.quantities
+        held["filtered"] = replace(result, phase_shifted=result.phase_shifted or bool(deskew))
+        held["elevation"] = held["elevation"].continued(filters.height)
+        if filters.earth:
+            held["value"] = Quantity(MAGNETIZATION, "A/m")
+        style = styles.points_by("filtered")
+        sink = run.outputs.main_layer(POINTS, "Point", survey.crs, style, held)
         for _, (even, filtered) in each_line(
             run, survey, partial(filter_line, filters=filters, deskew=deskew)
         ):

@@ -48,6 +48,7 @@ class ForwardPolygons(Algorithm):
         from ....core.figures.bodies import forward_figure
         from ....core.figures.findings import of_model
         from ....core.figures.report import Report
+        from ....core.physics.requirements import MODELLED_FIELD
         from ....core.polygons.tasks import Scene, model_line
         from ....core.tracks.tasks import illustrated
         from ...inputs.bodies import read_bodies
@@ -55,9 +56,12 @@ class ForwardPolygons(Algorithm):
         from ...outputs import styles
         from ...work.lines import each_line
 
-        scene = Scene(run.field_model(), run.optional("STRIKE"), read_bodies(run))
-        survey = SurveyInput(run, dated=True, needs_values=False)
-        sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("calculated"))
+        bodies = read_bodies(run)
+        survey = SurveyInput(run, dated=True, needs_values=False, needs=MODELLED_FIELD)
+        scene = Scene(run.field_model(survey.quantity), run.optional("STRIKE"), bodies)
+        sink = run.outputs.main_layer(
+            POINTS, "Point", survey.crs, styles.points_by("calculated"), survey.quantities
+        )
         path, report = run.outputs.file("REPORT"), Report("Forward model")
         task = partial(model_line, scene=scene, measured=survey.has_values)
         task = partial(illustrated, task=task, draw=forward_figure if path else None)

@@ -144,6 +144,7 @@ class InvertPolygons(Algorithm):
         from ....core.figures.bodies import inversion_figures
         from ....core.figures.findings import of_model
         from ....core.figures.report import Report
+        from ....core.physics.requirements import MODELLED_FIELD
         from ....core.polygons import tables, tasks
         from ....core.polygons.constraints import FIXABLE, Constraints
         from ....core.tracks.tasks import illustrated
@@ -178,10 +179,11 @@ class InvertPolygons(Algorithm):
             ),
             straight=run.choice("REGIONAL", (False, True)),
         )
-        survey, drawn = SurveyInput(run, share=0.05, dated=True, despiked=True), run.given("BODIES")
+        survey = SurveyInput(run, share=0.05, dated=True, despiked=True, needs=MODELLED_FIELD)
+        drawn = run.given("BODIES")
         start: Any = (read_bodies(run), None) if drawn else ((), read_sources(run, survey))
         scene = tasks.Scene(
-            run.field_model(),
+            run.field_model(survey.quantity),
             run.optional("STRIKE"),
             start[0],
             start[1],
@@ -190,7 +192,9 @@ class InvertPolygons(Algorithm):
         )
         style = styles.categories("name")
         bodies = run.outputs.main_layer(BODIES, "Polygon", None, style)
-        fit = run.outputs.layer("FIT", FIT, "Point", survey.crs, styles.points_by("residual"))
+        fit = run.outputs.layer(
+            "FIT", FIT, "Point", survey.crs, styles.points_by("residual"), survey.quantities
+        )
         footprints = run.outputs.layer("FOOTPRINT", BODIES, "Polygon", survey.crs, style)
         corners = run.outputs.layer(
             "CORNERS", CORNERS, "Point", None, styles.points_by("elevation_err", size=2.4)
@@ -201,7 +205,10 @@ class InvertPolygons(Algorithm):
         invert = partial(tasks.invert_line, scene=scene, constraints=constraints, window=window)
         task = partial(illustrated, task=invert, draw=inversion_figures if path else None)
         for _, ((profile, section, result), pictures) in each_line(run, survey, task, heavy=True):
-            table = {**tables.body_rows(result), **line_columns(profile, len(result.bodies))}
+            table = {
+                **tables.body_rows(result, survey.quantity),
+                **line_columns(profile, len(result.bodies)),
+            }
             bodies.add(table, [body.polygon for body in result.bodies])
             if fit:
                 residual = profile.value - result.calculated

@@ -37,6 +37,7 @@ class ReliefAnomalyProfile(Algorithm):
         ]
 
     def perform(self, run: Run) -> None:
+        from ....core.physics.requirements import DEPTHS
         from ....core.relief.tasks import model_line
         from ...inputs.basement import read_rock
         from ...inputs.survey import SurveyInput
@@ -49,7 +50,7 @@ class ReliefAnomalyProfile(Algorithm):
             field=run.field_model(),
             linear=run.choice("METHOD", (False, True)),
         )
-        survey = SurveyInput(run, dated=True, values=["depth", "water_depth"])
+        survey = SurveyInput(run, dated=True, values=["depth", "water_depth"], needs=DEPTHS)
         sink = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("calculated"))
         for profile, calculated in each_line(run, survey, task):
             survey.add_samples(sink, profile, {"depth": profile.value, "calculated": calculated})

@@ -70,6 +70,7 @@ class SectionLayers(Algorithm):
 
         from ....core.arrays import columns, length
         from ....core.errors import InputError
+        from ....core.physics.requirements import MODELLED_FIELD
         from ....core.polygons import backdrop, tables
         from ....core.polygons.tasks import Scene
         from ...inputs.bodies import read_bodies, read_sources
@@ -87,11 +88,16 @@ class SectionLayers(Algorithm):
         }
         if not any(layers.values()):
             raise InputError("Ask for at least one of CURVES, SURFACES, MARKS and BODIES.")
-        survey = SurveyInput(run, share=0.8, dated=True, despiked=True)
+        survey = SurveyInput(run, share=0.8, dated=True, despiked=True, needs=MODELLED_FIELD)
         profile = _chosen(run, survey)
         sources = read_sources(run, survey) if run.given("SOURCES") else None
         drawn = read_bodies(run, "MODEL") if run.given("MODEL") else ()
-        scene = Scene(run.field_model(), run.optional("STRIKE"), drawn, None if drawn else sources)
+        scene = Scene(
+            run.field_model(survey.quantity),
+            run.optional("STRIKE"),
+            drawn,
+            None if drawn else sources,
+        )
         bodies, curves = _modelled(run, profile, scene)
         band = backdrop.Band.over(profile, curves, run.optional("SCALE"))
         run.notes.chose(f"Curves: {band.scale:g} nT a metre, with 0 nT at {band.zero:,.0f} m.")

@@ -82,6 +82,7 @@ class Werner(Algorithm):
                         "Horizontal gradient in the direction of travel (nT/m)",
                         "Vertical gradient, positive down (nT/m)",
                     ],
+                    "A derivative that Lodestone has made is recognised without it.",
                 ),
                 p.strike("from the neighbouring lines"),
                 p.number(
@@ -166,6 +167,7 @@ class Werner(Algorithm):
         from shapely.geometry import LineString
 
         from ....core.arrays import length, stack
+        from ....core.physics.requirements import WERNER
         from ....core.progress import stage
         from ....core.tracks.tasks import each_result
         from ....core.werner import lineaments
@@ -175,12 +177,25 @@ class Werner(Algorithm):
         from ...outputs import styles
         from ...work.lines import all_lines
 
-        settings, field = self._settings(run), run.field_model()
+        settings = self._settings(run)
         survey = SurveyInput(
-            run, share=0.15, dated=field.needs_date, despiked=True, extra=RAW_NOISE
+            run,
+            share=0.15,
+            dated=run.field_model().needs_date,
+            despiked=True,
+            extra=RAW_NOISE,
+            needs=WERNER,
+            corrects_depths=True,
         )
-        sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, styles.sources)
-        solutions = run.outputs.layer("SOLUTIONS", SOLUTIONS, "Point", survey.crs, styles.solutions)
+        quantity = survey.for_depths
+        settings, field = settings.for_data(quantity), run.field_model(quantity)
+        if quantity.phase_shifted:
+            run.notes.warn("The phase was shifted, so dips and susceptibilities are left empty.")
+        held = {"depth": survey.quantities["depth"]}
+        sources = run.outputs.main_layer(SOURCES, "Point", survey.crs, styles.sources, held)
+        solutions = run.outputs.layer(
+            "SOLUTIONS", SOLUTIONS, "Point", survey.crs, styles.solutions, held
+        )
         chains = run.outputs.layer(
             "LINEAMENTS", LINEAMENTS, "LineString", survey.crs, styles.plain_lines
         )
@@ -190,7 +205,7 @@ class Werner(Algorithm):
 
             report = WernerReport()
         lines, pool = all_lines(run, survey.profiles(resampled=False))
-        describe = Describer(settings, field, run.notes)
+        describe = Describer(settings, field, run.notes, quantity=quantity)
         readings: dict[int, Any] = {}
         task = partial(line_task, settings=settings, solutions=bool(solutions or report))
         progress = stage(run.progress, 0.2, 0.8 if report else 0.95)

@@ -132,6 +132,7 @@ class FitSpreading(Algorithm):
         import numpy as np
 
         from ....core.errors import InputError
+        from ....core.physics.requirements import ANOMALY, SKEWED
         from ....core.progress import stage
         from ....core.seafloor import fit_segment, fit_spreading
         from ....core.seafloor.crossing import along_spreading, find_crossings
@@ -140,7 +141,7 @@ class FitSpreading(Algorithm):
         from ...inputs.survey import SurveyInput
         from ...work.crossings import CrossingOutputs
 
-        survey = SurveyInput(run, share=0.1, dated=True)
+        survey = SurveyInput(run, share=0.1, dated=True, needs=ANOMALY)
         obliquity, azimuth = run.number("OBLIQUITY"), run.optional("AZIMUTH")
         outputs = CrossingOutputs(run, survey, LAYERS, obliquity)
         if run.given("BASELINE") or run.given("SPACING"):
@@ -167,6 +168,7 @@ class FitSpreading(Algorithm):
             "progress": stage(run.progress, 0.1, 0.95),
         }
         with suppress(InputError):  # it is only a hint
+            SKEWED.check(survey.quantity, "The track")
             factor = factor_at(tracks[len(tracks) // 2], 0.0, field)
             options.update(skewness=skewness_of(factor), amplitude=abs(factor))
             run.notes.chose(f"The main field suggests a skewness of {skewness_of(factor):.0f}°.")
@@ -183,14 +185,14 @@ class FitSpreading(Algorithm):
         run.results.update(
             FULL_RATE=rate,
             FULL_RATE_ERR=error,
-            FULL_RATE_LOW=float(low),
-            FULL_RATE_HIGH=float(high),
+            FULL_RATE_LOW=low,
+            FULL_RATE_HIGH=high,
             BRUNHES_RATE=brunhes.brunhes_rate,
             BRUNHES_RATE_ERR=brunhes.brunhes_rate_err,
             MATCH=verdict.match,
             SKEWNESS=best.history.skewness,
             CORRELATION=best.correlation,
-            AXIS_OFFSET=float(best.history.axis),
+            AXIS_OFFSET=best.history.axis,
         )
         for index, fit in fits.items():
             outputs.add(index, tracks[index], fit, several=segment is not None)

@@ -151,7 +151,7 @@ class SpreadingModel(Algorithm):
         blocks = build_blocks(timescale, *rates, spreading.read_jumps(run))
         route = Route(run, timescale, rates)
         points = run.outputs.main_layer(
-            POINTS, "Point", route.map.crs, styles.points_by("calculated")
+            POINTS, "Point", route.map.crs, styles.points_by("calculated"), route.quantities
         )
         bands = run.outputs.layer("BLOCKS", BLOCKS, "Polygon", route.map.crs, styles.POLARITY)
         path, report = run.outputs.file("REPORT"), Report("Seafloor spreading model")

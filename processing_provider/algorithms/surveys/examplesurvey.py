@@ -64,6 +64,7 @@ class ExampleSurvey(Algorithm):
 
     def perform(self, run: Run) -> None:
         from ....core import example
+        from ....core.physics.quantity import ELEVATION, Quantity
         from ...outputs import styles
 
         raw = partial(example.example_basin, raw=True)
@@ -82,9 +83,9 @@ class ExampleSurvey(Algorithm):
             run.notes.warn("Only the survey as flown has a base station, so none is written.")
         elif base := run.outputs.layer("BASE_STATION", BASE, "NoGeometry"):
             base.add(survey.base_station)
-        for name, title, grid in (
-            ("GRID", "Anomaly (nT)", survey.grid),
-            ("BASEMENT", "Basement elevation (m)", survey.basement),
+        for name, band, grid in (
+            ("GRID", {"Anomaly (nT)": Quantity()}, survey.grid),
+            ("BASEMENT", {"Basement elevation (m)": Quantity(ELEVATION, "m")}, survey.basement),
         ):
             if run.outputs.wanted(name) and grid is None:
                 run.notes.warn(
@@ -93,4 +94,4 @@ class ExampleSurvey(Algorithm):
             elif run.outputs.wanted(name) and grid:
                 frame = replace(grid.frame, crs=compat.wkt(crs))
                 look = styles.anomaly if name == "GRID" else styles.ramp()
-                run.outputs.raster(name, frame, [title], look, {}).write(grid.values)
+                run.outputs.raster(name, frame, band, look, {}).write(grid.values)

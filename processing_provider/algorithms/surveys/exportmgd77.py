@@ -45,14 +45,22 @@ class ExportMgd77(Algorithm):
         from ....core.formats.dates import moment
         from ....core.formats.dropouts import lost_lock
         from ....core.formats.mgd77_writer import Mgd77Writer
+        from ....core.physics.requirements import ANOMALY_IN_NT
         from ....core.tracks.cleaning import usable_points
         from ...inputs.layers import reproject
         from ...inputs.survey import SurveyInput
 
         survey, year = (
-            SurveyInput(run, dated=True, extra=("TOTAL_FIELD", ["total_field"])),
+            SurveyInput(
+                run, dated=True, extra=("TOTAL_FIELD", ["total_field"]), needs=ANOMALY_IN_NT
+            ),
             run.year(),
         )
+        if not survey.quantity.is_default:
+            run.notes.warn(
+                f"The values are {survey.quantity}. MGD77 has no place for that, so they will be "
+                "read back as the field that was measured."
+            )
         path = run.outputs.file("OUTPUT")
         if path is None or survey.map.surface.planar:
             raise InputError("MGD77 needs an OUTPUT file, and tracks that have a CRS.")
@@ -69,6 +77,7 @@ class ExportMgd77(Algorithm):
                 (t.line, usable_points(t, dummy, run.notes, needs_value=False))
                 for t in survey.tracks()
             )
+        valued = False
         wgs84 = run.main_thread.crs("EPSG:4326")
         with closing(
             Mgd77Writer(path, run.text("SURVEY_ID") or path.stem, tabbed=tabbed, notes=run.notes)
@@ -84,5 +93,8 @@ class ExportMgd77(Algorithm):
                 table["total_field"] = np.where(lost_lock(total), np.nan, total)
                 places = survey.map.to_map(table["u"], table["v"])
                 writer.write(name, *reproject(*places, survey.crs, wgs84, run), table)
+                valued |= bool(np.isfinite(table["value"]).any())
                 survey.progress()
+        if run.given("GRID") and not valued:
+            raise InputError("The tracks do not cross the GRID, so there is no value to write.")
         run.notes.chose(f"Wrote {writer.count:,} {'MGD77T' if tabbed else 'MGD77'} records.")

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ... import parameters as p
@@ -69,12 +70,15 @@ class GridLines(Algorithm):
     def perform(self, run: Run) -> None:
         from ....core.gridding import grid_lines
         from ....core.gridding.strips import Strips
+        from ....core.physics import Quantity
+        from ....core.physics.requirements import GRIDDABLE, ON_A_LEVEL
         from ....core.progress import stage
         from ...inputs.survey import SurveyInput
         from ...outputs import styles
         from ...work.lines import survey_engine
 
-        survey, level = SurveyInput(run, share=0.15), run.optional("LEVEL")
+        level = run.optional("LEVEL")
+        survey = SurveyInput(run, share=0.15, needs=GRIDDABLE if level is None else ON_A_LEVEL)
         engine = survey_engine(run, survey, 0.7)
         field = grid_lines(
             survey.data,
@@ -85,11 +89,17 @@ class GridLines(Algorithm):
             engine=engine,
         )
         frame, outputs = field.frame(180.0 * survey.map.eastward), run.outputs
+        value, unit = survey.quantity, survey.quantity.unit
+        quantities = {
+            "value": value if level is None else replace(value, height=0.0, elevation=level),
+            "error": Quantity("standard error", unit),
+            "sensor": survey.quantities["elevation"],
+        }
         writers = {
             column: outputs.raster(
                 name,
                 frame,
-                [title],
+                {title.replace("(nT)", f"({unit})"): quantities[column]},
                 styles.anomaly if name == "OUTPUT" else styles.ramp(),
                 {"level": level},
             )

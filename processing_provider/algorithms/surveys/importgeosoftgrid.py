@@ -33,6 +33,7 @@ class ImportGeosoftGrid(Algorithm):
 
         from ....core.formats.coordinates import check_frame
         from ....core.formats.geosoft_grid import GeosoftGrid
+        from ....core.physics.quantity import UNRECORDED
         from ....core.progress import stage
         from ...outputs import styles
 
@@ -41,7 +42,7 @@ class ImportGeosoftGrid(Algorithm):
         if grid.frame.crs:
             check_frame(grid.frame, path.name, run.notes)
         output = run.outputs.raster(
-            "OUTPUT", grid.frame, [path.stem], styles.anomaly, {"source": path.name}
+            "OUTPUT", grid.frame, {path.stem: UNRECORDED}, styles.anomaly, {"source": path.name}
         )
         for top in range(0, grid.frame.shape[0], 256):
             output.write(grid.read(slice(top, top + 256)), top)

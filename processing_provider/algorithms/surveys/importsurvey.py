@@ -143,14 +143,18 @@ class ImportSurvey(Algorithm):
             if not run.given("BASELINE"):
                 raise InputError(
                     f"{survey.file.name} is a table of distances and values. Give a "
-                    "BASELINE to place it along."
+                    "BASELINE to place it along. A layer that Lodestone has saved needs no import."
                 )
             lines = Features(run, "BASELINE")
             crs, baseline = lines.crs, lines.baselines()[0]
         elif survey.crs != options.crs:
             crs = run.main_thread.crs(survey.crs)
         sink = run.outputs.main_layer(
-            survey.schema, "Point", crs, styles.points_by("anomaly", "total_field")
+            survey.schema,
+            "Point",
+            crs,
+            styles.points_by("anomaly", "total_field"),
+            survey.quantities,
         )
         for x, y, table in survey:
             if baseline:

@@ -40,7 +40,8 @@ class LevelLines(Algorithm):
                 "BASE_STATION",
                 "Base station record",
                 [compat.TABLES],
-                "A layer or table of times and readings, in the survey's time zone.",
+                "A layer or table of times and readings. Times without a zone are taken as UTC, "
+                "here and in the survey.",
             ),
             p.field(
                 "BASE_FIELD",
@@ -84,18 +85,25 @@ class LevelLines(Algorithm):
         import numpy as np
 
         from ....core.levelling import level_lines
+        from ....core.physics import Quantity
+        from ....core.physics.requirements import ANYTHING, READINGS
         from ...inputs.basestation import read_base
         from ...inputs.survey import SurveyInput
         from ...outputs import styles
         from ...work.lines import survey_engine
 
         base = read_base(run)
-        survey = SurveyInput(run, share=0.2, timed=base is not None, added=ADDED)
+        needs = ANYTHING if base is None else READINGS
+        survey = SurveyInput(run, share=0.2, timed=base is not None, added=ADDED, needs=needs)
         originals, map_ = cast("Originals", survey.originals), survey.map
         taken = {name.lower() for name in originals.fields}
         found_here = schema(" ".join(name for name in survey.fieldless if name not in taken))
         fields = {**originals.fields, **found_here, **ADDED}
-        sink = run.outputs.main_layer(fields, "Point", map_.crs, styles.points_by("levelled"))
+        held = {**originals.quantities, "levelled": survey.quantity}
+        held["correction"] = Quantity(unit=survey.quantity.unit)
+        if "elevation" in found_here:
+            held["elevation"] = survey.quantities["elevation"]
+        sink = run.outputs.main_layer(fields, "Point", map_.crs, styles.points_by("levelled"), held)
         style = styles.points_by("mistie_after", size=2, palette=DIVERGING, outlined=True)
         crossings = run.outputs.layer("CROSSOVERS", CROSSOVERS, "Point", map_.crs, style)
         levelling = level_lines(

@@ -11,7 +11,7 @@ from ...outputs.fields import listed, schema
 if TYPE_CHECKING:
     from ...run import Run
 
-POINTS = schema("line distance offset value elevation water_depth part segment")
+POINTS = schema("line distance offset value elevation water_depth part segment time")
 BASELINES = schema("line part length azimuth")
 
 
@@ -42,8 +42,10 @@ class ProjectTrack(Algorithm):
         from ...inputs.survey import SurveyInput, line_columns, sample_table
         from ...outputs import styles
 
-        survey = SurveyInput(run)
-        points = run.outputs.main_layer(POINTS, "Point", survey.crs, styles.points_by("value"))
+        survey = SurveyInput(run, dated=True)
+        points = run.outputs.main_layer(
+            POINTS, "Point", survey.crs, styles.points_by("value"), survey.quantities
+        )
         lines = run.outputs.layer(
             "BASELINES", BASELINES, "LineString", survey.crs, styles.plain_lines
         )

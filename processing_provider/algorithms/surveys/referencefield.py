@@ -68,6 +68,7 @@ class ReferenceField(Algorithm):
         from ....core.formats.fixes import find_zeros
         from ....core.geodesy import Surface
         from ....core.geomagnetism.reduction import BaseLevel, reduce_readings
+        from ....core.physics.requirements import READINGS
         from ...inputs.attributes import Attributes
         from ...inputs.layers import Features
         from ...outputs import styles
@@ -100,10 +101,16 @@ class ReferenceField(Algorithm):
         base = BaseLevel()
         for _, cells in layer.points(attributes.indices) if diurnal >= 0 else ():
             base.add(attributes.read_extra(cells))
-        kept, carried = layer.carried({*ADDED, *levelled})
+        kept, carried, held = layer.carried({*ADDED, *levelled})
+        if attributes.has("value"):
+            READINGS.check(attributes.quantity, attributes.subject)
+        if anomaly >= 0 and not attributes.has("value"):
+            held["anomaly"] = layer.quantity(anomaly)
+        elif anomaly >= 0 and not layer.quantity(anomaly).is_default:
+            anomaly = -1  # which must not fill the gaps of the new one
         fields = {**carried, **ADDED}
         sink = run.outputs.main_layer(
-            fields, "Point", layer.crs, styles.points_by("anomaly", "igrf")
+            fields, "Point", layer.crs, styles.points_by("anomaly", "igrf"), held
         )
         for places, (earlier, *cells) in layer.points([anomaly, *attributes.indices, *kept]):
             (x, y, z, _), count = places.T, len(attributes.indices)

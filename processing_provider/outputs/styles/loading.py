@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Callable
 
 from qgis import core
 
 from ...compat import real_crs
 from ..fields import ALIASES
 from ..shade import add_shade
+
+if TYPE_CHECKING:
+    from ....core.physics import Quantity
 
 Style = Callable[[Any], None]
 
@@ -19,6 +24,21 @@ def dress(layer: Any, style: Style | None) -> None:
             layer.setFieldAlias(index, ALIASES.get(name, ""))
     if style is not None and layer.isSpatial():  # a CSV file without rows is not
         style(layer)
+
+
+def with_units(style: Style | None, quantities: Mapping[str, Quantity]) -> Style | None:
+    """The style, after each column's alias has been given the unit of the quantity in it."""
+    units = {name: one.unit for name, one in quantities.items() if one.unit != "nT"}
+
+    def apply(layer: Any) -> None:
+        for index, name in enumerate(layer.fields().names()):
+            if name in units and name in ALIASES:
+                label = re.sub(r" \([^()]*\)$", "", ALIASES[name])
+                layer.setFieldAlias(index, f"{label} ({units[name]})" if units[name] else label)
+        if style is not None:
+            style(layer)
+
+    return apply if units else style
 
 
 class _PostProcessor(core.QgsProcessingLayerPostProcessorInterface):

@@ -22,6 +22,7 @@ _PARTS = {
     "raster": ("pipe", "customproperties"),
     "vector": ("renderer-v2", "labeling", "aliases", "layerOpacity", "layerGeometryType"),
 }
+_MADE_BY = "Made by Lodestone"
 #: Names the ending of the file that a part is for. QGIS drops it when a user saves a style there.
 _OWNER = re.compile(r"<!-- Lodestone: (raster|vector) (\S*) -->")
 
@@ -38,8 +39,20 @@ def store(source: str, style: Style | None, file: Path | None, *, raster: bool) 
     dress(layer, style)
     if file is not None:
         return _beside(file, layer, "raster" if raster else "vector")
-    name = core.QgsProviderRegistry.instance().decodeUri("ogr", source).get("layerName")
-    layer.saveStyleToDatabase(name or "style", "Made by Lodestone", True, "")
+    return _in_database(source, layer)
+
+
+def _in_database(source: str, layer: Any) -> bool:
+    """QGIS would ask, in a dialog, whether to replace a style of the same name."""
+    count, keys, _, descriptions, _ = layer.listStylesInDatabase()
+    earlier = dict(zip(keys[: max(count, 0)], descriptions))
+    if any(description != _MADE_BY for description in earlier.values()):
+        return False
+    for key in earlier:
+        layer.deleteStyleFromDatabase(key)
+    if layer.listStylesInDatabase()[0] <= 0:
+        name = core.QgsProviderRegistry.instance().decodeUri("ogr", source).get("layerName")
+        layer.saveStyleToDatabase(name or "style", _MADE_BY, True, "")
     return True
 
 

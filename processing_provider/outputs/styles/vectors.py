@@ -67,8 +67,8 @@ def points_by(
                 break
         else:
             return
-        unit = "".join(re.findall(r"\(([^()]+)\)$", ALIASES[name]))
-        depth, field = name == "depth", unit == "nT" or name in ("value", "filtered")
+        unit = "".join(re.findall(r"\(([^()]+)\)$", layer.attributeAlias(index) or ALIASES[name]))
+        depth, field = name == "depth", unit.startswith("nT") or name in ("value", "filtered")
         colours = palette or (ANOMALY if field else SEQUENTIAL[:: -1 if depth else 1])
         edges, labels = classes(values, len(colours), unit, _FINEST * depth)
         ranges = []

@@ -1,0 +1,101 @@
+"""From a GeoTIFF to another raster format, with all that the next step needs to read it."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree  # nosec B405
+
+import numpy as np
+
+from ..errors import InputError
+from ..grid import Frame
+from .raster_backends import NODATA, Band
+from .raster_quantity import KEY
+
+
+def convert(backend: Any, tiff: Path, path: Path, driver: str) -> bool:
+    """Copy a GeoTIFF, and return whether the copy has its CRS.
+
+    What the format has no room for goes into the .aux.xml file that GDAL reads beside it.
+    """
+    backend.copy(str(tiff), str(path), driver)
+    given, kept = _bands(backend, tiff), _bands(backend, path)
+    if not kept:  # netCDF makes each of several bands a variable, with its own record and CRS
+        return True
+    if not (_has_crs(given[0].frame, kept[0].frame) and _has_records(given, kept)):
+        _write_sidecar(path, given)
+    return _has_crs(given[0].frame, _bands(backend, path)[0].frame)
+
+
+def check_round_trip(backend: Any, path: Path, driver: str, frame: Frame, record: str) -> None:
+    """Refuse a format that changes the values or the place of a small trial grid, or that loses
+    the `record`, if there is one. What a format keeps depends on the version of GDAL."""
+    frame = replace(frame, shape=(8, 8))
+    values = (np.geomspace(1e-3, 5e4, 64) * (-1) ** np.arange(64)).astype("f4").reshape(8, 8)
+    values[3, 4] = NODATA
+    folder = path.with_name(f".trial-{os.urandom(6).hex()}")
+    folder.mkdir()
+    try:
+        tiff, copy, read = folder / "given.tif", folder / f"copy{path.suffix}", 0 * values
+        file = backend.create(str(tiff), frame, ["trial"])
+        backend.write(file, 1, 0, values)
+        for band in (0, 1) if record else ():
+            backend.tag(file, {KEY: record}, band)
+        backend.close(file)
+        del file
+        convert(backend, tiff, copy, driver)
+        given, kept = _bands(backend, tiff), _bands(backend, copy)
+        file = backend.open(str(copy))
+        backend.read(file, 1, 0, 0, read)
+        backend.close(file)
+        del file
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+    read[read == np.float32(kept[0].nodata or np.nan)] = NODATA
+    corners = np.array([0, 7]), np.array([0, 7])
+    cells = replace(kept[0].frame, crs="").to_cell(*frame.to_map(*corners))
+    if not np.allclose(np.fmax(read, NODATA), values, rtol=1e-4, atol=0):
+        fault = "the values or the holes of a grid"
+    elif not np.allclose(cells, corners, atol=1e-3):
+        fault = "the place of this grid"
+    elif not _has_records(given, kept):
+        fault = "the record of what this grid holds"
+    else:
+        return
+    raise InputError(f"A {path.suffix} file cannot hold {fault}. Save the output as .tif.")
+
+
+def _bands(backend: Any, path: Path) -> list[Band]:
+    file = backend.open(str(path))
+    try:
+        return [backend.describe(file, band + 1) for band in range(backend.bands(file))]
+    finally:
+        backend.close(file)
+
+
+def _has_crs(given: Frame, kept: Frame) -> bool:
+    places = [frame.on_ground(*given.middle) for frame in (given, replace(given, crs=kept.crs))]
+    return not given.crs or bool(np.allclose(*places, atol=0.01))
+
+
+def _has_records(given: list[Band], kept: list[Band]) -> bool:
+    return all(a.tags.get(KEY) == b.tags.get(KEY) for a, b in zip(given, kept))
+
+
+def _write_sidecar(path: Path, bands: list[Band]) -> None:
+    sidecar = Path(f"{path}.aux.xml")
+    # GDAL has only just written any file that is there.
+    own = ElementTree.parse(sidecar).getroot() if sidecar.exists() else None  # nosec B314
+    root = ElementTree.Element("PAMDataset") if own is None else own
+    if bands[0].frame.crs and root.find("SRS") is None:
+        ElementTree.SubElement(root, "SRS").text = bands[0].frame.crs
+    for number, band in enumerate(bands, 1):
+        if KEY in band.tags:
+            element = ElementTree.SubElement(root, "PAMRasterBand", band=str(number))
+            metadata = ElementTree.SubElement(element, "Metadata")
+            ElementTree.SubElement(metadata, "MDI", key=KEY).text = band.tags[KEY]
+    sidecar.write_text(ElementTree.tostring(root, "unicode"), "utf-8")

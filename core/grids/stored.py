@@ -1,0 +1,42 @@
+"""A grid that one step of the work makes and the next one reads, in memory or on disk."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+import threading
+
+import numpy as np
+
+from ..arrays import Array
+from ..grid import Frame
+from .engine import MEBIBYTE, Engine
+
+
+def needs_disk(frame: Frame, engine: Engine) -> bool:
+    """Whether copies of a grid of this size would take too much of the memory that is allowed."""
+    return bool(4 * np.prod(frame.shape, dtype=float) > 0.15 * engine.memory_limit * MEBIBYTE)
+
+
+class Stored:
+    """A raster that is written from the top down, in memory or in a temporary file."""
+
+    def __init__(self, frame: Frame, engine: Engine, on_disk: bool) -> None:
+        self.frame, self._lock = frame, threading.Lock()
+        self._file = tempfile.TemporaryFile(dir=engine.scratch) if on_disk else io.BytesIO()  # noqa: SIM115
+
+    def append(self, values: Array) -> None:
+        self._file.write(values.astype(np.float32).tobytes())
+
+    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        (top, bottom, _), width = rows.indices(self.frame.shape[0]), self.frame.shape[1]
+        parts = []
+        with self._lock:
+            self._file.seek(4 * width * top)
+            for start in range(top, bottom, 256):
+                strip = self._file.read(4 * width * min(256, bottom - start))
+                parts.append(np.frombuffer(strip, np.float32).reshape(-1, width)[:, columns].copy())
+        return np.concatenate(parts)
+
+    def close(self) -> None:
+        self._file.close()
