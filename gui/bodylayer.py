@@ -218,7 +218,3 @@ class BodyLayer(QObject):
                 "type, or use a new layer."
             )
         return None if math.isnan(kept) else int(kept) if whole else wanted
-
-    def save(self) -> None:
-        if self.layer.isEditable() and not self.layer.commitChanges(False):
-            raise InputError(" ".join(self.layer.commitErrors()))

@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import QSize, Qt
 
 from ..core.notes import about
 from ..core.polygons.tasks import WHOLE
+from . import saving
 from .bodyform import BodyForm, plain_label
 from .bodylayer import new_layer
 from .gestures import Gestures
@@ -56,10 +57,26 @@ class SectionDock(QgsDockWidget):
             lambda x: self._point(None if x is None else complex(x, math.nan))
         )
         self.visibilityChanged.connect(self.link.set_shown)
+        self._iface, self._blocker = iface, saving.ExitBlocker(self._may_leave)
+        iface.registerApplicationExitBlocker(self._blocker)
         self.settings.restore()
+
+    def closeEvent(self, event: Any) -> None:
+        if self._may_leave():
+            super().closeEvent(event)
+        else:
+            event.ignore()
+
+    def _may_leave(self) -> bool:
+        store = self.session.store
+        return saving.may_leave(self, store.layer if store else None, self._save)
+
+    def _save(self) -> bool:
+        return self.session.save(lambda: saving.ask_for_file(self))
 
     def shut(self) -> None:
         """Let go of all that outlives the dock."""
+        self._iface.unregisterApplicationExitBlocker(self._blocker)
         self.visibilityChanged.disconnect(self.link.set_shown)
         for part in (self.settings, self.session, self.link):
             part.shut()
@@ -126,7 +143,7 @@ class SectionDock(QgsDockWidget):
         bar.addSeparator()
         self._tool("undo", "mActionUndo", "Undo", "", lambda: self._step(-1))
         self._tool("redo", "mActionRedo", "Redo", "", lambda: self._step(1))
-        self._tool("save", "mActionSaveEdits", "Save the body layer's edits", "", session.save)
+        self._tool("save", "mActionSaveEdits", "Save the bodies", "", self._save)
         self._tool("new", "mActionCreateMemory", "New body layer", "", self._new_layer)
 
     def _lay_out(self) -> None:
@@ -207,7 +224,7 @@ class SectionDock(QgsDockWidget):
             "cancel": busy,
             "undo": stack is not None and stack.canUndo(),
             "redo": stack is not None and stack.canRedo(),
-            "save": layer is not None and layer.isModified(),
+            "save": layer is not None and (layer.isModified() or saving.is_unsaved(layer)),
         }
         for name, on in enabled.items():
             self.tools[name].setEnabled(bool(on))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import Any, Callable
 
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
@@ -15,6 +16,7 @@ from ..core.polygons import Body, Inversion, backdrop, editing, tables
 from ..core.polygons.sketch import Sketch
 from ..core.polygons.tasks import WHOLE, Scene, within
 from ..core.profile import Profile
+from . import saving
 from .background import Background
 from .bodylayer import BodyLayer, Entry, new_layer
 from .reading import Survey, reading
@@ -28,10 +30,6 @@ _WORDS = {
     "INTENSITY": "the intensity",
     "MAX_DEPTH": "a greatest depth",
 }
-SCRATCH = (
-    "The bodies are in a scratch layer, which ends with this project. To keep them, right-click it "
-    "in the list of layers and choose Make Permanent."
-)
 
 
 class Session(QObject):
@@ -187,9 +185,8 @@ class Session(QObject):
         settings, constraints = self.settings, self.settings.constraints()
         self.surfaces = backdrop.surfaces(profile, constraints.clearance)
         across = bool(settings.value("BASELINE"))
-        scene = Scene(
-            settings.field(), settings.number("STRIKE"), (), survey.sources, across=across
-        )
+        field = settings.field().for_data(survey.quantity)
+        scene = Scene(field, settings.number("STRIKE"), (), survey.sources, across=across)
         if not self._refused:
             self.sketch = Sketch(profile, self.bodies, scene, constraints, self.window)
 
@@ -276,7 +273,8 @@ class Session(QObject):
 
         def arrived(result: Inversion) -> None:
             with self.refusing():
-                results = [tables.results(one, result) for one in result.fitted]
+                quantity = self.survey.quantity if self.survey else None
+                results = [tables.results(one, result, quantity) for one in result.fitted]
                 if fresh:
                     self._replace("Fit", own, result.bodies, results)
                 else:
@@ -293,13 +291,22 @@ class Session(QObject):
         if self.worker.cancel() | self.reader.cancel():
             self.say("Cancelled. Nothing was changed.")
 
-    def save(self) -> None:
+    def save(self, ask_for_file: Callable[[], Path | None]) -> bool:
+        """A temporary layer gets the file that the user names. True if the bodies are saved."""
+        layer = self.store.layer if self.store else None
         with self.refusing():
-            if self.store:
-                self.store.save()
+            if layer is not None and not saving.is_temporary(layer):
+                saving.commit(layer)
                 self.refresh()
-                scratch = self.store.layer.providerType() == "memory"
-                self.say(SCRATCH if scratch else "Saved.")
+                self.say("Saved.")
+                return True
+            if layer is not None and (path := ask_for_file()):
+                saving.move_to_file(layer, path)
+                self.refresh()
+                self.say(f"Saved in {path}.")
+                return True
+            self.say("Not saved. The bodies are in no file yet.")
+        return False
 
 
 def _reworded(message: str) -> str:

@@ -10,6 +10,7 @@ import processing
 import qgis.utils
 from hands import (
     RIGHT,
+    answering,
     choose,
     click,
     dock,
@@ -25,7 +26,14 @@ from hands import (
     wheel,
     write,
 )
-from qgis.core import QgsApplication, QgsFeature, QgsGeometry, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsApplication,
+    QgsFeature,
+    QgsGeometry,
+    QgsProject,
+    QgsSettings,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import Qt
 
 #: The block under line A of `test_section_editor`, and a rough drawing of it.
@@ -45,6 +53,8 @@ STEPS = [
     "models_a_stretch",
     "cursor_is_linked_to_the_map",
     "algorithms_see_unsaved_bodies",
+    "warns_of_unsaved_bodies",
+    "saves_a_temporary_layer_to_a_file",
     "reopens_where_it_was",
     "edits_a_users_own_layer",
     "survives_the_loss_of_its_layers",
@@ -236,8 +246,39 @@ def algorithms_see_unsaved_bodies():
     sketch = dock().session.sketch
     calculated = [feature["calculated"] for feature in found.getFeatures()]
     assert np.allclose(calculated, sketch.calculated - sketch.regional, atol=1e-6)
-    yield from press(named("save"))
-    assert not layer().isModified() and "Make Permanent" in said() and len(rings()) == 2
+    yield 0.01
+
+
+def warns_of_unsaved_bodies():
+    for leave in (dock().close, qgis.utils.iface.actionExit().trigger):
+        QgsProject.instance().setDirty(False)
+        asked = yield from answering(leave, "Cancel")
+        assert "will be lost" in asked[0] and dock().isVisible()
+        layer().commitChanges(False)  # into memory, where they are no safer
+        QgsSettings().setValue("app/askToSaveMemoryLayers", False)
+    yield from answering(dock().close, "Save", None)
+    assert dock().isVisible() and said().startswith("Not saved")
+    yield from answering(dock().close, "Close without saving")
+    assert not dock().isVisible() and len(rings()) == 2
+    yield from open_editor()
+
+
+def saves_a_temporary_layer_to_a_file(path):
+    yield from click(BLOCK.mean())
+    yield from write("remanence", "0.25")
+    before, tracks = rings(), named("INPUT").currentLayer().source()
+    yield from answering(named("save").click, tracks)
+    assert "Choose another name" in said() and layer().isModified()
+    yield from answering(named("save").click, path.removesuffix(".gpkg"))
+    assert said() == f"Saved in {path}." and not named("save").isEnabled()
+    stored = list(QgsVectorLayer(path).getFeatures())
+    assert len(stored) == 2 and 0.25 in [feature["remanence"] for feature in stored]
+    assert layer().source() == path and all(map(np.array_equal, rings(), before))
+    yield from click(BLOCK.mean())
+    yield from write("remanence", "0.5")
+    assert "not saved" in (yield from answering(dock().close, "Save"))[0]
+    assert 0.5 in [feature["remanence"] for feature in QgsVectorLayer(path).getFeatures()]
+    yield from open_editor()
 
 
 def reopens_where_it_was(path):

@@ -4,10 +4,19 @@ system's do. Each function is a generator of pauses, for `driver.py`."""
 import time
 
 import qgis.utils
-from qgis.PyQt.QtCore import QPoint, QPointF, Qt
+from qgis.PyQt.QtCore import QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QWheelEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QMenu, QTabWidget, QToolBar, QWidget
+from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QFileDialog,
+    QLineEdit,
+    QMenu,
+    QTabWidget,
+    QToolBar,
+    QWidget,
+)
 
 LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
 PLAIN = Qt.KeyboardModifier.NoModifier
@@ -126,3 +135,31 @@ def open_editor():
     yield 0.2
     window.resizeDocks([dock()], [560], Qt.Orientation.Vertical)
     yield from idle()
+
+
+def answering(act, *answers):
+    """Do what opens dialogs, and answer each: a question with the text of a button, and a request
+    for a file with a path, or None to cancel. Returns the questions."""
+    asked, waiting, timer = [], list(answers), QTimer()
+
+    def reply():
+        box = QApplication.activeModalWidget()
+        if box is None:
+            return
+        if isinstance(box, QFileDialog):
+            path = waiting.pop(0)
+            box.setOption(QFileDialog.Option.DontConfirmOverwrite)
+            box.findChild(QLineEdit, "fileNameEdit").setText(path or "")
+            (box.accept if path else box.reject)()
+        else:
+            asked.append(box.text())
+            buttons = {button.text().replace("&", ""): button for button in box.buttons()}
+            buttons[waiting.pop(0)].click()
+
+    timer.timeout.connect(reply)
+    timer.start(100)
+    act()
+    timer.stop()
+    assert not waiting, asked
+    yield 0.1
+    return asked

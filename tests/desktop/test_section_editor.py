@@ -56,6 +56,7 @@ def seen(plugin, tmp_path_factory):
     run("native:savefeatures", INPUT=tracks, OUTPUT=paths[0])
     run("werner", INPUT=tracks, OUTPUT=paths[1])
     given = {
+        "saves_a_temporary_layer_to_a_file": [str(folder / "gpkg bodies.gpkg")],
         "reopens_where_it_was": [str(folder / "project.qgz")],
         "edits_a_users_own_layer": [own_layer(folder / "own.shp")],
     }
@@ -63,6 +64,7 @@ def seen(plugin, tmp_path_factory):
     return in_desktop(folder, plan + [[s, "editor", s, *given.get(s, [])] for s in STEPS])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", STEPS)
 def test_step(seen, step):
     assert not seen[step], "\n".join(seen[step])
