@@ -32,6 +32,10 @@ def add_shade(layer: Any, project: Any) -> None:
     node = project.layerTreeRoot().findLayer(layer.id())
     if not (isinstance(layer, core.QgsRasterLayer) and layer.customProperty(MARK)) or node is None:
         return
+    if any(other.customProperty(OWNER) == layer.id() for other in project.mapLayers().values()):
+        layer.removeCustomProperty(MARK)  # its style was loaded again
+        layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
+        return
     options = core.QgsRasterLayer.LayerOptions(False)
     options.skipCrsValidation = True
     shade = core.QgsRasterLayer(layer.source(), f"{layer.name()}, sun shading", "gdal", options)
@@ -72,7 +76,8 @@ class Shading:
             signal.disconnect(slot)
 
     def _added(self, layers: list[Any]) -> None:
-        if any(layer.customProperty(MARK) for layer in layers):
+        # Add Raster Layer reads the stored style, and so the mark, only after this signal.
+        if any(isinstance(layer, core.QgsRasterLayer) for layer in layers):
             self._timer.start(200)
 
     def _removed(self, names: list[str]) -> None:

@@ -75,6 +75,13 @@ def add(*paths):
     return legend()
 
 
+def add_raster(path):
+    """As Add Raster Layer does, which reads the style once the layer is in the project."""
+    qgis.utils.iface.addRasterLayer(path, Path(path).stem, "gdal")
+    yield 0.6
+    return legend()
+
+
 def legend():
     layers = QgsProject.instance().layerTreeRoot().layerOrder()
     return [[one.name(), one.renderer().type()] for one in layers]

@@ -12,6 +12,8 @@ import package
 from oracles import smooth_field
 from recipes import geosoft_grid
 
+pytestmark = pytest.mark.slow
+
 #: Qt ends a worker thread after 30 idle seconds.
 PAUSE = 45
 GXF = """#POINTS\n40\n#ROWS\n40\n#PTSEPARATION\n50\n#RWSEPARATION\n50\n#XORIGIN\n300000
@@ -77,6 +79,8 @@ def session(tmp_path_factory):
         ["emptied", "clear"],
         ["opened", "add", str(folder / "geosoft.tif"), str(folder / "model.gpkg")],
         ["project", "reopen", str(folder / "project.qgz")],
+        ["emptied again", "clear"],
+        ["from the menu", "add_raster", str(folder / "geosoft.tif")],
     ]
     return folder, in_desktop(folder, plan)
 
@@ -115,3 +119,8 @@ def test_files_open_in_their_styles_and_a_project_gets_no_second_shade(session):
     kinds = [kind for _, kind in seen["opened"]]
     assert kinds == ["RuleRenderer", "singlebandpseudocolor", "hillshade"]
     assert seen["project"] == seen["opened"]
+
+
+def test_add_raster_layer_gives_the_shade(session):
+    _, seen = session
+    assert [kind for _, kind in seen["from the menu"]] == ["singlebandpseudocolor", "hillshade"]
