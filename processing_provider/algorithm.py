@@ -21,6 +21,7 @@ from ..core.errors import Cancelled, InputError
 from ..core.system.packages import missing
 from ..core.system.preload import preload
 from .compat import OPTIONAL, is_null
+from .manual import manual_url
 from .parameters import tr
 from .parameters.labels import with_labels
 
@@ -47,8 +48,9 @@ def lacking(error: ImportError, purpose: str) -> str:
 
 
 def is_grd_file(value: Any) -> bool:
-    """Geosoft's grids have this extension. QGIS cannot open them, and Lodestone can."""
-    return isinstance(value, str) and value.lower().endswith(".grd") and Path(value).is_file()
+    """QGIS cannot open Geosoft's binary grids, nor some GXF grids, and Lodestone can."""
+    named = isinstance(value, str) and value.lower().endswith((".grd", ".gxf"))
+    return named and Path(value).is_file()
 
 
 def without_grd(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
@@ -107,6 +109,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return "\n\n".join(escape(text, quote=False) for text in self.paragraphs())
 
+    def helpUrl(self) -> str:
+        return manual_url(self.name())
+
     def createInstance(self) -> Algorithm:
         return type(self)()
 
@@ -141,7 +146,7 @@ class Algorithm(QgsProcessingAlgorithm):
             try:
                 with run:
                     self.perform(run)
-                return run.results
+                return run.plain_results()
             finally:
                 run.release()
         except Cancelled:

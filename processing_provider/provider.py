@@ -12,7 +12,8 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
 from .algorithm import ICON, Algorithm, without_grd
-from .outputs.destinations import LAYER_FORMATS
+from .manual import manual_url
+from .outputs.destinations import LAYER_FORMATS, RASTER_FORMATS
 
 
 class _Model(QgsProcessingModelAlgorithm):
@@ -20,6 +21,13 @@ class _Model(QgsProcessingModelAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         return super().checkParameterValues(without_grd(self, parameters), context)
+
+    def tags(self) -> list[str]:
+        steps = (child.algorithm() for child in self.childAlgorithms().values())
+        return sorted({"model", *(tag for step in steps if step for tag in step.tags())})
+
+    def helpUrl(self) -> str:
+        return manual_url("models")
 
     def createInstance(self) -> _Model:
         model = _Model()
@@ -52,6 +60,10 @@ class LodestoneProvider(QgsProcessingProvider):
 
     def supportedOutputTableExtensions(self) -> list[str]:
         return list(LAYER_FORMATS)
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        offered = super().supportedOutputRasterLayerExtensions()
+        return [extension for extension in RASTER_FORMATS if extension in offered]
 
     def loadAlgorithms(self) -> None:
         folder = str(Path(algorithms.__file__).parent)

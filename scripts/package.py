@@ -8,6 +8,8 @@ import io
 import zipfile
 from pathlib import Path
 
+import manual
+
 ROOT = Path(__file__).resolve().parents[1]
 FILES = ("__init__.py", "plugin.py", "icon.svg", "LICENSE", "README.md")
 FOLDERS = ("core", "processing_provider", "gui")
@@ -27,6 +29,7 @@ def build(folder: Path, email: str = "", repository: str = "") -> Path:
     paths = [ROOT / name for name in FILES]
     paths += [p for name in FOLDERS for p in sorted((ROOT / name).rglob("*")) if p.suffix in KINDS]
     contents = {p.relative_to(ROOT).as_posix(): p.read_bytes() for p in paths}
+    contents.update(manual.contents(ROOT))
     folder.mkdir(parents=True, exist_ok=True)
     archive = folder / f"lodestone-{general['version']}.zip"
     with zipfile.ZipFile(archive, "w") as output:

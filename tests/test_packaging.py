@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
+from urllib.parse import unquote, urljoin, urlparse
 
 import pytest
 
@@ -49,8 +51,10 @@ def test_zip_meets_the_repository_rules(tmp_path):
     assert path.stat().st_size < 20e6
     assert f'version = "{general["version"]}"' in (ROOT / "pyproject.toml").read_text()
     assert general["version"] == core.__version__ and "supportsQt6" not in general
+    assert general["version"] in general["changelog"].splitlines()
 
 
+@pytest.mark.slow
 def test_demo_runs_from_the_zip_in_a_clean_profile(tmp_path, capsys):
     demo.main(tmp_path)
     printed = capsys.readouterr().out
@@ -62,6 +66,7 @@ def test_demo_runs_from_the_zip_in_a_clean_profile(tmp_path, capsys):
     assert (tmp_path / "report.html").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_pip_gives_the_core_without_qgis(tmp_path, route):
     def call(*command, **options):
@@ -99,7 +104,31 @@ def test_pip_gives_the_core_without_qgis(tmp_path, route):
     assert float(output.split()[-1]) == pytest.approx(150, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(p.parent.name for p in ROOT.glob("core/*/__init__.py")))
 def test_each_subject_can_be_imported_first(name):
     code = f"import sandbox; sandbox.import_checkout(); import lodestone.core.{name}"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT / "scripts").returncode == 0
+
+
+def test_the_zip_has_a_manual_whose_links_lead_somewhere(plugin, tmp_path, monkeypatch):
+    from lodestone.processing_provider import manual
+
+    with zipfile.ZipFile(package.build(tmp_path)) as archive:
+        archive.extractall(tmp_path)
+    monkeypatch.setattr(manual, "DOCS", tmp_path / "lodestone/docs")
+    links = [algorithm.helpUrl() for algorithm in plugin.provider.algorithms()]
+    assert len(links) > 30 and all(".html#" in link for link in links)
+    for page in tmp_path.rglob("*.html"):
+        found = re.findall(r'(?:href|src)="([^":]+)"', page.read_text("utf-8"))
+        links += [urljoin(page.as_uri(), link) for link in found]
+    for link in map(urlparse, set(links)):
+        target = Path(unquote(link.path))
+        assert target.exists(), link
+        assert not link.fragment or f'id="{link.fragment}"' in target.read_text("utf-8"), link
+
+
+def test_models_are_found_by_the_tags_of_their_steps(plugin):
+    tags = {algorithm.name(): set(algorithm.tags()) for algorithm in plugin.provider.algorithms()}
+    assert all("magnetic" in found for found in tags.values())
+    assert tags["Survey file to basement"] > tags["levellines"] | tags["depthtobasement"]

@@ -1,0 +1,13 @@
+"""Where the Help button leads."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def manual_url(heading: str) -> str:
+    """Of a heading of the algorithms' reference. The zip has it as HTML, a checkout as Markdown."""
+    page = DOCS / "algorithms.html"
+    return f"{(page if page.exists() else page.with_suffix('.md')).as_uri()}#{heading}"
