@@ -1,20 +1,26 @@
 # QGIS runs on the system's Python, which need not be the first on PATH.
 PYTHON := /usr/bin/python3
+# The tests of one file share their fixtures, so they stay in one process.
+PYTEST := $(PYTHON) -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 TOOLS := .venv/bin
 
-.PHONY: system setup demo test test-trixie test-versions lint zip reference benchmarks
+.PHONY: system setup demo test test-all test-trixie test-versions lint zip reference benchmarks
 
 system:
 	@scripts/setup run
 
 setup:
-	@scripts/setup run test tools
+	@scripts/setup run test zip tools
 
 demo: system
 	$(PYTHON) scripts/demo.py demo
 
 test: setup
-	$(PYTHON) -m pytest -q $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
+
+# pytest's status is 5 if TESTS has no slow test.
+test-all: test
+	$(PYTEST) -m slow $(TESTS) || [ $$? = 5 ]
 
 test-trixie: setup
 	scripts/in-trixie $(PYTHON) -m pytest -q $(TESTS)
@@ -30,6 +36,7 @@ lint: setup
 	$(TOOLS)/bandit -q -r core processing_provider gui plugin.py __init__.py
 
 zip:
+	@scripts/setup zip
 	$(PYTHON) scripts/package.py dist --email "$(EMAIL)" --repository "$(REPOSITORY)"
 
 reference: system

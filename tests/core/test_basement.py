@@ -53,6 +53,7 @@ def test_few_places_are_a_fifth_off(ground, mapped):
     assert np.mean(errors(mapped(), ground)[0] < 0.2) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strays", [{"cover": 3}, {"deep": 4}])
 def test_stray_bodies_do_not_carry_it_with_them(ground, mapped, strays):
     other = Ground(3002, replace(ground.recipe, **strays))
@@ -102,6 +103,7 @@ def test_a_mistyped_well_is_named_and_does_no_harm(ground, mapped, blunder):
     assert len(notes.warnings) == 1 and f"{u[0]:.7g}, {v[0]:.7g} is not used" in notes.warnings[0]
 
 
+@pytest.mark.slow
 def test_grid_alone(ground):
     with survey_of_grid(Grid.regular(ground.grid(50.0)[30:80], 50.0)) as survey:
         table = depth_to_basement(survey.profiles()).at(EAST[:6], NORTH[:6])

@@ -67,6 +67,7 @@ def check(ground, x, y, found, least):
     assert np.mean(miss < 2 * found["depth_err"][sure]) > 0.8
 
 
+@pytest.mark.slow
 def test_ground_with_holes_in_and_out_of_core(ground):
     made, values = ground[0], ground[1].copy()
     row, column = np.indices(values.shape)

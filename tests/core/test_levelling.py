@@ -65,6 +65,7 @@ def test_a_level_survey_is_left_alone(ties):
     assert "No lag was found" in said and "No heading error" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [10, -50])
 def test_lag_and_heading_error_without_ties(lag):
     tracks = without_ties(ground().tracks)

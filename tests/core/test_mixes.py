@@ -37,6 +37,7 @@ def spoil(columns, parts, random):
     columns[values[-1]][flagged : flagged + 3] = [columns[values[-1]][115]] * 3
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seeds)
 def test_any_mix_gives_the_depth_or_names_what_is_needed(folder, seed):
@@ -67,6 +68,7 @@ def test_any_mix_gives_the_depth_or_names_what_is_needed(folder, seed):
     assert np.all(np.diff(profile.year) > 0)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(seeds)
 def test_garbled_files_are_read_or_refused_with_a_message(folder, seed):

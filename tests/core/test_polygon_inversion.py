@@ -46,6 +46,7 @@ def are_apart(bodies):
     return all(shape.is_valid for shape in shapes) and overlap < 1e-3
 
 
+@pytest.mark.slow
 def test_random_sections_from_werners_sources():
     found = []
     for seed in range(500, 504):
@@ -158,6 +159,7 @@ def test_plain_warnings(slab, limits, words):
     assert "warnings for 1 of 1" in result.summary() and "resolve" not in " ".join(notes.warnings)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_any_drawing_ends_apart_and_under_a_rough_seafloor(seed):

@@ -152,6 +152,7 @@ def test_ends_do_not_wrap_and_nothing_overflows():
     assert "passes the sources" in notes.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "rate"), [(100, 20), (101, 60), (102, 150)])
 def test_rates_come_back(seed, rate):
     x, values, gap, truth = random_crossing(seed, GTS.ages, rate)
@@ -161,6 +162,7 @@ def test_rates_come_back(seed, rate):
     assert len(fit.rates(fit.best)["half_rate"]) <= 6
 
 
+@pytest.mark.slow
 def test_noise_matches_nothing():
     with pytest.raises(InputError, match="No spreading history matches"):
         fit_spreading(Profile(X, 200 * red_noise(np.random.default_rng(100), len(X), 250.0)))

@@ -14,6 +14,8 @@ from lodestone.core.seafloor.signal import Signal
 from oracles import red_noise, stripes
 from ridges import hard_crossing
 
+pytestmark = pytest.mark.slow
+
 AGES = Timescale.published().ages
 X = np.arange(-160e3, 160e3, 500.0)
 

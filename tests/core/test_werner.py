@@ -125,6 +125,7 @@ def test_noise_gives_no_sources(seed, memory):
     assert len(sources_of(Profile(X, noise))["depth"]) == 0
 
 
+@pytest.mark.slow
 def test_interfering_sources_are_found_with_honest_errors():
     errors, sigmas, reported = [], [], 0
     for seed in range(1000, 1025):
@@ -141,6 +142,7 @@ def test_interfering_sources_are_found_with_honest_errors():
     assert 0.9 <= np.mean(np.array(sigmas) < 2) <= 0.99
 
 
+@pytest.mark.slow
 def test_long_line_is_fitted_in_pieces_without_seams():
     x, values, truth = random_profile(3, noise=0.2, count=70)
     sources = deconvolve(Profile(x, values)).sources

@@ -11,6 +11,8 @@ from clusters import LocalCluster
 from oracles import smooth_field
 from support import Log, read_raster, run, table, write_raster
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cluster(tmp_path):

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -95,8 +97,8 @@ def test_grid_in_degrees_needs_a_crs_and_takes_the_layers(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["brtpgrd.gxf", "test_grid.nc"])
-def test_real_grids_keep_their_footprint_and_smooth_upward(data, name):
-    source = data / "grids" / name
+def test_real_grids_keep_their_footprint_and_smooth_upward(data, name, tmp_path):
+    source = shutil.copyfile(data / "grids" / name, tmp_path / name)  # QGIS writes beside it
     before = read_raster(source)
     before[before < -9e4] = np.nan
     after = read_raster(run("continuegrid", INPUT=source, HEIGHT=200)["OUTPUT"])

@@ -27,6 +27,7 @@ def flown(plugin, tmp_path_factory):
     return run("examplesurvey", GROUND=2, **{key: folder / name for key, name in names.items()})
 
 
+@pytest.mark.slow
 def test_levelling_keeps_the_input_and_adds_to_it(flown, tmp_path):
     outputs = {"OUTPUT": tmp_path / "level.gpkg", "CROSSOVERS": "TEMPORARY_OUTPUT"}
     result = run(

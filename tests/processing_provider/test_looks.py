@@ -163,6 +163,7 @@ def test_repeated_warnings_are_counted():
     assert said.startswith("Line L 0 has spikes") and "came 12 times" in said and "L 1, L 2" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REPORTING)
 def test_report_opens_with_findings_and_a_map(name, example, tmp_path):
     run(name, **recipe(name, example, tmp_path), REPORT=tmp_path / "r.html")

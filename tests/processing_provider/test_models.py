@@ -25,6 +25,7 @@ def outputs(name, folder):
     return f"lodestone:{model.name()}", paths
 
 
+@pytest.mark.slow
 def test_survey_file_to_bodies(qgis_process, example, tmp_path):
     one = run("native:extractbyexpression", INPUT=example["OUTPUT"], EXPRESSION="line = 'L10'")[
         "OUTPUT"
@@ -59,6 +60,7 @@ def test_survey_file_of_anomalies_without_a_date_to_basement(example, tmp_path):
     assert np.nanmax(read_raster(tmp_path / "Grid.tif")) == pytest.approx(rows[:, 2].max(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_cruise_file_to_picks(qgis_process, tmp_path):
     axis = "-110,-30 [EPSG:4326]"
     stripes = run(
@@ -82,6 +84,7 @@ def test_grid_to_edges_from_the_model_file(qgis_process, example, tmp_path):
     assert tilt[1800 // 25] > 80 and len(table(tmp_path / "Edges.gpkg")["x"]) >= 5
 
 
+@pytest.mark.slow
 def test_sources_to_relief(qgis_process, example, tmp_path):
     model, paths = outputs("sources_to_relief", tmp_path)
     qgis_process.run(

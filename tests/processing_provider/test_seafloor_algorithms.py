@@ -152,6 +152,7 @@ def test_galapagos_crossings_together_give_isochrons(data, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_jump_is_found_and_goes_back_into_the_model(tmp_path):
     ridge = {"AXIS": "10,-50 [EPSG:4326]", "DATE": "2000", "AZIMUTH": 120}
     jump = rows(age=[2.3], distance=[14_000])
@@ -172,6 +173,7 @@ def test_a_jump_is_found_and_goes_back_into_the_model(tmp_path):
     assert unsure["FULL_RATE_ERR"] > 0.07 * 70 and unsure["MATCH"] == "weak"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [-0.3, 0.1])
 def test_one_flank_is_enough_and_its_rates_go_back_in_either_way_round(start):
     ridge = {"AXIS": "10,-50 [EPSG:4326]", "DATE": "2000"}

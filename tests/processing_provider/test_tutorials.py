@@ -12,6 +12,8 @@ from lodestone.core.grid import sample
 from package import ROOT
 from support import read_raster, table
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def follow(qgis_process, tmp_path):
