@@ -82,7 +82,9 @@ def page(provider: Any) -> str:
             lines += ["Takes the [profile input](#profile-input), and:", ""]
             own = [parameter for parameter in own if parameter.name() not in shared]
         lines += _table(own)
-        numbers = [o for o in algorithm.outputDefinitions() if o.type() == "outputNumber"]
+        numbers = [
+            o for o in algorithm.outputDefinitions() if o.type() in ("outputNumber", "outputString")
+        ]
         if numbers:
             lines += [
                 "Returns " + "; ".join(f"`{o.name()}`: {o.description()}" for o in numbers) + ".",
