@@ -1,7 +1,7 @@
 # QGIS runs on the system's Python, which need not be the first on PATH.
 PYTHON := /usr/bin/python3
 # The tests of one file share their fixtures, so they stay in one process.
-PYTEST := $(PYTHON) -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+PYTEST := $(PYTHON) -m pytest -q -n $(shell nproc) --maxprocesses 4 --dist loadfile
 TOOLS := .venv/bin
 
 .PHONY: system setup demo test test-all test-trixie test-versions lint zip reference benchmarks
