@@ -7,7 +7,7 @@ size, or the longer side of a cell that is not square.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -42,8 +42,10 @@ class RingMap:
         return f"{what[self.order]}, {level if self.height else 'on the surface'}"
 
     def result(self, quantity: Quantity, unit: float) -> Quantity:
-        """What this map of a `quantity` holds, for a ring unit of so many metres."""
-        return quantity.continued(self.height * unit).differentiated("down", self.order)
+        """What this map of a `quantity` holds, for a ring unit of so many metres. The rings
+        only approximate their operators, which can put a depth over 10% off."""
+        exact = quantity.continued(self.height * unit).differentiated("down", self.order)
+        return replace(exact, distorted=True)
 
 
 @cache

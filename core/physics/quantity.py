@@ -41,7 +41,8 @@ class Quantity:
         shortest: A filter has removed the wavelengths under this, in metres.
         longest: A filter has removed the wavelengths over this, in metres.
         phase_shifted: The phase of a profile was shifted, as deskewing does.
-        distorted: A filter has removed some strikes, or a band in the middle of the spectrum.
+        distorted: A filter has changed the shapes of anomalies in a way that cannot be allowed
+            for: it removed some strikes or a middle band, or is a ring operator.
         assumed: The first input had no record, so its `kind` and `unit` are only a default.
     """
 
@@ -123,7 +124,7 @@ class Quantity:
             (self.shortest, f"without wavelengths under {about(self.shortest or 0)} m"),
             (self.longest, f"without wavelengths over {about(self.longest or 0)} m"),
             (self.phase_shifted, "with its phase shifted"),
-            (self.distorted, "with some strikes or a band of wavelengths removed"),
+            (self.distorted, "distorted by a directional, band-reject or ring filter"),
         ]
         return ", ".join([text, *(remark for applies, remark in remarks if applies)])
 

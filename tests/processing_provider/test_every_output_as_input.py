@@ -71,7 +71,7 @@ HOLDS = {
     "gridlines OUTPUT": Is("field", {}),
     "gridlines ERROR": Is("other"),
     "gridlines SENSOR": Is("elevation"),
-    "hendersonmaps OUTPUT": Is("continued", {"height": CELL}),
+    "hendersonmaps OUTPUT": Is("distorted", {"height": CELL}),
     "importgeosoftgrid OUTPUT": Is("unrecorded", {}),
     "importsurvey OUTPUT": Is("field", {}, "anomaly"),
     "invertpolygons OUTPUT": Is("bodies", keeps=BODY),
@@ -101,11 +101,12 @@ HOLDS = {
 }
 AT_SENSOR = "field unrecorded reduced"
 FIELD = f"{AT_SENSOR} continued"
-POTENTIAL, ANY = f"{FIELD} derivative", "any"
+POTENTIAL, ANY = f"{FIELD} derivative distorted", "any"
 #: By the algorithm for INPUT and GRID, and by the parameter for the others.
 TAKES = {
     **dict.fromkeys(["continuegrid", "derivative", "hendersonmaps", "reducetopole"], POTENTIAL),
-    **dict.fromkeys(["euler", "werner", "filterprofile", "magneticdomains"], POTENTIAL),
+    **dict.fromkeys(["filterprofile", "magneticdomains"], POTENTIAL),
+    **dict.fromkeys(["euler", "werner"], f"{FIELD} derivative"),
     **dict.fromkeys(["apparentsusceptibility", "basementrelief", "depthtobasement"], FIELD),
     **dict.fromkeys(["exportmgd77", "fitspreading"], FIELD),
     **dict.fromkeys(["basementreliefprofile", "invertpolygons", "sectionlayers"], AT_SENSOR),
