@@ -237,8 +237,9 @@ def answer(name, parameters):
     return table(result) if name in COLUMN else read_raster(result)
 
 
-def check_on_the_dike(name, found, dike, plain):
+def check_on_the_dike(name, found, what, plain):
     """False if this algorithm has no exact answer. `plain` gives that of the original data."""
+    dike = what.dike
     if name in ("werner", "euler", "depthtobasement"):
         near = np.flatnonzero(np.abs(found["x"] - WEST - ACROSS) < CELL)
         top = near[found["depth"][near] < 3 * DEPTH]  # its bottom may be found too
@@ -247,7 +248,7 @@ def check_on_the_dike(name, found, dike, plain):
         assert np.median(level[top]) == pytest.approx(DEPTH, abs=allowed)
     elif name == "invertpolygons":
         assert found["top"] == pytest.approx([TOP], abs=0.1 * DEPTH)
-    elif name == "forwardpolygons" and "down" not in dike:
+    elif name == "forwardpolygons" and what.kind.split()[0] in FIELD.split():
         assert np.nanstd(found["residual"]) < 0.1 * np.nanstd(found["value"])
     elif name == "sectionlayers":
         heights = dict(zip(found["kind"], found["height"]))
@@ -279,7 +280,7 @@ def check(name, port, what, given, parameters, folder):
         assert "Relief alone cannot make this anomaly" in found
         return
     solved, plain = of_dike and not isinstance(found, str), partial(answer, name, parameters)
-    if solved and check_on_the_dike(name, found, what.dike, plain):
+    if solved and check_on_the_dike(name, found, what, plain):
         return
     expected = answer(name, {**parameters, port: bare(given, what, name, port, folder)})
     if isinstance(found, str) or isinstance(expected, str):

@@ -22,7 +22,8 @@ class HendersonMaps(Algorithm):
 
     Use it to reproduce or compare with classical work (Rudman & Blakely 1975), or to step
     through several levels at once. Levels are in cells. For one map at any height, the Fourier
-    method of the continuation and derivative algorithms is more accurate.
+    method of the continuation and derivative algorithms is more accurate, and the depth methods
+    take only that.
 
     The operator works best with cells a quarter as wide as the sources are deep. It does not damp
     noise, which grows quickly below the surface.
