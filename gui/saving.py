@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
 
 from ..core.errors import InputError
+from ..processing_provider.outputs.layerformats import count_rows
 from ..processing_provider.outputs.staging import StagedFile
 from ..processing_provider.outputs.styles import SECTION, sidecars
 
@@ -84,16 +85,10 @@ def _write(layer: Any, path: Path) -> None:
     options.attributes = [i for i, name in enumerate(names) if name.lower() != "fid"]
     context = core.QgsProject.instance().transformContext()
     error, message, *_ = writer.writeAsVectorFormatV3(layer, str(path), context, options)
-    if error != writer.WriterError.NoError or _count(path) != layer.featureCount():
+    if error != writer.WriterError.NoError or count_rows(path) != layer.featureCount():
         raise InputError(
             f"{path.name} could not be written whole. Check the free disk space. {message}"
         )
-
-
-def _count(path: Path) -> int:
-    options = core.QgsVectorLayer.LayerOptions(False)
-    options.skipCrsValidation = True
-    return int(core.QgsVectorLayer(str(path), "", "ogr", options).featureCount())
 
 
 def may_leave(parent: Any, layer: Any, save: Callable[[], bool]) -> bool:

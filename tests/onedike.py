@@ -27,16 +27,11 @@ def _main_field():
 FIELD = _main_field()
 
 
-def exact(x, *, down=0, east=0, height=0.0, pole=False):
-    """The anomaly, or a derivative of it by central differences, at distances from the west."""
-    how = dict(down=down, east=east, height=height, pole=pole)
+def exact(x, *, down=0, height=0.0, pole=False):
+    """The anomaly, or its derivative by central differences, at distances from the west edge."""
     if down:
-        below, above = ({**how, "down": down - 1, "height": height + h} for h in (-0.5, 0.5))
-        return exact(x, **below) - exact(x, **above)
-    if east:
-        return exact(x + 0.5, **{**how, "east": east - 1}) - exact(
-            x - 0.5, **{**how, "east": east - 1}
-        )
+        below, above = (exact(x, down=down - 1, height=height + h, pole=pole) for h in (-0.5, 0.5))
+        return below - above
     field = (90, 0, FIELD[2]) if pole else FIELD
     return polygon_anomaly(CORNERS, x, 0.03, field, height=height)
 

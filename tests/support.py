@@ -1,5 +1,9 @@
 """Making layers, running algorithms in real QGIS and reading what they return."""
 
+import resource
+import signal
+from contextlib import contextmanager
+
 import numpy as np
 from osgeo import gdal, osr
 from qgis.core import (
@@ -148,3 +152,16 @@ def read_raster(path, band=1):
     one = file.GetRasterBand(band)
     values = np.frombuffer(one.ReadRaster(buf_type=gdal.GDT_Float64)).reshape(file.RasterYSize, -1)
     return np.where(values == one.GetNoDataValue(), np.nan, values)
+
+
+@contextmanager
+def full_disk(size):
+    """A limit on the size of files makes writes fail as they do on a full disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)

@@ -18,7 +18,7 @@ from ..notes import Notes
 from ..physics.quantity import Quantity
 from .gxf import GxfGrid, is_gxf
 from .raster_backends import NODATA, Band, choose_backend
-from .raster_conversion import check_round_trip, convert
+from .raster_conversion import bands_of, check_round_trip, convert
 from .raster_quantity import KEY, quantity_of_band
 
 #: Where an extension belongs to several of GDAL's drivers, or is not the one that it lists.
@@ -104,10 +104,7 @@ class RasterFile:
     def _of_gxf(self, grid: GxfGrid) -> Band:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "crs.gxf")).write_bytes(grid.crs_file)
-            file = self._backend.open(str(path))
-            about = self._backend.describe(file, 1)
-            self._backend.close(file)
-            del file
+            (about,) = bands_of(self._backend, path)
         frame = replace(grid.frame, crs=about.frame.crs)
         return replace(about, frame=frame, nodata=None, unit=grid.unit)
 

@@ -23,12 +23,12 @@ def convert(backend: Any, tiff: Path, path: Path, driver: str) -> bool:
     What the format has no room for goes into the .aux.xml file that GDAL reads beside it.
     """
     backend.copy(str(tiff), str(path), driver)
-    given, kept = _bands(backend, tiff), _bands(backend, path)
+    given, kept = bands_of(backend, tiff), bands_of(backend, path)
     if not kept:  # netCDF makes each of several bands a variable, with its own record and CRS
         return True
     if not (_has_crs(given[0].frame, kept[0].frame) and _has_records(given, kept)):
         _write_sidecar(path, given)
-    return _has_crs(given[0].frame, _bands(backend, path)[0].frame)
+    return _has_crs(given[0].frame, bands_of(backend, path)[0].frame)
 
 
 def check_round_trip(backend: Any, path: Path, driver: str, frame: Frame, record: str) -> None:
@@ -48,7 +48,7 @@ def check_round_trip(backend: Any, path: Path, driver: str, frame: Frame, record
         backend.close(file)
         del file
         convert(backend, tiff, copy, driver)
-        given, kept = _bands(backend, tiff), _bands(backend, copy)
+        given, kept = bands_of(backend, tiff), bands_of(backend, copy)
         file = backend.open(str(copy))
         backend.read(file, 1, 0, 0, read)
         backend.close(file)
@@ -69,7 +69,7 @@ def check_round_trip(backend: Any, path: Path, driver: str, frame: Frame, record
     raise InputError(f"A {path.suffix} file cannot hold {fault}. Save the output as .tif.")
 
 
-def _bands(backend: Any, path: Path) -> list[Band]:
+def bands_of(backend: Any, path: Path) -> list[Band]:
     file = backend.open(str(path))
     try:
         return [backend.describe(file, band + 1) for band in range(backend.bands(file))]

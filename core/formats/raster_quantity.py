@@ -17,7 +17,7 @@ KEY = "LODESTONE_QUANTITY"
 _OLD_NAMES = {
     "Anomaly at the pole": UNRECORDED.reduced_to_pole(),
     "Pseudogravity": Quantity(kinds.PSEUDOGRAVITY, "mGal"),
-    "Total horizontal gradient": Quantity("total horizontal gradient", "nT/m"),
+    "Total horizontal gradient": Quantity(kinds.HORIZONTAL_GRADIENT, "nT/m"),
     "Analytic signal": Quantity("analytic signal", "nT/m"),
     "Tilt angle": Quantity("tilt angle", "degrees"),
     "First vertical derivative": UNRECORDED.differentiated("down"),

@@ -143,7 +143,7 @@ def convert(source: Path, path: Path, crs: Any, check: Callable[[], None], *, pr
             )
         del file
     # Most formats write their last part on closing, where a full disk raises nothing.
-    if count and _count_rows(path) < count:
+    if count and count_rows(path) < count:
         raise OSError(f"{path.name} could not be written whole")
     if not prj:  # GDAL takes the CRS from the header only if the .csvt calls that column text
         types = path.with_suffix(".csvt")
@@ -193,7 +193,8 @@ def _translate(
         check()
 
 
-def _count_rows(path: Path) -> int:
+def count_rows(path: Path) -> int:
+    """Of a file's first layer; 0 if it cannot be read."""
     with suppress(RuntimeError):
         file = gdal.OpenEx(str(path), gdal.OF_VECTOR)
         if file and file.GetLayerCount():

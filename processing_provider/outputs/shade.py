@@ -32,23 +32,22 @@ def add_shade(layer: Any, project: Any) -> None:
     node = project.layerTreeRoot().findLayer(layer.id())
     if not (isinstance(layer, core.QgsRasterLayer) and layer.customProperty(MARK)) or node is None:
         return
+    exaggeration = float(layer.customProperty(MARK))
+    layer.removeCustomProperty(MARK)
+    layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
     if any(other.customProperty(OWNER) == layer.id() for other in project.mapLayers().values()):
-        layer.removeCustomProperty(MARK)  # its style was loaded again
-        layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
-        return
+        return  # its style was loaded again
     options = core.QgsRasterLayer.LayerOptions(False)
     options.skipCrsValidation = True
     shade = core.QgsRasterLayer(layer.source(), f"{layer.name()}, sun shading", "gdal", options)
     shade.setCrs(layer.crs())
     shade.setCustomProperty(OWNER, layer.id())
     renderer = core.QgsHillshadeRenderer(shade.dataProvider(), 1, *SUN)
-    renderer.setZFactor(float(layer.customProperty(MARK)))
+    renderer.setZFactor(exaggeration)
     shade.setRenderer(renderer)
     shade.brightnessFilter().setBrightness(62)
     shade.brightnessFilter().setContrast(-22)
     smooth(shade)
-    layer.removeCustomProperty(MARK)
-    layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
     project.addMapLayer(shade, False)
     node.parent().insertLayer(node.parent().children().index(node) + 1, shade).setExpanded(False)
 

@@ -1,7 +1,6 @@
 """A full disk, a killed process, too little memory and missing packages."""
 
 import gc
-import resource
 import signal
 import subprocess
 import time
@@ -12,7 +11,16 @@ import pytest
 from qgis.core import QgsProcessingException
 
 from lodestone.core.system.packages import how_to_install
-from support import Log, algorithm, dike_line, new_context, read_raster, run, write_raster
+from support import (
+    Log,
+    algorithm,
+    dike_line,
+    full_disk,
+    new_context,
+    read_raster,
+    run,
+    write_raster,
+)
 
 
 def visible(folder):
@@ -31,17 +39,10 @@ def visible(folder):
     ],
 )
 def test_full_disk_destroys_nothing(example, tmp_path, name, source, output):
-    """A limit on the size of files makes writes fail as they do on a full disk."""
     (tmp_path / output).write_text("earlier")
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (150_000 if source == "GRID" else 650_000, limits[1]))
-    try:
-        with pytest.raises(QgsProcessingException, match="write|written"):
-            run(name, INPUT=example[source], OUTPUT=tmp_path / output)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
+    size = 150_000 if source == "GRID" else 650_000
+    with full_disk(size), pytest.raises(QgsProcessingException, match="write|written"):
+        run(name, INPUT=example[source], OUTPUT=tmp_path / output)
     assert [path.name for path in tmp_path.iterdir()] == [output] and visible(tmp_path) == {
         output: b"earlier"
     }

@@ -1,8 +1,6 @@
 """Replacing one table of a GeoPackage that holds others."""
 
 import re
-import resource
-import signal
 import sqlite3
 import subprocess
 import time
@@ -14,7 +12,7 @@ from osgeo_utils.samples import validate_gpkg
 from qgis.core import QgsProcessingException
 
 from lodestone.processing_provider.outputs import results
-from support import dike_line, opened, run
+from support import dike_line, full_disk, opened, run
 
 
 def contents(path):
@@ -51,23 +49,9 @@ def test_the_file_is_valid_with_times_in_the_new_table(project, example):
 
 @pytest.mark.parametrize("size", [250_000, 500_000, 900_000])
 def test_a_full_disk_keeps_the_old_table(project, example, monkeypatch, size):
-    """Once the result is made, a limit on the size of files makes writes fail."""
-    before, limits, put = (
-        contents(project),
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-        results.put_table,
-    )
-
-    def on_a_full_disk(*arguments):
-        handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-        try:
-            put(*arguments)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-            signal.signal(signal.SIGXFSZ, handler)
-
-    monkeypatch.setattr(results, "put_table", on_a_full_disk)
+    """The disk fills only once the result is made."""
+    before = contents(project)
+    monkeypatch.setattr(results, "put_table", full_disk(size)(results.put_table))
     with pytest.raises(QgsProcessingException, match="Cannot write OUTPUT") as error:
         run("referencefield", INPUT=example["OUTPUT"], OUTPUT=f"{project}|layername=result")
     assert contents(project) == before
