@@ -63,6 +63,7 @@ def _of_earlier_release(tags: Mapping[str, str], name: str) -> Quantity | None:
         found = found.continued(float(tags["LODESTONE_HEIGHT"]))
     if algorithm == "hendersonmaps" and (level := re.search(r"(\S+) m (up|down)$", name)):
         found = found.continued(float(level[1]) * (1 if level[2] == "up" else -1))
-    if algorithm == "hendersonmaps":
+    by_rings = algorithm in ("continuegrid", "derivative") and tags.get("LODESTONE_METHOD") == "1"
+    if by_rings or algorithm == "hendersonmaps":
         found = replace(found, distorted=True)
     return None if found.is_default else found

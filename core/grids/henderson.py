@@ -42,10 +42,14 @@ class RingMap:
         return f"{what[self.order]}, {level if self.height else 'on the surface'}"
 
     def result(self, quantity: Quantity, unit: float) -> Quantity:
-        """What this map of a `quantity` holds, for a ring unit of so many metres. The rings
-        only approximate their operators, which can put a depth over 10% off."""
+        """What this map of a `quantity` holds, for a ring unit of so many metres."""
         exact = quantity.continued(self.height * unit).differentiated("down", self.order)
-        return replace(exact, distorted=True)
+        return approximated(exact)
+
+
+def approximated(quantity: Quantity) -> Quantity:
+    """The rings only approximate their operators, which can put a depth over 10% off."""
+    return replace(quantity, distorted=True)
 
 
 @cache

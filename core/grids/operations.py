@@ -40,7 +40,7 @@ def quantity_at(
     if height:
         requirements.POTENTIAL_FIELD.check(prepared.quantity, "The grid", "continuation")
     if method == "henderson":
-        return prepared.quantity.continued(height)
+        return henderson.approximated(prepared.quantity.continued(height))
     return level(prepared, height, cutoff).result(prepared.quantity)
 
 

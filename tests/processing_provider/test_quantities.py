@@ -66,6 +66,8 @@ def test_a_derivative_from_elsewhere_can_be_declared(tmp_path):
         ("edgemap", {"MAP": 1}, "continuegrid", "the analytic signal"),
         ("derivative", {"DIRECTION": 1}, "euler", "the first east derivative"),
         ("derivative", {}, "apparentsusceptibility", "the first vertical derivative"),
+        ("continuegrid", {"HEIGHT": 30, "METHOD": 1}, "euler", "the total field.*ring filter"),
+        ("derivative", {"METHOD": 1}, "euler", "the first vertical derivative.*ring filter"),
         ("derivative", {}, "basementrelief", "the first vertical derivative"),
     ],
 )
