@@ -22,6 +22,7 @@ class LocalCluster:
                 break
             time.sleep(0.1)
         self.address = json.loads(self._file.read_text())["address"]
+        self.ready()  # it writes its file before it has finished starting
 
     def add_worker(self, version="this", prelude=""):
         """With this Lodestone, one of another version, or None. The Python code `prelude` runs as
@@ -40,8 +41,9 @@ class LocalCluster:
     def ready(self):
         from distributed import Client
 
-        with Client(self.address, set_as_default=False) as client:
-            client.wait_for_workers(sum(w.poll() is None for w in self.workers), timeout=60)
+        with Client(self.address, timeout=60, set_as_default=False) as client:
+            if running := sum(worker.poll() is None for worker in self.workers):
+                client.wait_for_workers(running, timeout=60)
         return self.address
 
     def close(self):

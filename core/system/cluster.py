@@ -5,6 +5,7 @@ Dask itself waits for ever for workers that are gone or cannot load a task.
 
 from __future__ import annotations
 
+import asyncio
 import os
 import threading
 import time
@@ -12,7 +13,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Callable
 
 from ..errors import Cancelled, InputError
@@ -36,10 +37,14 @@ class Cluster:
         self._patience = RETURN
         #: How many tasks can run at once, or 0 until there has been a worker.
         self.width = 0
+        connect = partial(self._dask.Client, address, timeout=ANSWER, set_as_default=False)
         try:
-            self._client = self._dask.Client(address, timeout=5, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"No Dask scheduler answers at {address}: {error}") from error
+            # A client that is given a malformed address holds up the end of the process.
+            self._dask.comm.get_address_host(address)
+            self._client = self._ask(connect, ANSWER)
+        except (OSError, ValueError, asyncio.TimeoutError) as error:
+            cause = str(error) or f"there was no reply in {ANSWER:.0f} s."
+            raise InputError(f"No Dask scheduler answers at {address}: {cause}") from error
 
     def inspect(self) -> None:
         """Refuses workers that could not run our tasks. A cluster that adapts to its load starts

@@ -1,6 +1,7 @@
 """A cluster that cannot do the work ends the run with the true cause."""
 
 import signal
+import threading
 import time
 from collections import deque
 from contextlib import closing
@@ -107,3 +108,29 @@ def test_dead_or_silent_scheduler_is_not_blamed_on_the_workers(cluster, monkeypa
 
     with pytest.raises(InputError, match="scheduler at .* has stopped"):
         naps(cluster.ready(), stop)
+
+
+def test_a_busy_scheduler_has_the_stated_time_to_answer_at_first(cluster, monkeypatch):
+    monkeypatch.setattr(remote, "ANSWER", 60.0)
+    cluster.add_worker()
+    address = cluster.ready()
+    cluster.scheduler.send_signal(signal.SIGSTOP)
+    threading.Timer(7, cluster.scheduler.send_signal, [signal.SIGCONT]).start()
+    with executor.cluster(address, lambda: None) as pool:
+        assert list(pool.map(abs, [-1], lambda: None)) == [1]
+
+
+def test_a_scheduler_that_never_answers_is_named(cluster, monkeypatch):
+    monkeypatch.setattr(remote, "ANSWER", 1.0)
+    cluster.scheduler.send_signal(signal.SIGSTOP)
+    with pytest.raises(InputError, match=r"No Dask scheduler answers at .* 1(\.0)? s"):
+        naps(cluster.address)
+
+
+@pytest.mark.parametrize(
+    ("address", "cause"), [("http://127.0.0.1:1", "'http'"), ("tcp://127.0.0.1", "missing port")]
+)
+def test_a_malformed_address_is_refused_before_a_client_exists(address, cause, monkeypatch):
+    monkeypatch.setattr(distributed, "Client", lambda *_, **__: pytest.fail("it connected"))
+    with pytest.raises(InputError, match=f"No Dask scheduler answers at {address}: .*{cause}"):
+        naps(address)
