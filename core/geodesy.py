@@ -227,6 +227,22 @@ class Surface:
         return 2 * (east + 1j * north) / (1.000001 + up / self.radius)
 
 
+@dataclass(frozen=True)
+class Plane:
+    """The projection of `Surface.local` about one `origin`, and its inverse."""
+
+    surface: Surface
+    origin: tuple[float, float]
+
+    def __call__(self, u: Any, v: Any) -> Array:
+        """Convert ground positions to a flat array of north + i east, in metres."""
+        return self.surface.local(np.ravel(u), np.ravel(v), self.origin)
+
+    def to_ground(self, places: Array) -> tuple[Array, Array]:
+        """Convert complex positions back to `u` and `v`."""
+        return self.surface.travel(*self.origin, np.angle(places, deg=True), np.abs(places))[:2]
+
+
 def check_latitudes(latitude: Array) -> None:
     """Refuse latitudes beyond the poles. NaN passes."""
     if len(wrong := latitude[np.abs(latitude) > 90]):

@@ -12,7 +12,7 @@ from lodestone.core.grids import Prepared
 from lodestone.core.survey import Survey
 from scoring import profiles_of
 
-SECTIONS = ["basement"]
+SECTIONS = ["basement", "basement_levels", "basement_spectra", "basement_faults"]
 SIZE = (7000, 2400)
 RECIPES = {
     "plain": Recipe(size=SIZE, depths=(150, 380)),

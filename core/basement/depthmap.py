@@ -10,8 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Table, length, rows
 from ..errors import InputError
-from ..estimation.calibration import CALIBRATION
-from ..estimation.error_budget import ErrorBudget
+from ..estimation.error_budget import LIMITS, ErrorBudget, grade
 from ..executor import Executor
 from ..geodesy import ground_positions
 from ..grid import Frame, Grid
@@ -23,18 +22,20 @@ from ..physics.quantity import DEPTH, ELEVATION
 from ..physics.requirements import ANOMALY
 from ..profile import Profile
 from ..progress import Progress, silent, stage
+from ..sources.selection import relative_depth_errors
 from ..tables import as_table
 from ..tracks.neighbours import Lines
 from ..tracks.resampling import check_spacing
 from ..werner import Deconvolution, Settings
-from .evidence import SPECTRUM, Evidence, gather
+from .control import tie, usable_wells
+from .drawn_faults import over_lattice
+from .evidence import SPECTRUM, Evidence, Mask, gather
+from .findings import describe_faults, describe_shallow, write_notes
 from .given_sources import source_table
 from .ground import Ground, GroundCheck, clamp, ground_elevation
-from .kriging import average_in_cells, krige
 from .lattice import REACH, Lattice
-from .wells import MOST_WELLS, Wells, WellTie, blunders
-
-_CALIBRATED = CALIBRATION["basement"]
+from .surface import REASONS, BasementSurface, error_budget
+from .wells import Wells, WellTie
 
 #: What each column of `DepthMap.at` holds.
 QUANTITIES = {
@@ -58,6 +59,8 @@ def depth_to_basement(
     wells: Wells | None = None,
     euler: Table | None = None,
     werner: Iterable[tuple[Profile, Deconvolution]] | None = None,
+    faults: Iterable[tuple[Any, Any]] = (),
+    mask: Mask | None = None,
     quantity: Quantity | None = None,
     notes: Notes | None = None,
     progress: Progress = silent,
@@ -76,6 +79,10 @@ def depth_to_basement(
             the estimates.
         werner: The results of `deconvolve_survey` on the same lines, which are then not computed
             again. Sources may have been removed or edited.
+        faults: The ground positions (u, v) of the vertices of each known fault. The surface may
+            step across them, as it does across the faults that are found.
+        mask: A function of ground positions `u`, `v` that is true where the readings and sources
+            are to be left out, as over a town. The surface is interpolated there.
         quantity: What the profiles hold, if they were continued or filtered. Their elevations, and
             all depths that are given or returned, are still those of the sensor. By default it is
             what the profiles record.
@@ -100,8 +107,10 @@ def depth_to_basement(
             euler=euler,
             werner=sources,
             quantity=quantity,
+            mask=mask,
         )
-        return DepthMap(lines, evidence, wells, None, notes, stage(progress, 0.9, 1), quantity)
+        progress = stage(progress, 0.9, 1)
+        return DepthMap(lines, evidence, wells, None, notes, progress, quantity, faults)
 
 
 class DepthMap:
@@ -118,12 +127,18 @@ class DepthMap:
             comes from one line `alone`.
         unit: The median depth of the estimates below the level of the data, in metres.
         model: The fitted covariance: the standard deviation of the log depth (`size`), its
-            correlation length in units (`reach`), and the `bias` of the spectral log depths.
+            correlation length in units (`reach`), and the error of the spectral log depths' common
+            bias (`bias_err`).
+        slope: The exponent of the source spectrum as `value`, with its one-sigma `error`.
+        faults: The faults, drawn and found: a `table` with their `origin`, `length`, `strike`,
+            `dip_direction`, `depth`, `throw` and errors, and their `paths` as (u, v).
+        shallow: The sources above the basement: `u`, `v`, `depth`, `depth_err` and `elevation` in
+            metres, the `quality`, and the `method`, which is "spectrum" or "source".
         surface: The `Surface` on which the survey lies.
         tracks: `u`, `v` and the sensor's elevation along the lines, one unit apart, (3, points).
         wells: For each well that was used, `u`, `v` and three depths below the sensor in metres:
             its own `depth`, that of the `untied` surface, and that of the surface when this well is
-            `left_out` of the tie. None without wells.
+            `left_out` of the tie, with the one-sigma `left_out_err`. None without wells.
         control_misfit: The RMS leave-one-out misfit of the wells, in metres. None without wells.
     """
 
@@ -136,33 +151,55 @@ class DepthMap:
         notes: Notes,
         progress: Progress,
         quantity: Quantity | None = None,
+        faults: Iterable[tuple[Any, Any]] = (),
     ) -> None:
-        found, self._quantity = evidence.estimates, quantity or Quantity()
+        found, spectra, self._quantity = (
+            evidence.estimates,
+            evidence.spectra,
+            quantity or Quantity(),
+        )
         self.estimates = {**found, "depth": found["depth"] - self._quantity.height}
-        self.unit, self.surface = float(np.median(found["depth"])), lines[0].placed().surface
-        self._origin = self.surface.centre(found["u"], found["v"])
+        self.unit, self.surface = float(np.median(found["depth"])), spectra.plane.surface
+        self._plane, self._mask, self.slope = spectra.plane, evidence.mask, spectra.slope
         self.tracks = np.concatenate([self._track(lines[i]) for i in evidence.lines], axis=1)
         flown = self._place(*self.tracks[:2])
         self._lattice = lattice = Lattice(flown)
         # Depths are measured from one smooth surface, so that lines at different heights agree.
         sensor = lattice.smoothed(flown, self.tracks[2], np.ones(len(flown)), _SENSOR_SMOOTHING)
-        points = self._log_depths(found, sensor)
-        self.model, mean, variance = krige(points, lattice, pool, progress)
-        budget = ErrorBudget(
-            kriging=np.sqrt(variance),
-            unresolved_relief=_CALIBRATED.unresolved_relief_error,
-            off_line=_CALIBRATED.off_line_error * (np.mean(points["alone"]) > 0.5),
+        ground, points = (
+            spectra.levels.at(lattice.nodes * self.unit),
+            self._log_depths(found, sensor),
         )
-        self._fields = np.array([sensor, mean, budget.variance])
+        drawn = over_lattice(
+            [self._place(*ground_positions(self.surface, *uv)) for uv in faults], lattice, notes
+        )
+        kriged = BasementSurface(
+            points, lattice, ground["growth"], self.slope, drawn, pool, progress
+        )
+        self.model, mean = kriged.model, kriged.mean + np.log(self.unit)
+        # The estimates that the surface rejects must not make its points coarse.
+        self._typical = min(
+            self.unit, float(np.exp(np.median(lattice.interpolate(mean[None], flown))))
+        )
+        hidden = ground["covered"] & np.isnan(ground["depth"])
+        causes = [kriged.causes[name] for name in REASONS]
+        self._fields = np.array([sensor, mean, hidden, ground["smoothed"], *causes])
         self._tie: WellTie | None = None
         self.control_misfit: float | None = None
-        self.wells = None if wells is None else self._tie_to(wells, notes)
+        self.wells: Table | None = None
+        if wells is not None:
+            place, height = self._place(wells.u, wells.v), self._quantity.height
+            used = usable_wells(wells, place, self._untied(place), height, self._plane, notes)
+            self._tie, self.wells, self.control_misfit = tie(used, self.model.reach, height, notes)
+        self.faults = describe_faults(kriged.faults, self._plane, self.unit, self.at)
+        self.shallow = describe_shallow(evidence, self._quantity)
         sources = int(np.sum(found["group"] != SPECTRUM))
         notes.chose(
             f"The surface is kriged through {sources:,} sources and {length(found) - sources:,} "
             f"spectral depths. Their median is {self.unit - self._quantity.height:,.0f} m below "
-            f"the sensor. Its correlation length is about {self.model.reach * self.unit:,.0f} m."
+            f"the sensor. The spectral slope is {self.slope.value:.1f} ± {self.slope.error:.1f}."
         )
+        write_notes(self.faults, self.shallow, self.grades(*self.tracks[:2]), notes)
 
     def at(self, u: Any, v: Any, *, ground: Ground | None = None) -> Table:
         """Evaluate the surface at ground positions of any shape.
@@ -179,10 +216,11 @@ class DepthMap:
         """
         u, v = ground_positions(self.surface, u, v)
         place = self._place(u, v)
-        sensor, mean, variance = self._lattice.interpolate(self._fields, place)
+        sensor, mean, budget = self._untied(place)
+        variance = budget.variance
         if self._tie:
             mean, variance = self._tie.apply(place, mean, variance)
-        depth, budget = np.exp(mean), ErrorBudget(surface=np.sqrt(variance)).from_logarithm()
+        depth, budget = np.exp(mean), relative_depth_errors(ErrorBudget(surface=np.sqrt(variance)))
         depth, error = below_sensor(depth, depth * budget.total, self._quantity)
         # Continued data may put the surface above the sensor, which is impossible.
         depth = np.maximum(depth, error / 1000)
@@ -191,6 +229,26 @@ class DepthMap:
         if ground is None:
             return table
         return clamp(table, ground_elevation(ground, self.surface, u, v))
+
+    def grades(self, u: Any, v: Any, *, ground: Ground | None = None) -> Table:
+        """Grade the surface at ground positions `u`, `v`, with the `ground` as for `at`.
+
+        Returns:
+            The `quality` from A to D, and as the `reason` for C and D the largest cause of the
+            error. Both are empty where there is no surface.
+        """
+        u, v = ground_positions(self.surface, u, v)
+        table = self.at(u, v, ground=ground)
+        quality = np.where(np.isnan(table["depth"]), "", grade(table["depth_err"] / table["depth"]))
+        return {"quality": quality, "reason": self._reasons(u, v, table)}
+
+    def error_terms(self, u: Any, v: Any) -> Table:
+        """The error budget at ground positions `u`, `v`, before any tie to wells.
+
+        Returns:
+            A flat array for each term, which is one sigma of the natural logarithm of the depth.
+        """
+        return self._untied(self._place(*ground_positions(self.surface, u, v)))[2].terms
 
     def along(self, profile: Profile, spacing: float | None = None) -> Table:
         """Evaluate the surface along a line, except in its gaps.
@@ -205,7 +263,7 @@ class DepthMap:
         """
         if spacing:
             check_spacing(spacing, float(np.ptp(profile.distance)), profile.spacing)
-        x = _stations(profile, spacing or round_down(self.unit / 2))
+        x = _stations(profile, spacing or round_down(self._typical / 2))
         u, v = profile.on_track(x)
         table = {"distance": x, "u": u, "v": v, **self.at(u, v)}
         table["depth"] = np.interp(x, profile.distance, profile.sensor) - table["elevation"]
@@ -230,11 +288,12 @@ class DepthMap:
 
         Yields:
             Each profile and its table. That has the columns of `along`, the thickness of `cover` in
-            metres (NaN where the ground is unknown), `clamped`, and the `quality` from A to D.
+            metres (NaN where the ground is unknown), `clamped`, and the columns of `grades`.
         """
         check = GroundCheck(ground)
         for profile in profiles:
-            yield profile, check.apply(profile, self.along(profile, spacing))
+            table = check.apply(profile, self.along(profile, spacing))
+            yield profile, {**table, "reason": self._reasons(table["u"], table["v"], table)}
         check.report(notes or Notes())
 
     def frame(self, cell: float | None = None, near: float = 0.0) -> Frame:
@@ -247,7 +306,7 @@ class DepthMap:
         """
         flown = self._place(*self.tracks[:2]) * self.unit
         area = (np.ptp(flown.real) + self.unit) * (np.ptp(flown.imag) + self.unit)
-        cell = cell or round_down(max(self.unit / 2, np.sqrt(area / _DEFAULT_CELLS)))
+        cell = cell or round_down(max(self._typical / 2, np.sqrt(area / _DEFAULT_CELLS)))
         if not 0 < cell < np.inf:
             raise InputError(f"The cell size must be a positive number of metres, not {cell:g}.")
         margin = REACH / 2 * self.unit + cell
@@ -300,65 +359,41 @@ class DepthMap:
 
     def _place(self, u: Any, v: Any) -> Array:
         """Convert ground positions to complex numbers, in units of the median depth."""
-        return self.surface.local(np.ravel(u), np.ravel(v), self._origin) / self.unit
+        return self._plane(u, v) / self.unit
+
+    def _untied(self, place: Array) -> tuple[Array, Array, ErrorBudget]:
+        """The sensor's elevation, the log depth and its errors, before the tie to any wells."""
+        sensor, mean, _, _, *causes = self._lattice.interpolate(self._fields, place)
+        return sensor, mean, error_budget(dict(zip(REASONS, causes)))
+
+    def _reasons(self, u: Array, v: Array, table: Table) -> Array:
+        """The largest cause of the error in a `table` of `at`, in words, where it is C or D."""
+        place, terms = self._place(u, v), self.error_terms(u, v)
+        largest = np.nan_to_num([terms[name] for name in REASONS]).argmax(axis=0)
+        reason = np.array(list(REASONS.values()), object)[largest]
+        hidden, smoothed = self._lattice.interpolate(self._fields[2:4], place) > 0.5
+        lacking = np.isin(reason, [REASONS["kriging"], REASONS["gap"]])
+        reason[lacking & smoothed] = REASONS["noise"]
+        reason[lacking & hidden] = "hidden by shallow sources"
+        if self._tie:
+            _, mean, budget = self._untied(place)
+            tied = self._tie.apply(place, mean, budget.variance)[1]
+            reason[tied > 2 * budget.variance] = "wells disagree"
+        if self._mask:
+            reason[np.asarray(self._mask(np.ravel(u), np.ravel(v)), bool)] = "masked"
+        if "clamped" in table:
+            reason[np.ravel(table["clamped"])] = "lowered to the ground"
+        reason[~np.ravel(table["depth_err"] > LIMITS[1] * table["depth"])] = ""
+        return reason.astype(str).reshape(np.shape(u))
 
     def _log_depths(self, estimates: Table, sensor: Array) -> Table:
-        """Refer the estimates to the smoothed `sensor` elevations, as the points for `krige`."""
+        """Refer the estimates to the smoothed `sensor` elevations, for `BasementSurface`."""
         place, own_depth = self._place(estimates["u"], estimates["v"]), estimates["depth"]
         depth = self._lattice.interpolate(sensor[None], place)[0] - estimates["sensor"] + own_depth
         usable = depth > _LEAST_DEPTH_FRACTION * own_depth
         points = {**estimates, "place": place, "error": estimates["error"] * own_depth / depth}
-        return average_in_cells({**rows(points, usable), "value": np.log(depth[usable])})
-
-    def _tie_to(self, wells: Wells, notes: Notes) -> Table:
-        """Tie the surface to the wells, and return the table of the attribute `wells`."""
-        used = self._usable_wells(wells, notes)
-        depth, untied, variance = used["depth"], used["untied"], used["variance"]
-        misfit, error = np.log(depth / untied), np.nan_to_num(used["error"]) / depth
-        self._tie = WellTie(used["place"], misfit, variance, error, self.model.reach)
-        left_out = depth * np.exp(-self._tie.left_out)
-        self.control_misfit = _rms(left_out - depth)
-        notes.chose(
-            f"The {len(depth):,} control points are missed by {_rms(untied - depth):,.1f} m "
-            f"(RMS) before the tie, and by {self.control_misfit:,.1f} m when each is left out."
-        )
-        if abs(np.median(misfit)) > _CALIBRATED.datum_tolerance + 2 * np.sqrt(np.median(variance)):
-            notes.warn(
-                f"The control points lie at {np.exp(np.median(misfit)):.2f} times the depth that "
-                "the field gives. Check the datum from which their depths are measured."
-            )
-        depths = {"depth": depth, "untied": untied, "left_out": left_out}
-        depths = {name: column - self._quantity.height for name, column in depths.items()}
-        return {"u": used["u"], "v": used["v"], **depths}
-
-    def _usable_wells(self, wells: Wells, notes: Notes) -> Table:
-        """Select the wells near the lines and below the sensor that are not blunders.
-
-        Their `depth`, and the surface's `untied` depth, are below the level of the data.
-        """
-        table = dict(zip(vars(wells), np.broadcast_arrays(*vars(wells).values())))
-        if (count := length(table)) > MOST_WELLS:
-            raise InputError(f"There are {count:,} control points; the limit is {MOST_WELLS:,}.")
-        place, height = self._place(table["u"], table["v"]), self._quantity.height
-        sensor, mean, variance = self._lattice.interpolate(self._fields, place)
-        depth = np.where(np.isnan(table["depth"]), sensor - table["elevation"], table["depth"])
-        inside, below = np.isfinite(mean), depth > max(-height, 0)
-        notes.drop(np.sum(~inside), "control points that lie away from the lines")
-        notes.drop(np.sum(inside & ~below), "control points without a depth below the sensor")
-        table.update(place=place, depth=depth + height, untied=np.exp(mean), variance=variance)
-        table = rows(table, inside & below)
-        if not length(table):
-            raise InputError("No control point lies near the lines and below the sensor.")
-        wrong = blunders(np.log(table["depth"] / table["untied"]), table["variance"])
-        for i in np.flatnonzero(wrong):
-            x, y = self.surface.to_map(table["u"][i], table["v"][i], self._origin[0])
-            notes.warn(
-                f"The control point at {float(x):.7g}, {float(y):.7g} is not used. It gives "
-                f"{table['depth'][i] - height:,.0f} m below the sensor where the field gives "
-                f"{table['untied'][i] - height:,.0f}, and the other points do not support it. "
-                "Check its value."
-            )
-        return rows(table, ~wrong)
+        points.update({name: points[name] / self.unit for name in ("spacing", "line_spacing")})
+        return {**rows(points, usable), "value": np.log(depth[usable] / self.unit)}
 
 
 def _stations(profile: Profile, spacing: float) -> Array:
@@ -367,7 +402,3 @@ def _stations(profile: Profile, spacing: float) -> Array:
     x = first + spacing * np.arange(int((last - first) / spacing + 1e-6) + 1)
     after = np.searchsorted(profile.distance, x)
     return x[~np.isin(after, profile.gaps) | np.isin(x, profile.distance)]
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

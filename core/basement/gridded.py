@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import fft, ndimage
 
 from ..arrays import Table
+from ..estimation.calibration import CALIBRATION
 from ..estimation.noise import white_noise
 from ..euler.deconvolution import LEAST_SIZE, deconvolve_grid
 from ..executor import Executor
@@ -16,7 +18,8 @@ from ..physics.requirements import WERNER
 from ..progress import Progress, silent
 from ..survey import Survey
 from ..werner.bodyfit.patches import BEST_OFFSET, LineSegment
-from .spectral import initial_depth
+
+_CALIBRATED = CALIBRATION["basement"]
 
 #: The grid is read this many rows at a time, to bound the memory.
 _STRIP = 256
@@ -97,6 +100,22 @@ def _typical_depth(raster: Raster) -> float:
         run = max(np.split(values, np.flatnonzero(np.isnan(values))), key=len)[1:]
         if len(run) > _SHORTEST_RUN and np.ptp(run) > 0:
             x, noise = step * np.arange(len(run)), white_noise(run) + 1e-6 * np.ptp(run)
-            depths.append(initial_depth(LineSegment(x, 0 * x, 0 * x, run, noise)))
+            depths.append(_rough_depth(LineSegment(x, 0 * x, 0 * x, run, noise)))
     known = [depth for depth in depths if depth > 0]
     return float(np.median(known)) if known else 4 * float(step)
+
+
+def _rough_depth(segment: LineSegment) -> float:
+    """Guess the depth from the mean wavenumber of the gradient's power; NaN if it is all noise."""
+    count = round((segment.end - segment.start) / segment.spacing) + 1
+    x, step = np.linspace(segment.start, segment.end, count, retstep=True)
+    slope = np.diff(np.interp(x, segment.x, segment.values))
+    taper = np.hanning(count + 1)[1:-1] ** 0.5
+    power = np.abs(fft.rfft((slope - slope.mean()) * taper)[1:]) ** 2 / np.sum(taper**2)
+    k = 2 * np.pi * fft.rfftfreq(count - 1, step)[1:]
+    noise = (2 * np.sin(k * step / 2) * segment.noise) ** 2
+    above_noise = ndimage.uniform_filter1d(power / noise, 9) > _CALIBRATED.initial_power_ratio
+    signal = np.cumprod(above_noise) * power
+    if not signal.any():
+        return np.nan
+    return float(_CALIBRATED.initial_depth_factor * signal.sum() / (signal @ k))

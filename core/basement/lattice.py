@@ -10,14 +10,14 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array
-from ..numerics.places import pairs, tree
+from ..numerics.places import from_nearest, pairs, tree
 
 #: The surface is defined up to this distance from a line. Beyond it there is little but the prior.
 REACH = 6
 #: A node's key is its first coordinate times this number, plus its second. Both fit in 64 bits.
 _ROW = 2**31
-#: Smoothing handles this many nodes at once, each with this many blocks, to bound the memory.
-_BATCH, _NEAREST_BLOCKS = 10_000, 64
+#: Smoothing uses this many blocks for each node, which reach to three sigmas.
+_NEAREST_BLOCKS = 64
 
 
 class Lattice:
@@ -45,13 +45,12 @@ class Lattice:
         """
         blocks, block = np.unique(np.round(places / width * 1.5), return_inverse=True)
         total, sums = np.bincount(block, weights), np.bincount(block, weights * values)
-        centres, means = tree(blocks * width / 1.5), []
-        ranks = list(range(1, min(_NEAREST_BLOCKS, len(blocks)) + 1))
-        for nodes in np.array_split(self.nodes, 1 + len(self.nodes) // _BATCH):
-            distance, near = centres.query(pairs(nodes), ranks)
+
+        def mean(distance: Array, near: Array) -> Array:
             taper = np.exp(-0.5 * (distance**2 - distance[:, :1] ** 2) / width**2)
-            means.append(np.sum(taper * sums[near], axis=1) / np.sum(taper * total[near], axis=1))
-        return np.concatenate(means)
+            return np.sum(taper * sums[near], axis=1) / np.sum(taper * total[near], axis=1)
+
+        return from_nearest(tree(blocks * width / 1.5), self.nodes, _NEAREST_BLOCKS, mean)
 
     def interpolate(self, values: Array, places: Array) -> Array:
         """Interpolate (fields, nodes) bilinearly to (fields, places); NaN away from the nodes."""

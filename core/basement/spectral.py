@@ -1,127 +1,174 @@
 """Depths from the spectrum of the field, which need no isolated source.
 
-Random magnetization below a depth h gives a field whose power is k^-exponent exp(-2 k h) (Spector
-and Grant 1970; Maus and Dimri 1995). The likelihood of h is computed from the corresponding
-covariance, in windows of a line and its neighbours, with every sample at its own height.
-
-The noise is estimated with the depth, and includes weak sources in the cover. A window is four
-depths long. Its mean and trend are removed, and with them most of the field of deep bodies.
+The survey is read twice. `levels` first finds roughly how deep the sources lie, and tells the
+basement from the cover. `stations` then measures that depth in windows that are cut for it, and
+`slope` corrects the result. Under cover the first estimate is kept, since its model includes that.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy import fft, ndimage
-from scipy.interpolate import CubicSpline
 
-from ..arrays import Array, Table, rows, stack
+from ..arrays import Array, Table, length, rows, stack
 from ..estimation.calibration import CALIBRATION
-from ..estimation.model_selection import model_average, probabilities
+from ..executor import Executor
+from ..geodesy import Plane
+from ..notes import Notes
+from ..numerics.places import gaussian_weights
 from ..profile import Profile
-from ..sources.background import background_costs
+from ..progress import Progress, silent, stage
+from ..tracks.neighbours import Lines
+from ..tracks.tasks import work_through
 from ..werner import Settings
-from ..werner.bodyfit.patches import SAMPLES, SAMPLES_PER_DEPTH, LineSegment, Neighbourhood
-from ..werner.line import neighbouring_segments, own_segment
+from ..werner.bodyfit.patches import Patches
+from .layout import plan_stations
+from .levels import Levels
+from .scales import window_costs
+from .slope import SpectralSlope, estimate_spectral_slope
+from .stations import posterior, rescaled, station_costs
 
-_CALIBRATED = CALIBRATION["basement"]
+_CALIBRATED = CALIBRATION["basement_spectra"]
 
-#: The log depths at which the likelihood is computed, relative to the depth for which the window
-#: was cut: a coarse first pass, and a finer second one. A spline interpolates between them.
-_PASSES = np.array([-0.9, -0.3, 0.3, 0.9]), np.linspace(-0.6, 0.6, 5)
-#: The posterior is evaluated at this step of log depth, well under any error, and this far beyond
-#: the depths of the previous pass, where the prior has made it negligible.
-_STEP, _RANGE = 0.02, 1.5
-_NO_DEPTHS = dict.fromkeys(("distance", "depth", "error", "alone"), np.zeros(0))
+_COLUMNS = ("distance", "place", "sensor", "depth", "error", "amplitude", "spacing", "line_spacing")
+_MEASURED = (*_COLUMNS, "correlation")
 
 
-def spectral_depths(profile: Profile, neighbours: Sequence[Profile], settings: Settings) -> Table:
-    """Estimate the depth at stations along a line.
+@dataclass(frozen=True)
+class Spectra:
+    """What the spectrum shows of a survey.
 
-    Returns:
-        The `distance` and the `depth` below the sensor in metres, the `error` of the log depth, and
-        whether the line is `alone` there. A station where the field shows no depth is left out.
+    Attributes:
+        depths: For each station its `distance` along its line, its `place`, the elevation of the
+            `sensor`, the `depth` below it, the `error` of the log depth, the `amplitude` (nT), the
+            `spacing` of the readings, the `line_spacing`, and the `correlation` of the field with
+            that on the neighbouring lines. Lengths are in metres.
+        cover: The same columns but the last, for points on the sources that lie above the basement.
+        slope: The exponent of the source spectrum, for which the depths are corrected.
+        levels: The levels of the sources.
+        plane: The plane of all places.
     """
-    others = neighbouring_segments(profile, neighbours, settings)
-    found = [
-        _segment_depths(Neighbourhood(own_segment(segment, settings), others))
-        for segment in profile.segments()
-        if len(segment) > 2 * SAMPLES and np.ptp(segment.value) > 0
-    ]
-    return stack([_NO_DEPTHS, *found])
+
+    depths: Table
+    cover: Table
+    slope: SpectralSlope
+    levels: Levels
+    plane: Plane
 
 
-def initial_depth(segment: LineSegment) -> float:
-    """Guess the depth from the mean wavenumber of the gradient's power; NaN if it is all noise."""
-    count = round((segment.end - segment.start) / segment.spacing) + 1
-    x, step = np.linspace(segment.start, segment.end, count, retstep=True)
-    slope = np.diff(np.interp(x, segment.x, segment.values))
-    taper = np.hanning(count + 1)[1:-1] ** 0.5
-    power = np.abs(fft.rfft((slope - slope.mean()) * taper)[1:]) ** 2 / np.sum(taper**2)
-    k = 2 * np.pi * fft.rfftfreq(count - 1, step)[1:]
-    noise = (2 * np.sin(k * step / 2) * segment.noise) ** 2
-    above_noise = ndimage.uniform_filter1d(power / noise, 9) > _CALIBRATED.initial_power_ratio
-    signal = np.cumprod(above_noise) * power
-    if not signal.any():
-        return np.nan
-    return float(_CALIBRATED.initial_depth_factor * signal.sum() / (signal @ k))
+def spectral_depths(
+    lines: Lines, settings: Settings, pool: Executor | None = None, progress: Progress = silent
+) -> Spectra:
+    """Estimate the depth at stations along all lines, wherever the field shows one."""
+    c, surface = _CALIBRATED, lines[0].placed().surface
+    spacings = [line.spacing for line in lines if len(line) > 1]
+    ends = np.hstack([line.on_track(line.distance[[0, -1]]) for line in lines])
+    plane, finest = Plane(surface, surface.centre(*ends)), float(np.median(spacings or [1.0]))
+    task = partial(_windows_task, finest=finest, plane=plane)
+    jobs = ((i, (i + 1) / len(lines), (task, line)) for i, line in enumerate(lines))
+    windows = (found for _, found in work_through(jobs, pool, Notes(), stage(progress, 0, 0.25)))
+    levels = Levels(windows, finest, (settings.min_depth or 0, settings.max_depth or np.inf))
+    stations, cover = plan_stations(lines, levels, plane)
+    groups = _measured(lines, stations, settings, pool, stage(progress, 0.4, 0.95))
+    slope, tables = _corrected(groups)
+    covered = stack([rows(own, own["covered"]) for own in stations])
+    covered["correlation"] = usual_correlation(covered["line_spacing"] / covered["depth"])
+    covered["depth"] *= np.exp(c.covered_bias)
+    tables.append({**covered, "error": np.full(length(covered), c.covered_error)})
+    cover.update(depth=cover["cover_depth"], error=np.full(length(cover), c.cover_depth_error))
+    depths = stack([{name: table[name] for name in _MEASURED} for table in tables])
+    return Spectra(depths, {name: cover[name] for name in _COLUMNS}, slope, levels, plane)
 
 
-def _segment_depths(neighbourhood: Neighbourhood) -> Table:
-    """Each pass cuts its windows for the smoothed depths of the pass before."""
-    own = neighbourhood.own
-    deepest = (own.end - own.start) / (SAMPLES + 4) * SAMPLES_PER_DEPTH  # one window fills the line
-    x, depth = np.array([own.start]), np.array([initial_depth(own)])
-    if not depth[0] > 0:
-        return _NO_DEPTHS
-    for trials in _PASSES:
-        x, depth = _stations(own, x, np.clip(depth, own.spacing, deepest))
-        log_depth, error, alone, has_signal = _posterior(neighbourhood, x, depth, trials)
-        table = {"distance": x, "depth": np.exp(log_depth), "error": error, "alone": alone}
-        # Where there is only noise, the longer window of a greater depth may find a signal.
-        log_depth = np.where(has_signal, log_depth, np.log(depth) + 0.5)
-        weight = 1 / (error**2 + 0.2**2)  # the floor keeps one station from deciding
-        depth = np.exp(_smooth(weight * log_depth, 1) / _smooth(weight, 1))
-    precise = error < _CALIBRATED.greatest_spectral_error
-    return rows(table, has_signal & precise & (table["depth"] < 1.5 * deepest))
+def usual_correlation(offset: Array) -> Array:
+    """The correlation of the windows on two lines that are this many depths apart."""
+    return 1 / (1 + offset / _CALIBRATED.half_correlation_offset)
 
 
-def _smooth(values: Array, width: float) -> Array:
-    return ndimage.gaussian_filter1d(values, width, axis=0, mode="constant")
+def _windows_task(
+    profile: Profile, *, finest: float, plane: Plane, notes: Notes, progress: Progress
+) -> Table:
+    table = window_costs(profile, finest)
+    table["place"] = plane(*profile.on_track(table.pop("distance")))
+    return table
 
 
-def _stations(own: LineSegment, x: Array, depth: Array) -> tuple[Array, Array]:
-    """Space the stations in proportion to the `depth` at `x`. Return their distances and depths."""
-    fine = np.linspace(own.start, own.end, 2000)
-    depths_passed = np.append(0, np.cumsum(np.diff(fine) / np.interp(fine[1:], x, depth)))
-    intervals = depths_passed / _CALIBRATED.station_interval
-    count = max(round(intervals[-1]), 1)
-    places = np.interp((np.arange(count) + 0.5) * intervals[-1] / count, intervals, fine)
-    return places, np.interp(places, x, depth)
+def _measured(
+    lines: Lines,
+    stations: list[Table],
+    settings: Settings,
+    pool: Executor | None,
+    progress: Progress,
+) -> list[tuple[Table, Patches]]:
+    """The results of `station_costs` at all stations that are not under cover."""
+    task = partial(station_costs, settings=settings)
+    with ExitStack() as resources:
+        if any(len(line.gaps) for line in lines):
+            lines = resources.enter_context(closing(Lines(map(_bridged, lines, stations))))
+        jobs = (
+            (
+                i,
+                (i + 1) / len(lines),
+                (task, lines[i], lines.neighbours(i), rows(own, ~own["covered"])),
+            )
+            for i, own in enumerate(stations)
+            if not own["covered"].all()
+        )
+        return [
+            group for _, found in work_through(jobs, pool, Notes(), progress) for group in found
+        ]
 
 
-def _posterior(
-    neighbourhood: Neighbourhood, x: Array, depth: Array, trials: Array
-) -> tuple[Array, ...]:
-    """Return the mean and the standard deviation of the log depth at each station, whether the line
-    is alone there, and whether its field stands above the noise."""
-    log_depths = np.arange(np.log(depth.min()) - _RANGE, np.log(depth.max()) + _RANGE, _STEP)
-    relative = log_depths - np.log(depth)[:, None]
-    cost, fine = np.zeros(relative.shape), np.linspace(trials[0], trials[-1], 60)
-    lines, amplitude, signal_to_noise = np.ones((3, len(x)))
-    for some, patches in neighbourhood.patches(x, depth, 0 * x):
-        costs, size, rms = background_costs(patches, _CALIBRATED.spectral_exponent, np.exp(trials))
-        curves = CubicSpline(trials, costs - costs.min(axis=0))(fine).T
-        cost[some] = [np.interp(row, fine, curve) for row, curve in zip(relative[some], curves)]
-        lines[some], amplitude[some] = patches.lines, size
-        signal_to_noise[some] = rms / patches.noise
-    width = _CALIBRATED.pooling_width if np.median(lines) > 1 else _CALIBRATED.lone_pooling_width
+def _bridged(profile: Profile, stations: Table) -> Profile:
+    """Close the gaps that are short beside the depth, where the field can be interpolated."""
+    if not length(stations):
+        return profile
+    x, gaps = profile.distance, profile.gaps
+    depth = np.interp(x[gaps], stations["distance"], stations["depth"])
+    return replace(profile, gaps=gaps[x[gaps] - x[gaps - 1] > _CALIBRATED.longest_gap * depth])
+
+
+def _corrected(groups: list[tuple[Table, Patches]]) -> tuple[SpectralSlope, list[Table]]:
+    """Estimate the slope, and the depth at each station from its own cost and those around it."""
+    if not groups:
+        return estimate_spectral_slope([]), []
+    c, table = _CALIBRATED, stack([table for table, _ in groups])
+    good, kept = table["signal"] > c.least_signal_to_noise, np.flatnonzero(table["kept"])
+    smooth = np.exp(_pooled(table, kept, c.slope_pooling_width)[0])
+    counts = [len(patches.depth) for _, patches in groups]
+    line_counts, windows = np.repeat([patches.lines for _, patches in groups], counts), []
+    for count in np.unique(line_counts[good[kept]]):
+        some = line_counts == count
+        patches = Patches(**stack([vars(one) for _, one in groups if one.lines == count]))
+        chosen = good[kept[some]]
+        windows.append(
+            (rescaled(patches, smooth[some])[chosen], table["azimuth"][kept[some]][chosen])
+        )
+    slope = estimate_spectral_slope(windows)
+    log_depth, table["error"] = _pooled(table, np.arange(len(good)), c.pooling_width)
+    # The field in a window comes mostly from the crests of the relief, so the mean lies deeper.
+    table["depth"] = np.exp(log_depth + slope.correction + c.crest_bias)
+    return slope, [rows(table, good & (table["error"] < c.greatest_error))]
+
+
+def _pooled(stations: Table, some: Array, width: float) -> tuple[Array, Array]:
+    """The mean and the sigma of the log depth at `some` stations, from the costs around each.
+
+    Those are weighted by a Gaussian whose sigma is `width` depths.
+    """
+    c, place, guide = _CALIBRATED, stations["place"], np.log(stations["depth"])
+    sigma, count = width * stations["depth"][some], int(12 + 10 * width**2)
+    weights = gaussian_weights(place, place[some], sigma, count)
+    own, other = np.repeat(some, np.diff(weights.indptr)), weights.indices
+    # Stations across a fault do not count.
+    weights.data *= np.exp(-0.5 * ((guide[own] - guide[other]) / c.pooling_contrast) ** 2)
+    # Lines that are close beside the depth repeat each other.
+    independent = np.minimum(np.asarray(weights.sum(axis=1)), 1 + width**2)
     # A quiet window mostly senses sources beyond its ends, which seem deep, so it gets less weight.
-    weight = amplitude**_CALIBRATED.amplitude_exponent
-    mean_weight = _smooth(weight, width) / _smooth(np.ones(len(x)), width)
-    stations_pooled = width * np.sqrt(2 * np.pi)
-    cost = stations_pooled * _smooth(cost * weight[:, None], width) / mean_weight[:, None]
-    prior_cost = (relative / _CALIBRATED.spectral_prior_sigma) ** 2
-    mean, variance = model_average(probabilities(cost + prior_cost), log_depths)
-    return mean, np.sqrt(variance), lines == 1, signal_to_noise > _CALIBRATED.least_signal_to_noise
+    weights.data *= stations["amplitude"][other] ** c.amplitude_exponent
+    total = np.asarray(weights.sum(axis=1))
+    mean, error = posterior(independent * (weights @ stations["cost"]) / total)
+    return mean + weights @ guide / total[:, 0], error

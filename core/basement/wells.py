@@ -86,8 +86,9 @@ class WellTie:
         trials = product(factors, offsets)
         self._factor, self._offset = min(trials, key=lambda trial: process(*trial).cost)
         self._process = process(self._factor, self._offset)
-        #: The misfit of each well to the surface that is tied to all the others.
-        self.left_out, _ = self._process.leave_one_out()
+        #: The misfit of each well to the surface that is tied to all the others, and its sigma.
+        self.left_out, left_out_variance = self._process.leave_one_out()
+        self.left_out_err = np.sqrt(left_out_variance)
 
     def _shape(self, place: Array, sigma: Array) -> Array:
         """The covariance of the untied surface's error between some places and the wells."""

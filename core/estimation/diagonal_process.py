@@ -22,6 +22,8 @@ Self = TypeVar("Self", bound="DiagonalProcess")
 #: The ratios of the signal's greatest eigenvalue to the noise variance that are tried. They span
 #: the range of single precision, in steps that are finer than a small data set can resolve.
 _SIGNAL_TO_NOISE = 10.0 ** np.arange(0, 10, 0.5)
+#: The costs of `least_cost` are summed over hundreds of sets, which resolve much finer steps.
+_FINE_SIGNAL_TO_NOISE = 10.0 ** np.arange(0, 9.6, 0.125)
 
 
 class DiagonalProcess:
@@ -90,7 +92,7 @@ def least_cost(
     The arguments are those of `DiagonalProcess`. If each set has its own covariance, the cost comes
     from a tridiagonal form, which takes a third as long to find as the eigenvectors.
     """
-    if len(covariance) == 1:
+    if len(covariance) < len(values):
         process = DiagonalProcess(covariance, contrasts, values, [1.0])
         variance = process.most_likely_variance(process.data**2, least_noise_variance)
         return diagonal_cost(process.data, variance)
@@ -102,14 +104,16 @@ def least_cost(
         lapack.dstebz(d, e, by_index, 0, 0, count, count, 0, "E")[1][0]
         for d, e in zip(diagonal, beside)
     ]
-    signal = _SIGNAL_TO_NOISE / np.array(greatest)[:, None]
+    signal = _FINE_SIGNAL_TO_NOISE / np.array(greatest)[:, None]
     # Gaussian elimination of I + signal T, from the last row up. The product of the pivots is the
     # determinant, and the reciprocal of the final pivot is the first element of the inverse.
     pivot = 1 + signal * diagonal[:, -1:]
-    log_determinants = np.log(pivot)
+    log_determinants, product = 0 * pivot, pivot
     for row in range(count - 2, -1, -1):
         pivot = 1 + signal * diagonal[:, row, None] - (signal * beside[:, row, None]) ** 2 / pivot
-        log_determinants += np.log(pivot)
+        product = product * pivot
+        if row % 16 == 0:  # the logarithm is slow, and is taken only before the product overflows
+            log_determinants, product = log_determinants + np.log(product), np.ones(product.shape)
     mean = (np.mean(data**2, axis=1) / least_noise_variance)[:, None] / pivot
     return _costs(log_determinants, mean, count).min(axis=1) + count * np.log(least_noise_variance)
 

@@ -8,6 +8,8 @@ between points at any two heights. All lengths of one call are in the same unit.
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 
 from ..arrays import Array
@@ -27,6 +29,42 @@ def harmonic(distance_squared: Array, heights: Array, slope: float = 1) -> Array
         return 1 / distance
     logarithm = np.log(heights + distance)
     return -logarithm if slope == 2 else heights * logarithm - distance
+
+
+def anisotropic(separation: Array, anisotropy: Array) -> Callable[[Array, float], Array]:
+    """A form of `harmonic` whose power depends on the direction θ of the wavenumber.
+
+    The factor is (1 + a cos 2(θ - θ₀))². With a = 1 it is that of induced magnetization at the
+    magnetic equator, and it also serves for a geological grain. Its terms in cos nθ have Hankel
+    transforms of order n, which are proportional to (r / (H + R))ⁿ.
+
+    Args:
+        separation: The horizontal vector between two points, as a complex number.
+        anisotropy: The complex number a exp(2 i θ₀), with a at most 1.
+
+    Returns:
+        The covariance as a function of the `heights` and the `slope` of `harmonic`.
+    """
+    turned, mean = separation**2 * np.conj(anisotropy), 1 + np.abs(anisotropy) ** 2 / 2
+    distance_squared, second, fourth = (
+        np.abs(separation) ** 2,
+        -2 * turned.real,
+        (turned**2).real / 2,
+    )
+
+    def covariance(heights: Array, slope: float) -> Array:
+        distance = np.sqrt(distance_squared + heights**2)
+        total = heights + distance
+        inverse = 1 / (total * total)
+        two, four = second * inverse, fourth * inverse * inverse
+        if slope == 1:
+            return (mean + two + four) / distance
+        if slope == 2:
+            return two / 2 + four / 4 - mean * np.log(total)
+        rest = two * (total + distance) / 6 + four * (total + 3 * distance) / 60
+        return mean * (heights * np.log(total) - distance) + rest
+
+    return covariance
 
 
 def elongated(distance_squared: Array, across: Array, heights: Array, length: float) -> Array:
@@ -70,3 +108,18 @@ def squared_exponential(distance: Array, length: float) -> Array:
     It is held constant beyond eight lengths, because arithmetic on tiny numbers is slow.
     """
     return np.exp(-0.5 * np.minimum(distance / length, 8) ** 2)
+
+
+def stretched(distance: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """Let a correlation length vary from place to place (Paciorek and Schervish 2006).
+
+    Args:
+        distance: The distances between two sets of places on a plane, (first, second).
+        first: The factor on the correlation length at each place of the first set.
+        second: The same for the second set.
+
+    Returns:
+        A factor on any correlation above, and the distances at which to evaluate it.
+    """
+    mean_square = first[:, None] ** 2 / 2 + second**2 / 2
+    return np.outer(first, second) / mean_square, distance / np.sqrt(mean_square)

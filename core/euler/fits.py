@@ -24,9 +24,11 @@ import numpy as np
 
 from ..arrays import Array, Table, length, rows, stack
 from ..estimation.calibration import CALIBRATION
+from ..estimation.kernels import exponential
 from ..grids import Engine
 from ..sources.fitting import DEPTH_FACTORS, BodyFit, BodyFitter
 from ..sources.shapes import ALONG, LOG_DEPTH, OFFSET, SLANT, LongBody, Plug, width_factor
+from ..sources.smoothed_noise import smoothed_noise_cost
 from .discs import Discs, DiscSampler
 from .shapes import CATALOGUE, DEPTH_RATIO, LONG, PIPE, SHAPES, SHEET, SIMPLER_SHAPE
 
@@ -136,8 +138,28 @@ def _fit_batch(shapes: Sequence[int], rough: bool, task: tuple[Array, Discs, Tab
             table[name][:, list(SIMPLER_SHAPE)] = table[name][:, list(SIMPLER_SHAPE.values())]
         some = some[is_strong(some)]
         fit_family(list(SIMPLER_SHAPE), some, SHEET, sheet[some], 2)
-    table["cost"] -= fitter.cost[:, None]
+    no_body = fitter.cost.copy()
+    if not rough and len(some := np.flatnonzero(table["cost"].min(axis=1) < no_body)):
+        noise_cost = _noise_cost(discs[some], fitter.least_variance[some])
+        no_body[some] = np.minimum(no_body[some], noise_cost)
+    table["cost"] -= no_body[:, None]
     return {**table, "seed": seed, "variance_ratio": np.median(variance, axis=1) / variance[:, 0]}
+
+
+def _noise_cost(discs: Discs, least_variance: Array) -> Array:
+    """The cost of the best model of noise: smoothed alike in all directions, or in stripes.
+
+    Gridding makes stripes of the drift of each line. They are tried along the rows and the columns,
+    except beside holes, where each disc would need its own matrices.
+    """
+    x, y, _ = (_CALIBRATED.cells_per_depth * a for a in discs.layout())
+    east, north = (np.abs(a[:, :, None] - a[:, None]) for a in (x, y))
+    cost = smoothed_noise_cost(discs, least_variance, np.hypot(east, north))
+    for across, along in ((east, north), (north, east)) if len(x) == 1 else ():
+        drift = exponential(along, _CALIBRATED.stripe_length_cells)
+        stripes = smoothed_noise_cost(discs, least_variance, across, drift)
+        cost = np.minimum(cost, stripes + _CALIBRATED.stripe_penalty)
+    return cost
 
 
 def _start(index: int, geometry: Array, of: int) -> Array:

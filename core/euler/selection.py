@@ -53,7 +53,8 @@ def select_sources(fits: Table, cell: float, index: float | None) -> Table:
     shape, log_depth = given_index.argmax(axis=1), average_log_depth(table, given_index)
     best, depth = (np.arange(len(shape)), shape), np.exp(log_depth)
     errors = log_depth_errors(table, shape, depth / cell, apart, alone).plus(
-        fit=_CALIBRATED.fit_error_scale * log_depth_error(table, probability, log_depth)
+        fit=_CALIBRATED.fit_error_scale * log_depth_error(table, probability, log_depth),
+        ambiguity=_CALIBRATED.ambiguity_scale * CATALOGUE.ambiguity(table, log_depth),
     )
     sources = {
         "place": table["place"][best],
@@ -68,7 +69,8 @@ def select_sources(fits: Table, cell: float, index: float | None) -> Table:
         "lineament": lineament,
     }
     needed = np.where(alone, _CALIBRATED.least_evidence_alone, _CALIBRATED.least_evidence_joined)
-    return rows(sources, CATALOGUE.evidence(np.where(allowed, table["cost"], np.inf)) > needed)
+    evidence = CATALOGUE.evidence(np.where(allowed, table["cost"], np.inf))
+    return rows(sources, (evidence > needed) & (fits["cost"].min(axis=1) < 0))
 
 
 def log_depth_errors(

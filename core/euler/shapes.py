@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..estimation.calibration import CALIBRATION
-from ..sources.shapes import Catalogue, CompactBody, LongBody, Plug, Shape, TwinDikes
+from ..sources.shapes import Block, Catalogue, CompactBody, LongBody, Plug, Shape, TwinDikes
 
 _CALIBRATED = CALIBRATION["euler"]
 #: The arguments are the name, the order, the nominal width, the prior probability and the depth
@@ -25,6 +25,7 @@ _SHAPES: dict[str, Shape] = {
     "slab": LongBody("contact", 0, 0.0, _CALIBRATED.slab_prior, 0.7, bottom=3),
     "short sheet": LongBody("sheet", 1, 0.0, _CALIBRATED.short_sheet_prior, 1.15, bottom=3),
     "twin dikes": TwinDikes("dikes", 1, 1.1, _CALIBRATED.twin_dikes_prior, 0.75),
+    "block": Block("sphere", 2, 0.65, _CALIBRATED.block_prior, 1.6, gain=6),
 }
 _number = list(_SHAPES).index
 

@@ -75,6 +75,10 @@ class Tracks:
         narrow = min(width, height) < 0.25 * max(width, height) or len(self._lines) <= 2
         panel.set_aspect(aspect, "datalim" if narrow else "box")
         panel.margins(0.02)
+        # A line along an axis has no extent across it, which would be widened about its coordinate.
+        least = 0.02 * max(width, height)
+        panel.update_datalim([(x[0] + side, y[0] + side / aspect) for side in (-least, least)])
+        panel.autoscale_view()
         label_map(panel, self.surface)
         return figure, panel
 

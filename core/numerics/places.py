@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 
 from ..arrays import Array, Table
+from ..executor import threads
 
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
+
+#: Neighbours are found for this many places at once, which bounds the memory.
+_BATCH = 5000
 
 
 def pairs(place: Array) -> Array:
@@ -22,6 +26,25 @@ def tree(place: Array) -> cKDTree:
     from scipy.spatial import cKDTree  # slow to import, and every algorithm loads this module
 
     return cKDTree(pairs(place))
+
+
+def from_nearest(
+    finder: cKDTree, targets: Array, count: int, reduce: Callable[[Array, Array], Array]
+) -> Array:
+    """Compute a value for each target from the `count` places nearest to it, on all cores.
+
+    `reduce` takes the distances and the indices of those places, each (some targets, count).
+    """
+    ranks = list(range(1, min(count, finder.n) + 1))
+
+    def batch(some: Array) -> Array:
+        return reduce(*finder.query(pairs(some), ranks))
+
+    if len(targets) <= _BATCH:
+        return batch(targets)
+    with threads() as pool:
+        batches = np.array_split(targets, 1 + len(targets) // _BATCH)
+        return np.concatenate(list(pool.map(batch, batches, lambda: None)))
 
 
 def within(finder: cKDTree, centres: Array, reach: Array) -> tuple[Array, Array]:
@@ -63,3 +86,29 @@ def round_down(length: float, steps: tuple[float, ...] = (1, 2, 5)) -> float:
     """Round a length down to one of the `steps` times a power of ten."""
     power = 10 ** np.floor(np.log10(length))
     return float(power * max(step for step in steps if step * power <= length * 1.001))
+
+
+def gaussian_weights(places: Array, targets: Array, width: Any, count: int) -> Any:
+    """Weight the `count` places nearest to each target by a Gaussian of their distance.
+
+    `width` is its sigma, one for all targets or one for each. The result is a sparse matrix,
+    (targets, places), and is not normalised.
+    """
+    from scipy.sparse import csr_matrix
+
+    found = from_nearest(tree(places), targets, count, lambda *both: np.stack(both, axis=1))
+    weights = np.exp(-0.5 * (found[:, 0] / np.reshape(width, (-1, 1))) ** 2)
+    near, starts = found[:, 1].astype(np.int32), found.shape[2] * np.arange(len(targets) + 1)
+    return csr_matrix((weights.ravel(), near.ravel(), starts), (len(targets), len(places)))
+
+
+def gaussian_sums(places: Array, values: Array, targets: Array, width: float) -> Array:
+    """Sum the `values` at some places under a Gaussian of sigma `width` about each target.
+
+    The work does not grow with the width, because the values are first summed in blocks.
+    """
+    block = cells(places, width / 1.5)[1]
+    count = np.bincount(block)
+    centres = (np.bincount(block, places.real) + 1j * np.bincount(block, places.imag)) / count
+    some, each = cells(targets, width / 3)
+    return (gaussian_weights(centres, targets[some], width, 40) @ np.bincount(block, values))[each]

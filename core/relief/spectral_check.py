@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from contextlib import closing, suppress
+from dataclasses import replace
 from typing import Callable
 
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, Table, stack
+from ..arrays import Array, Table
+from ..baseline import Baseline
 from ..basement import survey_of_grid
 from ..basement.spectral import spectral_depths
 from ..errors import InputError
 from ..estimation.calibration import CALIBRATION
+from ..geodesy import Surface
 from ..grid import Grid
 from ..notes import Notes
+from ..profile import Profile
 from ..tracks.neighbours import Lines
 from ..werner import Settings
 
@@ -63,15 +67,20 @@ def check_relief(relief: Array, estimates: Table, notes: Notes) -> None:
 
 def check_relief_grid(anomaly: Grid, depth: Array, notes: Notes, check: Callable[[], None]) -> None:
     """Apply `check_relief` to the `depth` in each cell of an `anomaly`. `check` may cancel."""
-    frame, tables = anomaly.frame, []
+    frame = anomaly.frame
     # A grid from which no lines can be made goes unchecked.
     with survey_of_grid(anomaly, most_lines=_MOST_LINES) as survey, suppress(InputError):
         with closing(Lines(survey.profiles())) as lines:
-            for index, profile in enumerate(lines):
-                check()
-                table = spectral_depths(profile, lines.neighbours(index), Settings())
-                cells = frame.to_cell(*frame.surface.to_map(*profile.on_track(table["distance"])))
-                relief = ndimage.map_coordinates(depth, cells, order=0, mode="nearest")
-                tables.append({**table, "relief": relief})
-        found = stack(tables)
-        check_relief(found["relief"], found, notes)
+            found = spectral_depths(lines, Settings(), None, lambda done: check())
+        places = frame.surface.to_map(*found.plane.to_ground(found.depths["place"]))
+        relief = ndimage.map_coordinates(depth, frame.to_cell(*places), order=0, mode="nearest")
+        check_relief(relief, found.depths, notes)
+
+
+def check_relief_profile(anomaly: Profile, depth: Array, notes: Notes) -> None:
+    """Apply `check_relief` to the `depth` at each sample of an `anomaly`."""
+    # One line's depths do not depend on where it lies, and it may lie nowhere.
+    line = replace(anomaly, baseline=Baseline.heading(Surface.of(None), 0.0, 0.0, 90.0))
+    with suppress(InputError), closing(Lines([line])) as lines:
+        found = spectral_depths(lines, Settings()).depths
+        check_relief(np.interp(found["distance"], anomaly.distance, depth), found, notes)

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, Table
-from ..basement.spectral import spectral_depths
 from ..geomagnetism import FieldModel, MainField, known
 from ..grid import Grid
 from ..grids import Prepared
@@ -17,11 +16,10 @@ from ..notes import Notes
 from ..profile import Profile
 from ..progress import Progress, silent
 from ..tables import as_table
-from ..werner import Settings
 from .control import Control
 from .field import Basement, Sampled, relief_anomaly
 from .inversion import Relief, invert_relief
-from .spectral_check import check_relief, check_relief_grid
+from .spectral_check import check_relief_grid, check_relief_profile
 
 
 @dataclass(frozen=True)
@@ -129,9 +127,7 @@ def invert_profile(
     options.update(control=control, notes=own_notes, progress=progress)
     relief = invert_relief(data, basement, mean_depth, **options)
     depth, residual = (_at_samples(profile, x, row) for row in (relief.depth, relief.residual))
-    spectral = spectral_depths(profile, (), Settings())
-    below_data = np.interp(spectral["distance"], profile.distance, depth + data.quantity.height)
-    check_relief(below_data, spectral, own_notes)
+    check_relief_profile(profile, depth + data.quantity.height, own_notes)
     (notes or Notes()).absorb(own_notes, f"Line {profile.name}: ", profile.name)
     return replace(relief, depth=depth, residual=residual)
 

@@ -144,10 +144,15 @@ def smooth_along_chain(fits: Table, along: Array, long: Array) -> Table:
 
 
 def _smoothed(values: Array, sigma: Array, prior: Array, correlation: Array) -> tuple[Array, Array]:
-    """The posterior mean and sigma. In a second pass, an outlier's error is its first residual."""
-    mean = values.mean()
+    """The posterior mean and sigma. In a second pass, an outlier's error is its first residual.
+
+    An outlier may not belong to the body at all, as beyond the end of a dike. Its sigma therefore
+    includes the part of its residual that its own error does not explain.
+    """
+    mean, own = values.mean(), sigma
     for _ in range(2):
         process = GaussianProcess(prior + correlation * np.outer(sigma, sigma), values - mean)
         smoothed = mean + process.mean(prior)
         sigma = np.maximum(sigma, np.abs(values - smoothed))
-    return smoothed, np.sqrt(process.variance(prior, prior.diagonal()))
+    excess = np.maximum(np.abs(values - smoothed) - 2 * own, 0)
+    return smoothed, np.sqrt(process.variance(prior, prior.diagonal()) + excess**2)

@@ -16,15 +16,16 @@ main field. Its *geometry* is a row of the nonlinear parameters, with lengths in
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import ClassVar, Union
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Table
 from ..estimation.calibration import CALIBRATION
-from ..estimation.model_selection import probabilities
-from ..physics.dipoles import compact_source
+from ..estimation.model_selection import mean_square_error, probabilities
+from ..physics.dipoles import PIPE, compact_source
 from ..physics.sheets import pole
 
 _CALIBRATED = CALIBRATION["sources"]
@@ -34,6 +35,8 @@ ALONG, LOG_DEPTH, SLANT, BEND, LOG_WIDTH = 0, 1, 2, 3, 7
 OFFSET = SLANT
 #: A plunge levels off over this distance along the strike, so that the top stays below the sensors.
 _PLUNGE_LENGTH = 4
+#: The shares of the shapes in a survey have converged after this many steps.
+_ADAPTING_STEPS = 30
 
 #: The x, y and z of the samples, each (patches, samples) in single precision.
 Sensors = tuple[Array, Array, Array]
@@ -203,6 +206,34 @@ class Plug(CompactBody):
     QUADRATURE = ((0.7236, 0.3090), (0.2764, 0.8090))
 
 
+class Block(Plug):
+    """An upright cylinder about as high as it is wide, whose depth is that of its centre.
+
+    From afar it is a sphere. From nearby its flat top makes it resemble a wide, shallower pipe.
+    """
+
+    #: With this height over its diameter, a cylinder differs least from a sphere.
+    HEIGHT = np.sqrt(3) / 2
+
+    def fields(self, sensors: Sensors, geometry: Array, strength: Array, gradient: int) -> Array:
+        """As `CompactBody.fields`: a pipe from its top, less one from its bottom."""
+        along, log_depth, offset, log_width = geometry.T[:, :, None]
+        x, y, depth = sensors[0] - along, sensors[1] - offset, np.exp(log_depth)
+        size = width_factor(log_width)
+        total = np.zeros((len(x), self.strengths + geometry.shape[1], x.shape[1]), x.dtype)
+        for (weight, node), side in product(self.QUADRATURE, (-1, 1)):
+            shift = (side * self.HEIGHT + 1j * node) * self.width / 2 * depth * size
+            z, coefficients = sensors[2] + depth + shift, strength.T[:, :, None]
+            terms, (by_x, by_y, by_z) = compact_source(x, y, z, coefficients, PIPE)
+            by_log_width = (shift * by_z).real
+            by_geometry = [by_x, depth * by_z.real + by_log_width, by_y, by_log_width]
+            for column, values in enumerate(terms + by_geometry):
+                total[:, column] -= side * self.gain * weight / size * values
+        # The division by the size keeps the moment constant while the size changes.
+        total[:, -1] -= (strength[:, None] @ total[:, : self.strengths])[:, 0]
+        return total
+
+
 Shape = Union[LongBody, CompactBody]
 
 
@@ -217,9 +248,35 @@ class Catalogue:
         self.long = np.array([isinstance(shape, LongBody) for shape in shapes])
         self._log_prior = np.log([shape.prior for shape in shapes])
 
+    def adapted(self, cost: Array, lineament: Array) -> Catalogue:
+        """A catalogue whose long shapes are as probable as they are common in one survey.
+
+        Their shares are estimated by expectation-maximisation (Dempster et al. 1977), from the
+        anomalies whose `lineament` number is not zero. A sheet that a contact fits almost as well
+        is then less in doubt among dikes than among blocks.
+        """
+        some = (lineament > 0) & (self.evidence(cost) > 0)
+        # The anomalies of one lineament share their costs, so they are worth fewer.
+        cost, weight = cost[some], 1 / np.sqrt(np.bincount(lineament)[lineament[some]])
+        usual = prior = np.exp(self._log_prior)
+        for _ in range(_ADAPTING_STEPS):
+            each = probabilities(cost, np.log(prior), _CALIBRATED.ambiguity_tempering)
+            count = (weight @ each + _CALIBRATED.shape_prior_weight * usual) * self.long
+            prior = np.where(self.long, count / count.sum() * (usual @ self.long), usual)
+        return Catalogue(*(replace(shape, prior=p) for shape, p in zip(self.shapes, prior)))
+
     def probabilities(self, cost: Array) -> Array:
         """The posterior probability of each shape, given that there is a body."""
         return probabilities(cost, self._log_prior, _CALIBRATED.likelihood_tempering)
+
+    def ambiguity(self, fits: Table, reported: Array) -> Array:
+        """The RMS distance of the shapes' log depths from a `reported` one.
+
+        The shapes are weighed far more evenly than their costs say. A real body is none of them, so
+        a modest difference in cost does not show whose depth is right.
+        """
+        weights = probabilities(fits["cost"], self._log_prior, _CALIBRATED.ambiguity_tempering)
+        return np.sqrt(mean_square_error(weights, fits["log_depth"], 0.0, reported))
 
     def may_be_long(self, cost: Array) -> Array:
         """Whether a long body is probable enough for the anomaly to join a lineament."""

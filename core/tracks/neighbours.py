@@ -64,10 +64,17 @@ class Lines:
 
     def neighbours(self, index: int) -> list[Profile]:
         """The lines that run beside some part of this one."""
+        return [self[other] for other in self._beside(index)[0]]
+
+    def line_spacing(self, index: int) -> float:
+        """The usual distance to the nearest line beside this one, in metres; infinite if none."""
+        return self._beside(index)[1]
+
+    def _beside(self, index: int) -> tuple[list[int], float]:
         first, last, up = self._chords[index]
         length = np.linalg.norm(last - first)
         if not length > 0:
-            return []
+            return [], np.inf
         ahead = (last - first) / length
         ends = self._chords[:, :2] - first
         along, aside = ends @ ahead, ends @ np.cross(ahead, up)
@@ -75,7 +82,7 @@ class Lines:
         parallel = np.abs(drift) < np.tan(np.radians(_CALIBRATED.neighbour_angle)) * np.abs(run)
         parallel &= self._chords[:, 2] @ up > 0.9
         parallel[index] = False
-        others, chosen = np.flatnonzero(parallel), set()
+        others, chosen, gaps = np.flatnonzero(parallel), set(), []
         for station in length * (np.arange(STATIONS) + 0.5) / STATIONS:
             fraction = (station - along[others, 0]) / run[others]
             offset = aside[others, 0] + fraction * drift[others]
@@ -83,7 +90,8 @@ class Lines:
                 beside = side & (fraction > 0) & (fraction < 1) & (np.abs(offset) < length)
                 nearest = others[beside][np.argsort(np.abs(offset[beside]))]
                 chosen.update(nearest[[rank for rank in RANKS if rank < len(nearest)]].tolist())
-        return [self[other] for other in sorted(chosen)]
+            gaps.append(np.abs(offset[(fraction > 0) & (fraction < 1)]).min(initial=np.inf))
+        return sorted(chosen), float(np.sort(gaps)[STATIONS // 2])
 
 
 def _ends(profile: Profile) -> Array:

@@ -36,11 +36,11 @@ class Deconvolution:
 
     Attributes:
         sources: A row for each source, in order of distance. It also has the one-sigma errors
-            `depth_err` and `distance_err` (m), the `quality` from A to D, the `significance` in
-            sigmas, `n_solutions`, the `shape`, the `width` (m), the `apparent_depth` along the line
-            (m), the `offset` to the right of the baseline (m), the `true_dip` (degrees), the
-            `strike` and `dip_direction` (degrees east of true north), and the number of its
-            `lineament` with its `rank` along that.
+            `depth_err` (m), `distance_err` (m) and `dip_err` (degrees), the `quality` from A to D,
+            the `significance` in sigmas, `n_solutions`, the `shape`, the `width` (m), the
+            `apparent_depth` along the line (m), the `offset` to the right of the baseline (m), the
+            `true_dip` (degrees), the `strike` and `dip_direction` (degrees east of true north), and
+            the number of its `lineament` with its `rank` along that.
         solutions: A row for each accepted solution of a single window, with its `level`.
         noise: The standard deviation of the noise, in the unit of the values.
         levels: The first and the last level of the scan.

@@ -46,12 +46,17 @@ def select_sources(fits: Sequence[LineFit]) -> list[Table]:
 
 def _select(candidates: Table) -> Table:
     table = _pooled_along_lineaments(candidates)
-    probability, evidence = (
-        CATALOGUE.probabilities(table["cost"]),
-        CATALOGUE.evidence(table["cost"]),
+    evidence, number = CATALOGUE.evidence(table["cost"]), table["lineament"]
+    needed = np.where(number > 0, 0, _CALIBRATED.isolated_source_evidence)
+    kept = table["jointly_fitted"] | table["major"] | (evidence > needed)
+    catalogue = CATALOGUE.adapted(table["cost"], number * ~table["jointly_fitted"])
+    probability = CATALOGUE.probabilities(table["cost"])
+    best = best_shapes(table)
+    log_depth, body_fit = average_log_depth(table, probability), ~table["jointly_fitted"]
+    budget = _log_depth_errors(table, probability, evidence, log_depth).plus(
+        ambiguity=body_fit * _CALIBRATED.ambiguity_scale * catalogue.ambiguity(table, log_depth),
+        interference=body_fit * _CALIBRATED.interference_error * _crowding(table, best, kept),
     )
-    best, log_depth = best_shapes(table), average_log_depth(table, probability)
-    budget = _log_depth_errors(table, probability, evidence, log_depth)
     of_shape = ("x", "y", "position", "slant", "width", "coefficient", "misfit", "x_err")
     sources = {
         **{name: table[name][best] for name in of_shape},
@@ -61,8 +66,6 @@ def _select(candidates: Table) -> Table:
         "strike_known": table["strike_known"] & LONG[best[1]],
         "alone": ~table["strike_known"],
     }
-    needed = np.where(table["lineament"] > 0, 0, _CALIBRATED.isolated_source_evidence)
-    kept = table["jointly_fitted"] | table["major"] | (evidence > needed)
     if "group_depth" in table:  # the classical result is reported, and the body fit only judges it
         secant = np.hypot(1, sources["slant"] * sources["strike_known"])
         classical = np.log(table["group_apparent_depth"] / secant)
@@ -88,15 +91,40 @@ def _log_depth_errors(
     body_fit, isolated = ~table["jointly_fitted"], table["lineament"] == 0
     no_body = probability_of_gain(-evidence, _CALIBRATED.no_body_tempering)
     no_body_error = np.where(
-        table["major"], _CALIBRATED.major_no_body_error, _CALIBRATED.no_body_error
+        table["major"] & ~table["noise_like"],
+        _CALIBRATED.major_no_body_error,
+        _CALIBRATED.no_body_error,
     )
+    fit = log_depth_error(table, probability, log_depth)
+    clarity = np.maximum(evidence, 0) / _CALIBRATED.convincing_evidence
     return ErrorBudget(
-        fit=log_depth_error(table, probability, log_depth),
+        fit=np.where(body_fit, _CALIBRATED.fit_error_scale, 1) * fit,
+        background=body_fit * _CALIBRATED.background_error / (1 + clarity**2),
         idealisation=body_fit * _CALIBRATED.idealisation_error,
         isolated=body_fit * isolated * _CALIBRATED.isolated_error * np.sqrt(probability @ LONG),
         compact=body_fit * _CALIBRATED.compact_error * np.sqrt(probability @ ~LONG),
         no_body=body_fit * no_body_error * np.sqrt(no_body),
     )
+
+
+def _crowding(table: Table, best: tuple[Array, Array], kept: Array) -> Array:
+    """How close each source is to the next one on its line, from 0 to 1; a lineament's is the mean.
+
+    A body that runs beside a lineament disturbs every line alike, so that pooling does not help.
+    """
+    some = np.flatnonzero(kept)
+    some = some[np.lexsort((table["x"][best][some], table["index"][some]))]
+    x, log_depth, slant = (table[name][best][some] for name in ("x", "log_depth", "slant"))
+    deeper = np.exp(np.maximum(log_depth[1:], log_depth[:-1]))
+    apart = np.diff(x) / deeper / np.hypot(1, (slant[1:] + slant[:-1]) / 2)
+    near = (np.diff(table["index"][some]) == 0) / (
+        1 + (apart / _CALIBRATED.interference_distance) ** 4
+    )
+    crowding, number = np.zeros(len(kept)), table["lineament"]
+    if len(some):
+        crowding[some] = np.maximum(np.append(near, 0), np.append(0, near))
+    mean = np.bincount(number, crowding)[number] / np.bincount(number)[number]
+    return np.where(number > 0, mean, crowding)
 
 
 def _pooled_along_lineaments(candidates: Table) -> Table:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Table, rows
+from ..estimation.calibration import CALIBRATION
 from ..estimation.error_budget import ErrorBudget
 from ..geodesy import modulo
 from ..geomagnetism import FieldModel, MainField
@@ -23,6 +24,9 @@ from .line import LineFit
 from .properties import LEAST_PROJECTION, physical_properties
 from .settings import Settings
 
+_CALIBRATED = CALIBRATION["werner"]
+#: The standard deviation, in degrees, of a dip about which nothing is known.
+_UNKNOWN_DIP = 180 / 12**0.5
 _SHAPE_NAMES = np.array([shape.name for shape in SHAPES])
 
 
@@ -72,6 +76,7 @@ class TableBuilder:
         dip_direction = modulo(across + 180 * (dip > 90), 360)
         return {
             **table,
+            "dip_err": np.where(np.isnan(dip), np.nan, _dip_error(found, slant)),
             "distance_err": found["x_err"],
             "offset": found["y"],
             "quality": budget.grade(),
@@ -120,3 +125,17 @@ class TableBuilder:
             "below_seafloor": -profile.at("water_depth", x) - elevation,
             **physical_properties(coefficient, order, field, across, thickness, width),
         }
+
+
+def _dip_error(sources: Table, slant: Array) -> Array:
+    """One sigma of each dip in degrees, if the magnetization lies along the main field.
+
+    The dip is the phase of the anomaly. A shift along the line imitates a change of phase, and so
+    does a body of another shape, whose share of the depth's error stands for it here.
+    """
+    shift = sources["x_err"] / sources["depth"] / np.hypot(1, slant)
+    budget = ErrorBudget(
+        position=_CALIBRATED.dip_per_shift * shift,
+        shape=_CALIBRATED.dip_per_depth_error * sources["depth_err"] / sources["depth"],
+    )
+    return np.minimum(np.degrees(budget.total), _UNKNOWN_DIP)

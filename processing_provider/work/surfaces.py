@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from shapely.geometry import LineString
 
 from ...core.arrays import Table, length
 from ...core.basement import DepthMap, Wells, survey_of_grid
 from ...core.basement.depthmap import QUANTITIES
 from ...core.basement.ground import Ground
 from ...core.errors import InputError
+from ...core.estimation.error_budget import LIMITS
 from ...core.grid import Raster
 from ...core.grids.screening import screen
 from ...core.physics.quantity import Quantity
@@ -33,6 +35,7 @@ MOST_SECTIONS = 4
 _RASTERS = {
     "SURFACE": ("elevation", "Basement elevation (m)"),
     "ERROR": ("depth_err", "Error, one sigma (m)"),
+    "QUALITY": ("grade", "Quality, 1 (A) to 4 (D)"),
 }
 
 
@@ -107,17 +110,28 @@ def write_points(
     return [(profile, table) for _, _, profile, table in longest]
 
 
+def write_findings(found: DepthMap, map_: Map, faults: Sink | None, shallow: Sink | None) -> None:
+    """Write the faults and the shallow sources, if they are wanted."""
+    if faults:
+        paths = [LineString(map_.vertices(*path)) for path in found.faults.paths]
+        faults.add(found.faults.table, paths)
+    if shallow:
+        shallow.add_points(*map_.to_map(found.shallow["u"], found.shallow["v"]), found.shallow)
+
+
 def write_rasters(run: Run, found: DepthMap, map_: Map, ground: Ground | None) -> None:
     """Write the raster outputs that are wanted, a strip at a time."""
     wanted = {name: kind for name, kind in _RASTERS.items() if run.outputs.wanted(name)}
     if not wanted:
         return
     frame = found.frame(run.optional("CELL_SIZE"), 180.0 * map_.eastward)
-    writers = {
-        column: run.outputs.raster(name, frame, {band: QUANTITIES[column]}, styles.ramp(), {})
-        for name, (column, band) in wanted.items()
-    }
+    held, writers = {**QUANTITIES, "grade": Quantity("quality", "")}, {}
+    for name, (column, band) in wanted.items():
+        style = styles.grades if column == "grade" else styles.ramp()
+        writers[column] = run.outputs.raster(name, frame, {band: held[column]}, style, {})
     for top, table in found.strips(frame, ground=ground):
         run.progress(0.95 + 0.04 * top / frame.shape[0])
+        relative = table["depth_err"] / table["depth"]
+        table["grade"] = 1 + np.searchsorted(LIMITS, relative) + 0 * relative
         for column, writer in writers.items():
             writer.write(table[column], top)

@@ -49,7 +49,6 @@ def test_surface_follows_the_top_of_the_rock(ground, mapped):
     assert np.median(share) < 0.1 and np.mean(sigmas < 2) > 0.8
 
 
-@pytest.mark.xfail(strict=True, reason="84%: over two barren corners the surface is 40% off")
 def test_few_places_are_a_fifth_off(ground, mapped):
     assert np.mean(errors(mapped(), ground)[0] < 0.2) > 0.85
 

@@ -163,7 +163,7 @@ def test_least_cost_is_that_of_the_best_dense_normal_distribution(shared, size):
     for i, data in enumerate(values @ contrasts):
         shape = contrasts.T @ covariance[i % len(x)] @ contrasts
         costs = []
-        for ratio in 10 ** np.arange(0, 10, 0.5):
+        for ratio in 10 ** (np.arange(0, 10, 0.5) if shared else np.arange(0, 9.6, 0.125)):
             total = np.eye(count) + ratio * shape / np.linalg.norm(shape, 2)
             variance = max(data @ np.linalg.solve(total, data) / count, least_variance)
             whole = variance * total

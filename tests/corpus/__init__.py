@@ -15,21 +15,34 @@ FAMILIES = {
     "dikes": None,
     "rift": basins.rift,
     "horsts": basins.horsts,
+    "pull-apart": basins.pull_apart,
     "sag basin": basins.sag,
     "contoured": basins.contoured,
     "intrusions": shields.intrusions,
     "fold belt": shields.fold_belt,
     "greenstones": shields.greenstones,
     "buried hills": shields.buried_hills,
+    "reconnaissance": shields.reconnaissance,
     "barren": shields.barren,
-    "lavas": covers.lavas,
+    "thin lavas": covers.lavas,
+    "thick lavas": covers.thick_lavas,
     "sills": covers.sills,
     "regolith": covers.regolith,
     "buildings": covers.buildings,
 }
-FAULTED = ("rift", "horsts")
+#: These were first run when the methods were finished, and so played no part in their design.
+HELD_OUT = (
+    "pull-apart",
+    "greenstones",
+    "buried hills",
+    "reconnaissance",
+    "ew0102",
+    "nbp97-4a_seamount",
+)
+FAULTED = ("rift", "horsts", "pull-apart")
+COVERED = ("thin lavas", "thick lavas", "sills", "regolith", "buildings")
 #: In these, much of the basement cannot be seen, so that few good grades are expected.
-OBSCURED = ("contoured", "barren", "lavas", "sills", "regolith")
+OBSCURED = ("contoured", "barren", "thin lavas", "thick lavas", "sills", "regolith")
 
 
 def synthetic(name, seed):

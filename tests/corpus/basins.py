@@ -7,8 +7,8 @@ from .flying import Flight, Flown
 
 
 def fault(crust, strike, centre, throw, facing, length):
-    """A normal fault that dips at 60°: the distance beyond its trace towards the low side, the throw
-    along it, and the trace with the throw at each vertex."""
+    """A normal fault that dips at 60°: the distance beyond its trace towards the low side, the
+    throw along it, and the trace with the throw at each vertex."""
     phase = crust.random.uniform(0, 6)
 
     def trace(along):
@@ -33,7 +33,9 @@ def rift_ground(random):
     crust = Crust(random, (48_000, 24_000), 70, 9000, field)
     strike, east, fill, faults = random.uniform(-25, 25), random.uniform(7000, 10_000), 0, []
     for throw in (2500, *random.uniform(700, 1300, 3)):
-        beyond, slip, trace = fault(crust, strike + 6 * random.normal(), (east, 12_000), throw, 1, 22e3)
+        beyond, slip, trace = fault(
+            crust, strike + 6 * random.normal(), (east, 12_000), throw, 1, 22e3
+        )
         width = 32_000 if throw == 2500 else random.uniform(7000, 11_000)
         fill = fill + slip * ramp(beyond, slip) * np.clip(1 - beyond / width, 0, 1)
         east += random.uniform(6000, 9000)
@@ -75,6 +77,24 @@ def horsts(random):
     return Flown(crust, top, 100, Flight(400, 15, 0.3), faults=faults)
 
 
+def pull_apart(random):
+    """A rhombic basin between four faults, in lognormal rock with a few dikes."""
+    crust = Crust(random, (40_000, 26_000), 65, 8000, (random.uniform(-60, -30), 12))
+    strike, throw, inside, faults = random.uniform(-20, 20), random.uniform(1200, 2200), 1, []
+    for turn, half_width in ((0, 10_000), (random.uniform(60, 80), 8000)):
+        for facing in (1, -1):
+            offset = -facing * half_width * np.exp(-1j * np.radians(strike + turn))
+            centre = 20_000 + offset.real, 13_000 + offset.imag
+            beyond, slip, trace = fault(crust, strike + turn, centre, throw, facing, 60e3)
+            inside = np.minimum(inside, ramp(beyond, slip))
+            faults.append(trace)
+    top = 120 - crust.between(throw * inside + 70 * crust.smooth(2500), 300, throw + 600)
+    strength = 0.3 * np.exp(0.8 * crust.fractal(random.uniform(2.2, 3.2), 12_000))
+    strength += 2 * sum(crust.dike(random.uniform(0, 180), 50, 12_000) for _ in range(5))
+    crust.add(top, Rock(strength))
+    return Flown(crust, top, 120, Flight(500, 20, 0.2), faults=faults)
+
+
 def fractal_crust(crust, top, slope):
     """Layers that differ from each other at wavelengths shorter than their distance apart."""
     edges, rocks = [0, 150, 400, 900, 2000, 4500, 10_000, 20_000], []
@@ -87,8 +107,8 @@ def fractal_crust(crust, top, slope):
 
 
 def sag(random):
-    """A smooth basin at high latitude on three-dimensional fractal crust (Pilkington and Todoeschuck
-    1993), with sparse lines that were filtered."""
+    """A smooth basin at high latitude on three-dimensional fractal crust (Pilkington and
+    Todoeschuck 1993), with sparse lines that were filtered."""
     crust = Crust(random, (110_000, 50_000), 220, 20_000, (random.uniform(70, 85), 20))
     top = 300 - crust.between(crust.smooth(12_000), 900, 3500)
     fractal_crust(crust, top, random.uniform(3, 4))

@@ -9,16 +9,21 @@ from .crust import Crust, Rock
 from .flying import Flight, Flown
 
 
-def lavas(random):
-    """The rift, with a broken sheet of lava a few tens of metres thick in its fill."""
+def lavas(random, strengths=(1, 3), thicknesses=(8, 25)):
+    """The rift, with a broken sheet of lava in its fill."""
     crust, top, faults = rift_ground(random)
     level = random.uniform(0.2, 0.4) * top
     patches = crust.fractal(4, 14_000) - random.uniform(-0.7, 0.2)
     present = crust.filled(2000 * patches) * crust.filled(-top - 900)
-    strength = random.uniform(2, 5) * present * (1 + 0.3 * crust.fractal(2.5, 5000))
+    strength = random.uniform(*strengths) * present * (1 + 0.3 * crust.fractal(2.5, 5000))
     direction = crust.remanence() if random.random() < 0.5 else None
-    crust.add(level, Rock(strength, 0, random.uniform(20, 60), direction))
+    crust.add(level, Rock(strength, 0, random.uniform(*thicknesses), direction))
     return Flown(crust, top, 120, rift_flight(random), cover=[level], faults=faults)
+
+
+def thick_lavas(random):
+    """Lavas whose anomalies are as strong as those of a basement at their depth."""
+    return lavas(random, (2, 5), (20, 60))
 
 
 def sills(random):

@@ -1,4 +1,4 @@
-"""Magnetized layers on a periodic mesh, their exact field, and random patterns to fill them with."""
+"""Magnetized layers on a periodic mesh, their exact field, and random patterns for them."""
 
 from dataclasses import dataclass
 
@@ -17,8 +17,8 @@ TERMS = 16
 class Rock:
     """Columns of `strength` (A/m in each cell), from `upper` to `lower` metres below a surface.
 
-    They are magnetized along `direction`, or along the main field if that is None. The `lean` is the
-    distance east and north that a column moves for each metre down.
+    They are magnetized along `direction`, or along the main field if that is None. The `lean` is
+    the distance east and north that a column moves for each metre down.
     """
 
     strength: np.ndarray
@@ -129,7 +129,9 @@ class Crust:
     def dike(self, strike, width, length):
         across, along = self.turned(strike)
         bend = 0.02 * length * np.sin(4 * along / length + self.random.uniform(0, 6))
-        within = self.filled(width / 2 - (across - bend)) - self.filled(-width / 2 - (across - bend))
+        within = self.filled(width / 2 - (across - bend)) - self.filled(
+            -width / 2 - (across - bend)
+        )
         return within * self.filled(length / 2 - np.abs(along))
 
     def remanence(self):

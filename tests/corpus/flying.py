@@ -86,7 +86,9 @@ class Flown:
     def _logged(self, points):
         flight, random, count = self.flight, self._random, points.shape[1]
         points[3] += flight.noise * random.normal(size=count)
-        points[3] += flight.levelling * (random.normal() + random.normal() * np.linspace(-1, 1, count))
+        points[3] += flight.levelling * (
+            random.normal() + random.normal() * np.linspace(-1, 1, count)
+        )
         if flight.smoothing:
             points[3] = ndimage.gaussian_filter1d(points[3], flight.smoothing / flight.step)
         if not flight.contours:

@@ -30,6 +30,12 @@ def noise_tracks(kind, seed):
     }
 
 
+def gridded_lines(kind, seed):
+    """Lines of noise, joined by splines into a grid whose cells are a quarter of their spacing."""
+    lines = _series(kind, np.random.default_rng([seed, 3]), (50, 800), [1])
+    return ndimage.zoom(lines.reshape(50, 200, 4).mean(axis=2), (4, 1))
+
+
 def noise_grid(kind, seed):
     """The values of 200 by 200 cells, correlated in both directions."""
     return _series(kind, np.random.default_rng([seed, 2]), (200, 200), [0, 1])

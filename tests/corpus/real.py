@@ -28,7 +28,9 @@ def ross_sea(data):
         survey.add("403.1", **{role: line[name] for role, name in columns.items()})
         (profile,) = survey.profiles(despiked=True)
     along = profile.baseline.project(*survey.surface.from_map(line["x"], line["y"]))[0]
-    return [profile], [np.interp(profile.distance, along, line["elevation"] - line["seismic_basement"])]
+    return [profile], [
+        np.interp(profile.distance, along, line["elevation"] - line["seismic_basement"])
+    ]
 
 
 def cruise(data, name):

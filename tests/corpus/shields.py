@@ -10,7 +10,9 @@ def pluton(crust, radius):
     """The distance inside the ragged outline of a pluton, in metres."""
     across, along = crust.turned(crust.random.uniform(0, 180))
     place = across * crust.random.uniform(1, 1.6) + 1j * along
-    lobes = sum(0.2 / n * np.sin(n * np.angle(place) + crust.random.uniform(0, 6)) for n in (2, 3, 5))
+    lobes = sum(
+        0.2 / n * np.sin(n * np.angle(place) + crust.random.uniform(0, 6)) for n in (2, 3, 5)
+    )
     return radius * (1 + lobes) - np.abs(place)
 
 
@@ -34,7 +36,7 @@ def intrusions(random):
 
 
 def fold_belt(random):
-    """Steep, folded beds with a strong grain, which the lines cross at up to 50° from the normal."""
+    """Steep, folded beds, which the lines cross at up to 50° from the normal to their strike."""
     crust = Crust(random, (14_000, 8000), 25, 3500, (random.uniform(55, 75), 5))
     top = 80 - crust.between(crust.smooth(1800), 180, 520)
     strike = random.uniform(-50, 50)
@@ -63,6 +65,17 @@ def greenstones(random):
     return Flown(crust, top, 60, Flight(200, 7, 0.1, ties=2000))
 
 
+def reconnaissance(random):
+    """A dike swarm in gneiss, with lines three to five depths apart and a reading every 100 m."""
+    crust = Crust(random, (40_000, 24_000), 50, 4000, (random.uniform(-35, -20), -19))
+    top = 150 - crust.between(crust.smooth(4000), 180, 450)
+    trend = random.uniform(-45, 45)
+    swarm = sum(crust.dike(trend + 6 * random.normal(), 40, 25_000) for _ in range(25))
+    gneiss = 0.25 * np.exp(0.7 * crust.fractal(random.uniform(2, 3), 8000, trend, 2))
+    crust.add(top, Rock(gneiss + 2 * swarm))
+    return Flown(crust, top, 150, Flight(1200, 100, 0.7, levelling=3))
+
+
 def buried_hills(random):
     """A thick pile of basalt with rough relief, which makes most of the field. It is surveyed by a
     ship, with wide lines and much noise."""
@@ -74,13 +87,13 @@ def buried_hills(random):
 
 
 def barren(random):
-    """In two fifths of the area the top 0.6 to 2 km of the basement is not magnetic."""
+    """Two fifths of the basement is granite and metasediment, 5 km thick and barely magnetic."""
     crust = Crust(random, (24_000, 14_000), 45, 6000, (random.uniform(45, 70), 10))
     top = 100 - crust.between(crust.smooth(3000), 300, 700)
     strength = 0.4 + 0.3 * crust.fractal(random.uniform(2, 3), 10_000)
     belts = crust.fractal(5, 25_000, random.uniform(-40, 40), 2)
     magnetic = crust.filled(2000 * (belts - np.quantile(belts[crust.inside], 0.4)))
-    floor = random.uniform(600, 2000)
-    weak = 0.002 * crust.fractal(2, 5000)
+    floor = 5000
+    weak = random.uniform(0.003, 0.02) * crust.fractal(2, 5000)
     crust.add(top, Rock(strength * magnetic + weak, 0, floor), Rock(strength, floor))
     return Flown(crust, top, 100, Flight(400, 12, 0.2))

@@ -5,7 +5,7 @@ from qgis.core import QgsProcessingException
 
 import onedike
 from oracles import random_relief, simple_body
-from support import opened, points, read_raster, run, table, write_raster
+from support import layer, opened, points, read_raster, run, table, write_raster
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +101,8 @@ def test_ground_that_is_too_high_too_low_or_missing(basin, tmp_path):
     done = run("depthtobasement", INPUT=basin["south"], GROUND=ground, ERROR=tmp_path / "e.tif")
     found, said = table(done["OUTPUT"]), " ".join(done["log"].warnings)
     assert "above the sensor" in said and "does not cover" in said and "lowered" in said
-    low = (found["x"] > 497_200) & (found["x"] < 500_800)
+    # The interpolated ground swings within three cells of its cliff, between points and cells.
+    low = (found["x"] > 497_300) & (found["x"] < 500_800)
     assert np.isnan(found["cover"][(found["x"] < 496_800) | (found["x"] > 501_200)]).all()
     x, y = found["x"][low], found["y"][low]
     miss = np.abs(found["elevation"][low] - sampled(basin["BASEMENT"], x, y))
@@ -241,3 +242,33 @@ def test_werner_sources_of_another_level_are_shifted(basin, tmp_path):
     )
     assert same == pytest.approx(plain, abs=0.01)
     assert np.median(lower) == pytest.approx(np.median(plain), abs=30)
+
+
+def test_faults_and_a_mask_in_another_crs(basin, tmp_path):
+    """The mask's second feature is a line that was left with one vertex."""
+
+    def in_degrees(kind, *shapes):
+        drawn = layer(kind, "EPSG:32754", shapes)
+        return run("native:reprojectlayer", INPUT=drawn, TARGET_CRS="EPSG:4326")["OUTPUT"]
+
+    names = {"FAULTS": "f.gpkg", "SHALLOW": "s.gpkg", "QUALITY": "q.tif", "REPORT": "r.html"}
+    done = run(
+        "depthtobasement",
+        INPUT=basin["south"],
+        FAULT_LINES=in_degrees("LineString", "LineString (496000 7569000, 496000 7574000)"),
+        MASK=in_degrees(
+            "LineString", "LineString (500000 7569000, 500000 7574000)", "LineString (0 7569000)"
+        ),
+        MASK_DISTANCE=1500,
+        **{name: tmp_path / file for name, file in names.items()},
+    )
+    found, faults = table(done["OUTPUT"]), opened(done["FAULTS"])
+    masked = np.abs(found["x"] - 500_000) < 200
+    assert set(found["reason"][masked]) == {"masked"} and set(found["quality"][masked]) == {"D"}
+    assert np.mean(found["quality"][found["x"] < 497_000] < "D") > 0.8
+    grades = sampled(done["QUALITY"], found["x"], found["y"]).astype(int)
+    assert np.mean(np.array(list(" ABCD"))[grades] == found["quality"]) > 0.9
+    (fault,) = faults.getFeatures()
+    assert fault["origin"] == "drawn" and abs((fault["strike"] + 90) % 180 - 90) < 2
+    assert fault.geometry().boundingBox().center().x() == pytest.approx(496_000, abs=1)
+    assert "the quality is D" in (tmp_path / "r.html").read_text()

@@ -84,7 +84,8 @@ def test_runs_as_toolbox_tasks(name, runs, example, tmp_path):
         if hasattr(loaded, "fields"):
             assert any(field.alias() for field in loaded.fields())
         else:
-            assert loaded.renderer().type() == "singlebandpseudocolor"
+            graded = "quality" in loaded.bandName(1).lower()
+            assert loaded.renderer().type() == ("paletted" if graded else "singlebandpseudocolor")
 
 
 @pytest.mark.slow

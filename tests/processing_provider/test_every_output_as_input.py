@@ -48,6 +48,9 @@ HOLDS = {
     "depthtobasement OUTPUT": Is("depth"),
     "depthtobasement SURFACE": Is("elevation"),
     "depthtobasement ERROR": Is("other"),
+    "depthtobasement QUALITY": Is("other"),
+    "depthtobasement FAULTS": Is("other"),
+    "depthtobasement SHALLOW": Is("depth"),
     "derivative OUTPUT": Is("derivative", {"down": 1}),
     "edgemap OUTPUT": Is("gradient"),
     "edgemap CONTOURS": Is("other"),
@@ -116,6 +119,7 @@ TAKES = {
     **dict.fromkeys(["gridlines", "levellines", "projecttrack"], "field"),
     # These need only positions.
     **dict.fromkeys(["forwardpolygons", "spreadingmodel", "referencefield", "BASELINE"], ANY),
+    **dict.fromkeys(["FAULT_LINES", "MASK"], ANY),
     **dict.fromkeys(["BODIES", "MODEL"], "bodies"),
     "CONTROL": "depth",
     "GROUND": "elevation unrecorded",

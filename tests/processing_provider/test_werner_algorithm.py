@@ -116,6 +116,19 @@ def test_osborne_lines_on_worker_processes(data):
     assert np.mean(found["depth"] < 80) < 0.05
 
 
+@pytest.mark.slow
+def test_osborne_lineaments_are_not_taken_for_smoothed_noise(data):
+    """Their profiles are as smooth as filtered noise, but far stronger than the quiet ground."""
+    with lzma.open(data / "lines/osborne-magnetic.csv.xz", "rt") as file:
+        next(file)
+        rows = np.loadtxt(file, delimiter=",")
+    line, lon, lat, height, anomaly = rows[np.abs(rows[:, 2] + 21.82) < 0.015].T
+    source = points(lon, lat, "EPSG:4326", line=line, elevation=height, anomaly=anomaly)
+    found = table(run("werner", INPUT=source, DATE="1990")["OUTPUT"])
+    good = found["depth"][found["quality"] < "C"]
+    assert len(good) >= 35 and np.mean(good < 80) < 0.05  # the sensor is 80 m above the ground
+
+
 def first_line(example):
     found = table(example["OUTPUT"])
     return {name: found[name][found["line"] == "L10"] for name in ("x", "y", "anomaly")}

@@ -10,6 +10,7 @@ A table of *candidates* has a row for each anomaly. These columns are (anomalies
     misfit                    the RMS residual, as a fraction of the body's anomaly
 
 `line_offset` is the distance to the nearest other line, or zero if none shows the anomaly.
+`noise_like` says whether smoothed noise explains the patch better than any body or geology does.
 """
 
 from __future__ import annotations
@@ -24,7 +25,8 @@ from ...estimation.calibration import CALIBRATION
 from ...physics.sheets import SHEET
 from ...sources.fitting import BodyFit, BodyFitter
 from ...sources.shapes import ALONG, BEND, LOG_DEPTH, LOG_WIDTH, OFFSET, SLANT, LongBody, Shape
-from .patches import LineSegment, Neighbourhood, Patches
+from ...sources.smoothed_noise import smoothed_noise_cost
+from .patches import SAMPLES, LineSegment, Neighbourhood, Patches
 from .seeds import distinct
 from .shapes import CATALOGUE, LONG, SHAPES
 
@@ -40,6 +42,7 @@ def empty_candidates(count: int) -> Table:
     """A table in which no shape has been tried."""
     table = {name: np.zeros((count, len(SHAPES))) for name in _COLUMNS.split()}
     table["cost"] += np.inf
+    table["noise_like"] = np.zeros(count, bool)
     return {**table, "coefficient": 0j * table["x"], "line_offset": np.zeros(count)}
 
 
@@ -177,9 +180,25 @@ class CandidateFitter:
                 better = body.cost < table["cost"][some, index]
                 for name, column in self._columns(body, sheet[some], patches[some]).items():
                     table[name][some[better], index] = column[better]
-        table["cost"] -= fitter.cost[:, None]
+        noise_cost = self._noise_cost(patches, fitter.least_variance)
+        table["noise_like"] = noise_cost < np.minimum(table["cost"].min(axis=1), fitter.cost)
+        table["cost"] -= np.minimum(fitter.cost, noise_cost)[:, None]
         continues = patches.continuity() > _CALIBRATED.least_continuity
         return {**table, "line_offset": patches.line_offset * continues}
+
+    def _noise_cost(self, patches: Patches, least_variance: Array) -> Array:
+        """The cost of smoothed noise that differs from line to line.
+
+        Noise is about as strong all along a line, so a patch that is much stronger than the quiet
+        parts of its line is unlikely to be noise, whatever its spectrum.
+        """
+        line, sample = np.divmod(np.arange(patches.lines * SAMPLES), SAMPLES)
+        apart, same_line = (sample[:, None] - sample)[None], line[:, None] == line
+        step = patches.depth * (patches.x[:, 1] - patches.x[:, 0])
+        usual = _CALIBRATED.usual_noise_ratio * self.neighbourhood.own.quiet_level(step)
+        rms = np.sqrt(np.mean((patches.values @ patches.contrasts()) ** 2, axis=1))
+        excess = np.log(np.maximum(rms / usual, 1)) / _CALIBRATED.noise_ratio_sigma
+        return smoothed_noise_cost(patches, least_variance, apart, same_line) + excess**2
 
     def _columns(self, body: BodyFit, sheet: BodyFit, patches: Patches) -> Table:
         """One shape's columns, in metres. A compact body takes its slant and c from the `sheet`."""

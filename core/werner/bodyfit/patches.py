@@ -15,6 +15,7 @@ from functools import cache, cached_property
 from typing import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 
 from ...arrays import Array
@@ -81,6 +82,17 @@ class LineSegment:
         noise = np.maximum(noise, self._rounding / _CALIBRATED.rounding_divisor)[:, None] + 0 * x
         y, z = (np.interp(x, self.x, channel) for channel in (self.y, self.z))
         return np.array([x, y, z, values, noise])
+
+    def quiet_level(self, step: Array) -> Array:
+        """The lower quartile of the RMS of all windows with each step, without level and slope."""
+        octave, span = np.log2(step / self.spacing), self.end - self.start
+        octaves, levels = np.arange(np.floor(octave.min()), np.ceil(octave.max()) + 1), []
+        for width in np.minimum(self.spacing * 2**octaves, span / SAMPLES):
+            count = max(int(span / width), SAMPLES)
+            means = self.means(np.array(self.start + span / 2), np.array(width), count, linear=True)
+            windows = sliding_window_view(means, SAMPLES)[:: SAMPLES // 2] @ contrasts(1)
+            levels.append(np.quantile(np.mean(windows**2, axis=1), 0.25))
+        return np.exp(np.interp(octave, octaves, np.log(np.array(levels) + 1e-30)) / 2)
 
 
 @cache

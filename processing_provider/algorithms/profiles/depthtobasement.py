@@ -13,9 +13,11 @@ from ...outputs.fields import listed, schema
 if TYPE_CHECKING:
     from ...run import Run
 
-POINTS = schema("line distance depth depth_err elevation cover quality part clamped")
+POINTS = schema("line distance depth depth_err elevation cover quality part clamped reason")
+FAULTS = schema("origin length strike dip_direction depth depth_err throw throw_err quality")
+SHALLOW = schema("depth depth_err elevation quality method")
 #: The results of the lines take about this much memory for each point of the survey.
-BYTES_PER_POINT = 40
+BYTES_PER_POINT = 200
 
 
 class DepthToBasement(Algorithm):
@@ -24,16 +26,16 @@ class DepthToBasement(Algorithm):
     Give it a survey, one long line, or a grid alone. It kriges a surface through the sources of
     Werner deconvolution, in a grid also those of Euler deconvolution, and through depths from the
     spectrum of the field, which need no isolated source. It needs no date and no magnetization.
-    Wells tie the surface down, and a ground raster or water depths give the thickness of cover.
+    The surface steps across large faults, and passes under buildings, regolith and sills, which
+    are listed apart. Wells tie it down, and a ground raster or water depths give the cover.
 
-    It assumes that the magnetization varies from place to place below one smooth surface. Relief
-    that is narrower than several depths is not resolved. Where the basement is not magnetic the
-    surface is too deep, and where the cover holds strongly magnetic lavas or sills it is too
-    shallow.
+    Where the data do not give the depth, its quality is D and the field reason says why. Relief
+    that is narrower than several depths is not resolved. A thick block that is not magnetic looks
+    like a basin, and lavas that are as magnetic as the basement can be taken for it.
     """
 
     TITLE = "Depth to basement"
-    TAGS = "basement, depth, cover, sediment, thickness, spectrum, basin, wells"
+    TAGS = "basement, depth, cover, sediment, thickness, spectrum, basin, wells, fault"
     NEEDED = "INPUT GRID"
 
     def declare(self) -> Iterable[Any]:
@@ -73,7 +75,25 @@ class DepthToBasement(Algorithm):
                 ],
                 "By name, cover is below the ground, and depth below the sensor.",
             ),
+            p.features(
+                "FAULT_LINES",
+                "Known faults",
+                [compat.LINES],
+                "The surface may step across them. Draw each where it cuts the basement's top.",
+            ),
+            p.features(
+                "MASK",
+                "Places to leave out",
+                [compat.POLYGONS, compat.LINES, compat.POINTS],
+                "Towns, pipelines or buildings. The surface is interpolated across them.",
+            ),
             *p.advanced(
+                p.number(
+                    "MASK_DISTANCE",
+                    "Also leave out this distance around them (m)",
+                    "By default 100 m around lines and points, and nothing around polygons.",
+                    least=0,
+                ),
                 p.features(
                     "SOURCES",
                     "Werner sources of the same lines",
@@ -104,6 +124,19 @@ class DepthToBasement(Algorithm):
             p.raster_output("SURFACE", "Basement elevation"),
             p.raster_output("ERROR", "Error of the basement", "One sigma, m.", by_default=False),
             p.report("depth to basement"),
+            p.layer_output("FAULTS", "Faults", compat.LINES, listed(FAULTS)),
+            p.layer_output(
+                "SHALLOW",
+                "Shallow sources",
+                compat.POINTS,
+                f"Those that lie well above the basement. {listed(SHALLOW)}",
+            ),
+            p.raster_output(
+                "QUALITY",
+                "Quality of the basement",
+                "1 to 4 for A to D. Laid over the surface, it greys out D.",
+                by_default=False,
+            ),
             p.number_output("CONTROL_MISFIT", "RMS leave-one-out misfit of the control points (m)"),
         ]
 
@@ -115,6 +148,7 @@ class DepthToBasement(Algorithm):
         from ....core.physics.quantity import DEPTH, Quantity
         from ....core.progress import stage
         from ....core.werner import Settings
+        from ...inputs.structure import read_faults, read_mask
         from ...inputs.wells import Terrain, read_euler, read_wells, read_werner
         from ...outputs import styles
         from ...work import surfaces
@@ -130,7 +164,10 @@ class DepthToBasement(Algorithm):
         data = surfaces.tracks_or_grid(run)
         map_, quantity = data.map, data.quantity
         held = {"depth": Quantity(DEPTH, "m", height=data.raised)}
-        sink = run.outputs.main_layer(POINTS, "Point", map_.crs, styles.points_by("depth"), held)
+        sink = run.outputs.main_layer(POINTS, "Point", map_.crs, styles.graded_depths, held)
+        faults = run.outputs.layer("FAULTS", FAULTS, "LineString", map_.crs, styles.FAULTS, held)
+        shallow = run.outputs.layer("SHALLOW", SHALLOW, "Point", map_.crs, styles.solutions, held)
+        drawn, mask = read_faults(run, map_), read_mask(run, map_)
         terrain = Terrain(run, map_) if run.given("GROUND") else None
         werner, euler = read_werner(run, map_, data.raised), read_euler(run, map_, data.raised)
         wells = read_wells(run, map_, terrain, data.raised) if euler is None else None
@@ -153,9 +190,11 @@ class DepthToBasement(Algorithm):
             euler=euler,
             werner=werner,
             quantity=quantity,
+            mask=mask,
         )
         progress = stage(run.progress, 0.85, 0.92)
-        found = DepthMap(lines, evidence, wells, pool, run.notes, progress, quantity)
+        found = DepthMap(lines, evidence, wells, pool, run.notes, progress, quantity, drawn)
+        surfaces.write_findings(found, map_, faults, shallow)
         run.results["CONTROL_MISFIT"] = found.control_misfit
         profiles = (lines[index] for index in evidence.lines)
         if data.grid is not None:  # its rows cover it, so its columns are not written

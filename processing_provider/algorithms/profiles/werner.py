@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 SOURCES = schema(
     "line distance model depth depth_err elevation dip kappa_t susceptibility intensity mag_angle "
     "n_solutions misfit quality significance distance_err below_seafloor magnetization part "
-    "strike apparent_depth shape width true_dip dip_direction lineament"
+    "strike apparent_depth shape width true_dip dip_direction lineament dip_err"
 )
 LINEAMENTS = schema(
     "lineament model shape strike length depth depth_err quality elevation width true_dip "

@@ -20,6 +20,8 @@ from .vectors import spread
 
 #: The colours are set from a sample of this many rows and columns, which is quick to read.
 _SAMPLE = 200
+#: The red, green, blue and opacity of the grades A to D.
+_GRADE_COLOURS = (0, 90, 200, 70), (90, 180, 240, 60), (250, 200, 60, 70), (190, 190, 190, 235)
 
 
 def anomaly(layer: Any) -> None:
@@ -50,6 +52,16 @@ def ramp(*, centred: bool = False, reverse: bool = False) -> Style:
         _colour(layer, levels, (DIVERGING if centred else SEQUENTIAL)[:: -1 if reverse else 1])
 
     return apply
+
+
+def grades(layer: Any) -> None:
+    """Tint the grades A to C, so that a map below shows through, and grey out D."""
+    kind = core.QgsPalettedRasterRenderer.Class
+    classes = [
+        kind(1 + i, QColor(*colour), f"Quality {letter}")
+        for i, (letter, colour) in enumerate(zip("ABCD", _GRADE_COLOURS))
+    ]
+    layer.setRenderer(core.QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
 
 
 def _block(layer: Any, extent: Any, width: int, height: int) -> Array:

@@ -7,12 +7,13 @@ from typing import Any
 from qgis import core
 
 from ....core.estimation.error_budget import LIMITS
-from ....core.palettes import DEPTHS
+from ....core.palettes import DEPTHS, SEQUENTIAL
 from ...compat import symbol_property
 from .vectors import depth_classes, field_index, points_by, spread
 
 #: The marker's size for each grade, in millimetres.
 _SIZES = {"A": 5.0, "B": 3.8, "C": 2.4}
+_SURE = "\"quality\" <> 'D'"
 _KEY = "#cccccc"
 #: The legend's markers, each with the ratio of its width to its length.
 _KINDS = {
@@ -35,13 +36,11 @@ def sources(layer: Any) -> None:
     """Style a layer that has the fields `depth`, `quality`, `shape` and `strike`."""
     if min(field_index(layer, name) for name in ("depth", "quality", "shape", "strike")) < 0:
         return
-    sure = "\"quality\" <> 'D'"
-    edges, labels = depth_classes(layer, len(DEPTHS), sure)
-    cross = {"name": "cross2", "size": "1", "outline_color": "#444444", "outline_width": "0.15"}
+    edges, labels = depth_classes(layer, len(DEPTHS), _SURE)
     entries = [
         (
             _by_feature(colour),
-            f'{sure} AND "depth" >= {low!r} AND "depth" < {high!r}',
+            f'{_SURE} AND "depth" >= {low!r} AND "depth" < {high!r}',
             f"Depth {label}",
         )
         for low, high, label, colour in zip(edges, edges[1:], labels, spread(DEPTHS, len(labels)))
@@ -51,9 +50,26 @@ def sources(layer: Any) -> None:
     for (grade, size), limit in zip(_SIZES.items(), LIMITS):
         label = f"Quality {grade}: within {limit:.0%}"
         entries.append((_marker(_KEY, "rectangle", 0.3, size), "FALSE", label))
-    entries.append(
-        (core.QgsMarkerSymbol.createSimple(cross), f"NOT ({sure})", "Quality D: doubtful")
-    )
+    _set_rules(layer, entries, "Quality D: doubtful")
+
+
+def graded_depths(layer: Any) -> None:
+    """Style points that have a `depth` and a `quality`. Those of quality D show no depth."""
+    if min(field_index(layer, name) for name in ("depth", "quality")) < 0:
+        return
+    edges, labels = depth_classes(layer, len(SEQUENTIAL), _SURE)
+    colours, entries = spread(SEQUENTIAL[::-1], len(labels)), []
+    for low, high, label, colour in zip(edges, edges[1:], labels, colours):
+        look = {"color": colour, "size": "1.2", "outline_style": "no"}
+        condition = f'{_SURE} AND "depth" >= {low!r} AND "depth" < {high!r}'
+        entries.append((core.QgsMarkerSymbol.createSimple(look), condition, label))
+    _set_rules(layer, entries, "Quality D: depth not known")
+
+
+def _set_rules(layer: Any, entries: list[tuple[Any, str, str]], doubtful: str) -> None:
+    """Draw by rules of a symbol, a condition and a label, above crosses for quality D."""
+    cross = {"name": "cross2", "size": "1", "outline_color": "#444444", "outline_width": "0.15"}
+    entries = [*entries, (core.QgsMarkerSymbol.createSimple(cross), f"NOT ({_SURE})", doubtful)]
     root = core.QgsRuleBasedRenderer.Rule(None)
     for symbol, condition, label in entries:
         root.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, filterExp=condition, label=label))

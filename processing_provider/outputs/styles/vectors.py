@@ -105,6 +105,13 @@ def categories(name: str, looks: dict[str, dict[str, str]] | None = None) -> Sty
 
 
 POLARITY = categories("polarity", {"1": {"color": "#222222"}, "-1": {"color": "white"}})
+FAULTS = categories(
+    "origin",
+    {
+        "drawn": {"color": "#1a1a1a", "width": "0.6"},
+        "found": {"color": "#c0392b", "width": "0.6", "line_style": "dash"},
+    },
+)
 
 
 def plain_lines(layer: Any) -> None:
