@@ -4,7 +4,7 @@ PYTHON := /usr/bin/python3
 PYTEST := $(PYTHON) -m pytest -q -n $(shell nproc) --maxprocesses 4 --dist loadfile
 TOOLS := .venv/bin
 
-.PHONY: system setup demo test test-all test-trixie test-versions lint zip reference benchmarks
+.PHONY: system setup demo test test-all test-trixie test-versions lint zip reference calibrate benchmarks
 
 system:
 	@scripts/setup run
@@ -41,6 +41,9 @@ zip:
 
 reference: system
 	$(PYTHON) scripts/reference.py
+
+calibrate: setup
+	$(PYTHON) benchmarks/calibrate_errors.py $(if $(WRITE),--write)
 
 benchmarks: setup
 	scripts/setup benchmarks peers
