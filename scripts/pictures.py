@@ -89,7 +89,8 @@ def readme() -> None:
     size = np.where(sources["error"] <= 0.15, 9, 2)
     left.scatter(sources["u"], sources["v"], size, sources["depth"], linewidths=0, **style)
     frame = found.frame()
-    depth = found.at(*frame.on_ground(*np.indices(frame.shape)))["depth"]
+    cells = frame.on_ground(*np.indices(frame.shape))
+    depth = np.where(found.grades(*cells)["quality"] == "D", np.nan, found.at(*cells)["depth"])
     draw_map(right, depth, frame, "Depth below the sensor (m)", **style)
     left.set(
         title="Sources on lineaments, over the anomaly",
@@ -97,7 +98,7 @@ def readme() -> None:
         aspect=right.get_aspect(),
     )
     left.locator_params(nbins=4)
-    right.set_title("Depth to basement")
+    right.set_title("Basement of quality C or better", loc="left")
     figure.text(0.995, 0.975, "Data: Geoscience Australia, CC BY", ha="right", size=8)
     (ROOT / "docs/pictures/osborne.png").write_bytes(png(figure, 256))
 
