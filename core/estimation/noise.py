@@ -53,6 +53,13 @@ class Noise:
         """
         return self.sigma * float(np.sqrt(min(self.correlation_length, max(longest, 1))))
 
+    def correlations(self, position: Array) -> Array:
+        """The matrix of the correlations between positions that are counted in samples."""
+        if not self.correlation:
+            return np.eye(len(position))
+        decay = np.abs(position[:, None] - position) * (np.log(self.correlation) / self.lag)
+        return np.exp(np.maximum(decay, -40))  # arithmetic on tiny numbers is slow
+
     def innovations(self, values: Array) -> Array:
         """What the sample one lag earlier does not predict of each sample, along the first axis.
 
@@ -114,6 +121,13 @@ def rounding_step(values: Array) -> float:
         if np.mean(np.abs(changes / step - whole) < 1e-3) > 0.9:
             return step
     return 0.0
+
+
+def least_step(values: Array) -> float:
+    """The smallest usual change, which for rounded values is their resolution in any unit."""
+    steps = np.abs(np.diff(values))
+    changes = steps[steps > 1e-13 * np.abs(values[1:])]
+    return float(np.percentile(changes, 5)) if len(changes) > 16 else rounding_step(values)
 
 
 def independent_samples(residual: Array) -> float:

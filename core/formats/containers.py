@@ -20,8 +20,20 @@ _ZIP, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 #: The files in a delivery that are not survey data.
 _NOT_SURVEYS = re.compile(
     r"(.*/)?(__macosx/.*|\.[^/]*|(read_?me|licen[cs]e|metadata)[^/]*"
-    r"|.*\.(dfn|des|met|prj|h77t?|csvt|pdf|docx?|rtf|html?|md|xml|png|jpe?g|tiff?|grd|gi|ers|km[lz]))"
+    r"|.*\.(dfn|des|met|prj|h77t?|csvt|pdf|docx?|rtf|html?|md|xml|png|jpe?g|tiff?|grd|gi|ers|km[lz]"
+    r"|gpkg(-\w+)?|qml|qg[sz]|shp|shx|dbf|cpg))"
 )
+
+
+class SeveralMembers(InputError):
+    """Raised for a container with several files or sheets, whose `names` it gives."""
+
+    names: list[str]
+
+
+def may_be_survey(name: str) -> bool:
+    """Return whether a file's name, with any folders, is not that of a document or a companion."""
+    return not _NOT_SURVEYS.fullmatch(name.lower())
 
 
 def is_container(path: Path) -> bool:
@@ -55,7 +67,7 @@ def unpack(
                 )
             if nested:
                 raise InputError(f"{path.name} is an archive inside an archive. Unpack it.")
-            surveys = [name for name in files if not _NOT_SURVEYS.fullmatch(name.lower())]
+            surveys = [name for name in files if may_be_survey(name)]
             name = _choose(path, list(files) if member else surveys, member, "file", notes)
             stem = str(PurePosixPath(name).with_suffix("")).lower()
             for other in files:
@@ -83,8 +95,16 @@ def _safe_name(name: str) -> str:
 def _choose(path: Path, names: list[str], member: str | None, kind: str, notes: Notes) -> str:
     wanted = (member or "").lower()
     found = [n for n in names if wanted in ("", n.lower(), PurePosixPath(n).name.lower())]
-    if len(found) != 1:
-        fault = f"several {kind}s" if found else f"no {kind} '{member}'" if member else "no survey"
+    found = [member] if member and member in found else found
+    if len(found) > 1:
+        error = SeveralMembers(
+            f"{path.name} holds several {kind}s. Name one as MEMBER: {listed(found, most=20)}. "
+            "Or give * for all of them."
+        )
+        error.names = found
+        raise error
+    if not found:
+        fault = f"no {kind} '{member}'" if member else "no survey"
         remedy = f" Name one as MEMBER: {listed(names, most=20)}." if names else ""
         raise InputError(f"{path.name} holds {fault}.{remedy}")
     notes.chose(f"Reading the {kind} {found[0]} of {path.name}.")

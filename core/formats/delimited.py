@@ -20,10 +20,11 @@ from .text import PROBE_ROWS, TextFile
 
 #: The delimiters that are tried, in order of preference. None stands for any run of blanks.
 DELIMITERS = ("\t", ";", ",", "|", None)
-COMMENT = ("#", "//", "%", "!")
+COMMENT = ("#", "//", "/ ", "%", "!")
 _NUMBER = re.compile(
     r"[+\-\u2212]?[.,]?\d[\d.,'\u00a0\u202f]*([eEdD][+-]?\d+)?|[+\-\u2212]?\d{1,3}( \d{3})+[.,]?\d*"
 )
+_MOMENT = re.compile(r"\s*([\d/.-]{6,10}[T ])?\d\d?:\d\d[\d:.,]* ?([AP]M|Z|[+-][\d:]+)?\s*")
 #: A quoted cell may span this many lines. Beyond that the quote is taken to be damage, so that it
 #: cannot swallow the rest of the file.
 _MOST_JOINED = 20
@@ -41,6 +42,9 @@ class Layout:
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
+    if "'" in line:
+        edge = re.escape(delimiter or " ")
+        line = re.sub(rf"""(^|{edge}) *'([^'"]*)'(?= *({edge}|$))""", r'\1"\2"', line)
     if '"' not in line:
         return line.split(delimiter)
     if delimiter is None:
@@ -56,7 +60,11 @@ def count_numbers(cells: list[str]) -> int:
 
 
 def _is_record(cells: list[str]) -> bool:
-    return count_numbers(cells) > 1 or sum(map(_is_measure, cells)) > 1
+    if count_numbers(cells) > 1 or sum(map(_is_measure, cells)) > 1:
+        return True
+    # A base station may log nothing but a time and a reading.
+    timed = len(cells) < 5 and any(map(_MOMENT.fullmatch, cells))
+    return timed and count_numbers(cells[1:]) == 1
 
 
 def _is_measure(cell: str) -> bool:
@@ -157,6 +165,7 @@ def _names(line: str, delimiter: str | None, width: int) -> list[str] | None:
         split(line.rstrip(delimiter), delimiter),
         line.split(),
         with_units,
+        re.findall(r"\S+(?: (?:WP|AGL|MSL|RTK)\b)?", line),  # the two-word names of drone loggers
     )
     for names in ways:
         filled = sum(bool(name.strip()) for name in names)
@@ -193,7 +202,7 @@ def rows(
                 else:
                     damage.report(first + at, f"{len(cells)} cells where {width} are expected")
                     continue
-            if cells[0].strip() == layout.names[0] and cells[1].strip() == layout.names[1]:
+            if cells[0].strip(" /") == layout.names[0] and cells[1].strip() == layout.names[1]:
                 continue  # the header again, where files were joined
             numbers.append(first + at)
             records.append(tuple(cells))  # which the garbage collector need not scan again

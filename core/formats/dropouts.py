@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, runs_of
+from ..arrays import Array, robust_sigma, runs_of
 from ..estimation.calibration import CALIBRATION
+from ..estimation.noise import least_step
 from ..numerics.dummies import is_total_field
 
 _CALIBRATED = CALIBRATION["dropouts"]
@@ -24,11 +25,16 @@ def lost_lock(values: Array, *, total: bool = False) -> Array:
     """
     known, lost = np.flatnonzero(np.isfinite(values)), np.zeros(len(values), bool)
     low = values[known] < LOST_LOCK
-    if low.any() and (total or is_total_field(values)):
+    if low.any() and (total or _is_steady_total(values[known])):
         beside = np.pad(values[known], 1, constant_values=np.inf if low.all() else 0)
         for start, stop in runs_of(low):
             lost[known[start:stop]] = max(beside[start], beside[stop + 1]) > 2 * LOST_LOCK
     return lost
+
+
+def _is_steady_total(values: Array) -> bool:
+    """Whether values are a total field. An anomaly in pT may be as large, but varies far more."""
+    return is_total_field(values) and robust_sigma(values) < 0.1 * abs(np.median(values))
 
 
 def find_dropouts(values: Array, parts: Sequence[slice] = (slice(None),)) -> Array:
@@ -38,7 +44,7 @@ def find_dropouts(values: Array, parts: Sequence[slice] = (slice(None),)) -> Arr
     """
     lost = lost_lock(values)
     for part in parts:
-        for find in (_zeros, _stuck, lambda own: _excursions(own, 3, _CALIBRATED.least_jump)):
+        for find in (_zeros, _stuck, _excursions):
             known = np.flatnonzero(np.isfinite(values[part]) & ~lost[part])
             own = values[part][known]
             if len(own) > 10 and np.mean(np.diff(own) != 0) > 0.1:  # unlike a synthetic step
@@ -51,12 +57,17 @@ def find_lost_heights(values: Array, parts: Sequence[slice], step: float) -> Arr
 
     A change of less than `step`, the distance between the points in metres, is never a dropout.
     """
-    lost = np.zeros(len(values), bool)
+    lost, least = np.zeros(len(values), bool), _CALIBRATED.least_jump
     for part in parts:
         known = np.flatnonzero(np.isfinite(values[part]))
         if len(own := values[part][known]) > 10:
-            lost[part][known] = _zeros(own) | _excursions(own, 1, max(_CALIBRATED.least_jump, step))
+            lost[part][known] = _zeros(own, least) | _excursions(own, max(least, step), 1)
     return lost
+
+
+def _least_jump(values: Array) -> float:
+    """The least step into a dropout of the field, which does not depend on its unit."""
+    return float(_CALIBRATED.least_jump * least_step(values))
 
 
 def _step_beside(steps: Array, start: int, stop: int) -> float:
@@ -65,16 +76,15 @@ def _step_beside(steps: Array, start: int, stop: int) -> float:
     return float(np.abs(np.append(before, after)).max(initial=0))
 
 
-def _zeros(values: Array) -> Array:
-    """Mark the runs of zeros that are entered or left by a large step."""
+def _zeros(values: Array, least: float | None = None) -> Array:
+    """Mark the runs of zeros that are entered or left by a large step, of more than `least`."""
     zeros, steps, lost = values == 0, np.diff(values), np.zeros(len(values), bool)
     if not 0 < zeros.mean() < 0.5:
         return lost
+    least = least or _least_jump(values)
     runs, padded = runs_of(zeros), np.abs(np.pad(values, 1))
     sizes = np.maximum(padded[runs[:, 0]], padded[runs[:, 1] + 1])
-    for (start, stop), size in zip(
-        runs[sizes > _CALIBRATED.least_jump], sizes[sizes > _CALIBRATED.least_jump]
-    ):
+    for (start, stop), size in zip(runs[sizes > least], sizes[sizes > least]):
         lost[start:stop] = size > _CALIBRATED.zero_jump_ratio * _step_beside(steps, start, stop)
     return lost
 
@@ -91,13 +101,14 @@ def _stuck(values: Array) -> Array:
     return lost
 
 
-def _excursions(values: Array, shortest: int, least: float) -> Array:
+def _excursions(values: Array, least: float | None = None, shortest: int = 3) -> Array:
     """Mark the runs that leave the series in one jump, stay off it, and return in another.
 
-    A run must have `shortest` readings unless it is very far off, and the jump must exceed `least`.
+    A run must have `shortest` readings unless it is far off a total field. The jump must exceed
+    `least`.
     """
     steps, lost = np.diff(values), np.zeros(len(values), bool)
-    sizes = np.abs(steps)
+    sizes, least = np.abs(steps), least or _least_jump(values)
     jumps = np.flatnonzero(sizes > max(least, _CALIBRATED.jump_ratio * np.median(sizes))) + 1
     for number, start in enumerate(jumps.tolist()):
         if lost[start - 1] or sizes[start - 1] < _CALIBRATED.jump_ratio * _step_beside(
@@ -112,6 +123,7 @@ def _excursions(values: Array, shortest: int, least: float) -> Array:
             if back and min(off, sizes[stop - 1]) > _CALIBRATED.jump_ratio * _step_beside(
                 steps, start, stop
             ):
-                lost[start:stop] = stop - start >= shortest or off > LOST_LOCK
+                far = off > LOST_LOCK and _is_steady_total(values)
+                lost[start:stop] = stop - start >= shortest or far
                 break
     return lost

@@ -130,7 +130,7 @@ def between_fixes(placed: Array) -> Array | None:
     fix.
     """
     fixes = np.flatnonzero(placed)
-    if len(fixes) < 3 or (usual := np.median(np.diff(fixes))) < 2:
+    if len(fixes) < 2 or (usual := np.median(np.diff(fixes))) < 2:
         return None
     index = np.interp(np.arange(len(placed)), fixes, np.arange(len(fixes)), left=-1, right=-1)
     long = np.append(np.diff(fixes) > 3 * usual, True)[np.floor(index).astype(int)]

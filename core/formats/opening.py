@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..notes import Notes
-from . import delimited, gdf2, geosoft_xyz, mgd77
-from .instruments import g858, gem, seaspy
+from . import delimited, gdf2, geosoft_database, geosoft_xyz, iaga2002, mgd77
+from .instruments import g856, g858, gem, seaspy
 from .options import Options
 from .records import Damage, Records
 from .text import TextFile, companion
@@ -20,8 +20,13 @@ _SENTENCES = {
 }
 
 
-def open_records(path: Path, options: Options, notes: Notes) -> tuple[TextFile, Records, Damage]:
+def open_records(
+    path: Path, options: Options, notes: Notes
+) -> tuple[TextFile | geosoft_database.Database, Records, Damage]:
     """Open a survey file with the reader of its format. Any file of an ASEG-GDF2 set will do."""
+    if geosoft_database.recognises(path):
+        database = geosoft_database.Database(path, notes)
+        return database, database.read(), Damage(path.name, notes)
     file, mark = TextFile(path, notes, options.encoding), options.decimal
     is_definition = gdf2.recognises(file)
     other = companion(path, "dat" if is_definition else "dfn")
@@ -38,6 +43,10 @@ def open_records(path: Path, options: Options, notes: Notes) -> tuple[TextFile, 
         records = mgd77.read_classic(file, damage, notes)
     elif layout := mgd77.tabbed_layout(file):
         records = mgd77.read_tabbed(file, layout, damage, mark, notes)
+    elif iaga2002.recognises(file):
+        records = iaga2002.read(file, damage)
+    elif g856.recognises(file):
+        records = g856.read(file, damage)
     elif gem.recognises(file):
         records = gem.read(file, damage, mark, notes)
     elif seaspy.recognises(file):

@@ -52,6 +52,8 @@ class Records:
         crs: The CRS, if the format defines it.
         date_order: The format's usual order of dates, as in `Options`.
         time_format: The format's usual form of times, as in `Options`.
+        yearless: Whether the dates have no year, and count from 1970 for that reason.
+        stationary: Whether the format shows that the sensor stood in one place.
     """
 
     format: str
@@ -63,6 +65,8 @@ class Records:
     crs: str = ""
     date_order: str | None = None
     time_format: str | None = None
+    yearless: bool = False
+    stationary: bool = False
 
 
 class Damage:

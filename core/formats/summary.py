@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Table
 from ..geodesy import Surface, modulo, name_and_area, wrap
-from ..notes import Notes
+from ..notes import Notes, listed
 from .dates import seconds_of, stamps
 
 _MEASURES = {"anomaly": "nT", "total_field": "nT", "elevation": "m", "water_depth": "m"}
@@ -40,7 +40,11 @@ class Summary:
         return name in self._ranges
 
     def lines(
-        self, title: str, roles: Mapping[str, tuple[tuple[str, ...], str]], notes: Notes
+        self,
+        title: str,
+        roles: Mapping[str, tuple[tuple[str, ...], str]],
+        unused: list[str],
+        notes: Notes,
     ) -> list[str]:
         named, ranges = len(self._lines - {None}), self._ranges
         lines = f"on {named:,} line{'s' * (named > 1)}" if named else "without line names"
@@ -60,6 +64,7 @@ class Summary:
         return [
             f"{title}. Read {self.count:,} records, {lines}.",
             f"Columns: {'; '.join(taken)}.",
+            f"Columns not used, and only copied: {listed(unused, most=40) or 'none'}.",
             f"Place: {self._place()}.",
             f"Dates: {' to '.join(dict.fromkeys(period)) or 'none'}.",
             f"Anomaly: {measures['anomaly']}. Total field: {measures['total_field']}.",

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
-import weakref
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -15,25 +12,22 @@ from ..arrays import Array, Table, length, rows, stack, stretches
 from ..errors import InputError
 from ..geodesy import Surface
 from ..notes import Notes
-from ..numerics.dummies import find_dummies
+from .columns.calendar import ORDERS
 from .columns.clock import Clock
 from .columns.field import Field
 from .columns.heights import Heights
 from .columns.lines import Lines
 from .columns.names import rank
 from .columns.positions import NoPosition, Positions
-from .columns.preview import Preview
-from .columns.quantities import Records, may_be_record, quantity_of
-from .containers import is_container, unpack
+from .columns.quantities import quantity_of
 from .dates import seconds_of, stamps
-from .declared_crs import Declared, crs_beside, crs_in
 from .dropouts import lost_lock
 from .navigation import at_index, between_fixes, find_wild
 from .numbers import parse_numbers
-from .opening import open_records
 from .options import Options
-from .records import Column, Damage, holds_numbers, unique_names
+from .records import Column, holds_numbers, unique_names
 from .summary import Summary
+from .tablefile import TableFile
 
 #: The standard fields, and the numpy kind of each.
 STANDARD = {
@@ -44,18 +38,6 @@ STANDARD = {
     "water_depth": "f",
     "time": "M",
 }
-_MEASURED = ("value", "elevation", "water_depth", "sensor_depth", "clearance")
-
-
-class _FilePreview(Preview):
-    """The preview of a file, which reports unreadable cells with their line numbers."""
-
-    damage: Damage
-    #: The line numbers of the current batch.
-    lines: Array
-
-    def unreadable(self, row: int, text: str, name: str, kind: str) -> None:
-        self.damage.unreadable(self.lines[row], text, name, kind)
 
 
 class SurveyFile:
@@ -67,6 +49,7 @@ class SurveyFile:
         schema: The name and the numpy kind of each field.
         crs: The CRS of x and y, or "" if it is unknown.
         along_baseline: Whether x is a distance in metres, and y is zero.
+        date_order: The order of the dates, as in `Options`, if they show it.
         quantities: What each field holds, where the file states more than the field's name.
         summary: The lines of the summary, once all records have been read.
     """
@@ -74,22 +57,12 @@ class SurveyFile:
     def __init__(
         self, path: str | Path, options: Options | None = None, notes: Notes | None = None
     ) -> None:
-        path, options = Path(path), options or Options()
-        self._notes = notes = notes or Notes()
-        if is_container(path):
-            folder = tempfile.mkdtemp()
-            weakref.finalize(self, shutil.rmtree, folder, True)
-            path = unpack(path, options.member, Path(folder), notes)
-        self.file, records, damage = open_records(path, options, notes)
-        self._records = records
-        self._names = unique_names([column.name for column in records.columns], set())
-        columns = dict(zip(self._names, records.columns))
-        typed = {role: self._named(text) for role, text in options.columns.items() if text}
-        if "value" in typed:
-            records.roles = {r: n for r, n in records.roles.items() if r not in Field.ROLES}
-        given = {**records.roles, **typed}
-        lines = self._keep_as_text(columns, given)
-        self._find_positions(path, damage, given, options, columns)
+        self._notes = notes or Notes()
+        self._source = source = TableFile(Path(path), options or Options(), self._notes)
+        self.file, self._records, columns = source.file, source.records, source.columns
+        lines = self._keep_as_text(columns, source.given)
+        self._batches = source.batches()
+        self._find_positions()
         self._interpret()
         preview, sample = self._preview, self._preview.sample
         # A column that repeats a standard field under the same name is left out.
@@ -99,9 +72,9 @@ class SurveyFile:
             for role, (names, _) in preview.taken.items()
             if names[0].lower() == role and role in STANDARD.keys() - {"time"}
         }
-        texts = {name: set(sample[name].tolist()) for name in filter(may_be_record, self._names)}
-        recorded = Records(preview.name, self._names, texts)
-        others = [name for name in self._names if name not in repeats | recorded.columns]
+        recorded = source.recorded(sample)
+        others = [name for name in columns if name not in repeats | recorded.columns]
+        self._unused = [name for name in others if name not in preview.needed]
         self._others = dict(zip(unique_names(others, set(STANDARD)), others))
         heights = (
             {"elevation": preview.taken["elevation"][0][0]} if "elevation" in preview.taken else {}
@@ -130,46 +103,21 @@ class SurveyFile:
             columns[name].numeric = False
         return names
 
-    def _is_prose(self, line: str) -> bool:
-        """Return whether a header line is a remark, and not column names or definitions."""
-        return not line.startswith("DEFN") and not all(name in line for name in self._names[:3])
-
-    def _named(self, text: str) -> str:
-        """Return the column with this number, or this name in any case; "" for "none"."""
-        for number, name in enumerate(self._names, 1):
-            if " ".join(text.lower().split()) in (name.lower(), str(number)):
-                return name
-        if text.strip().lower() == "none":
-            return ""
-        raise InputError(
-            f"{self.file.name} has no column '{text}'. Its columns are: "
-            f"{', '.join(self._names[:60])}."
-        )
-
-    def _find_positions(
-        self,
-        path: Path,
-        damage: Damage,
-        given: dict[str, str],
-        options: Options,
-        columns: dict[str, Column],
-    ) -> None:
+    def _find_positions(self) -> None:
         """Preview the first batch that has positions. A receiver may be slow to get a fix."""
-        records, notes = self._records, self._notes
-        declared = [Declared(records.crs, "the format")] if records.crs else []
-        declared += [*crs_in(records.comments, "the header", preferred=True), *crs_beside(path)]
-        for batch in records.batches:
-            self._first, sample = batch, self._table(batch[1], Notes())
-            self._preview = preview = _FilePreview(
-                self.file.name, sample, given, notes, options, columns
+        if self._records.stationary:
+            raise InputError(
+                f"{self.file.name} is {self._records.format} without positions, as a base "
+                "station's is. It needs no import: give it to Level lines."
             )
-            preview.damage = damage
-            preview.comments = [c[:200] for c in records.comments[:200] if self._is_prose(c)]
+        declared = self._source.declared_crs()
+        for batch in self._batches:
+            self._first, self._preview = batch, self._source.preview(*batch)
             try:
-                self._positions = Positions(preview, declared)
+                self._positions = Positions(self._preview, declared)
                 return
             except NoPosition as error:
-                notes.drop(len(batch[0]), "records without a position")
+                self._notes.drop(len(batch[0]), "records without a position")
                 lack = error
         raise lack
 
@@ -183,6 +131,9 @@ class SurveyFile:
             and len(free := list(filter(preview.has_numbers, preview.free()))) == 1
         ):
             preview.given.setdefault("value", free[0])
+        how = preview.taken.get("date", ((), ""))[1]
+        known = (order for order, text in ORDERS.items() if text == how)
+        self.date_order = None if self._clock.guessed else next(known, None)
         self._field = Field(preview)
         if not self._field.roles and "value" not in preview.given:
             raise InputError(
@@ -215,7 +166,7 @@ class SurveyFile:
         elif not summary.has("elevation"):
             self._notes.chose("No sensor elevation is known.")
         title = f"{preview.name} is {self._records.format}"
-        self.summary = summary.lines(title, preview.taken, self._notes)
+        self.summary = summary.lines(title, preview.taken, self._unused, self._notes)
         for text in self.summary:
             self._notes.chose(text)
 
@@ -226,8 +177,8 @@ class SurveyFile:
         last fix wait for the next batch.
         """
         waiting: list[tuple[Table, Table]] = []
-        for lines, arrays in chain([self._first], self._records.batches):
-            own, table = map(stack, zip(*waiting, self._read(lines, arrays)))
+        for batch in chain([self._first], self._batches):
+            own, table = map(stack, zip(*waiting, self._read(*batch)))
             waiting, fixes = [], np.flatnonzero(placed := np.isfinite(own["x"]))
             if (index := between_fixes(placed)) is not None:
                 self._notes.chose("Records between the receiver's fixes are placed between them.")
@@ -248,8 +199,8 @@ class SurveyFile:
         table["elevation"] = np.where(np.nan_to_num(heights) == 0, between[0], heights)
         table["time"] = stamps(np.where(np.abs(seconds - between[1]) < 60, seconds, between[1]))
 
-    def _read(self, lines: Array, arrays: list[Array]) -> tuple[Table, Table]:
-        self._preview.lines, table = lines, self._table(arrays, self._notes)
+    def _read(self, lines: Array, table: Table) -> tuple[Table, Table]:
+        self._preview.lines = lines
         x, y = self._positions.read(table)
         field = self._field.read(table)
         lost = lost_lock(field["total_field"], total=True)
@@ -265,20 +216,6 @@ class SurveyFile:
             "time": stamps(seconds),
             **{new: numbered.get(old, table[old]) for new, old in self._others.items()},
         }
-
-    def _table(self, arrays: list[Array], notes: Notes) -> Table:
-        """Name a batch's columns, and replace dummies by NaN unless the format declares them."""
-        table = dict(zip(self._names, arrays))
-        for name, column in () if self._records.declares_nulls else table.items():
-            if column.dtype.kind != "f":
-                continue
-            # Outside the measurements, a positive run of nines may be a real count or code.
-            measured = any(rank(role, name) is not None for role in _MEASURED)
-            dummies = find_dummies(column) & (measured | (column < 0) | (column > 1e19))
-            if dummies.any():
-                notes.drop(dummies.sum(), f"cells of {name} with the dummy {column[dummies][0]:g}")
-                table[name] = np.where(dummies, np.nan, column)
-        return table
 
     def _warn_of_wild(self, own: Table, names: Array) -> None:
         """Warn of outlying positions, but keep them, since stations may lie anywhere.

@@ -38,7 +38,7 @@ _MARKS = {
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook that is packed again. Unpack it",
-    b"!CBD": "a Geosoft database. Export it as XYZ or CSV",
+    b"!CBD": "a Geosoft database that is packed. Unpack it",
     b"SQLite format": "a database, which QGIS opens as it is",
 }
 

@@ -2,14 +2,17 @@
 
 import shutil
 import subprocess
+import sys
 
 import fieldfiles as f
 import numpy as np
 import pytest
 
 from lodestone.core.errors import InputError
+from lodestone.core.formats import geosoft_database
 from lodestone.core.formats.mgd77 import TABBED
 from lodestone.core.formats.mgd77_writer import Mgd77Writer
+from lodestone.core.formats.surveys import SurveyFile
 from lodestone.core.geodesy import LOCAL_METRES
 from lodestone.core.notes import Notes
 
@@ -213,3 +216,102 @@ def test_gdf2_descriptions(tmp_path):
 def test_readings_after_sentences(tmp_path):
     text = "".join(f"{f.gga(row)}*47,{f.TOTAL[row]:.2f}\n" for row in range(f.COUNT))
     assert_line(f.read(tmp_path / "a.log", text))
+
+
+@pytest.mark.parametrize("everything", [False, True])
+def test_single_quotes(tmp_path, everything):
+    columns = {"Date": f.clock("%Y/%m/%d"), "Time": f.clock("%H:%M:%S.000"), **f.PLACES["decimal"]}
+    columns["Mag"] = f.cells(".3f", f.TOTAL)
+    if everything:
+        columns = {f"'{name}'": [f"'{c}'" for c in cells] for name, cells in columns.items()}
+    columns["GgaSentence"] = ["" if i % 10 else f"'{f.gga(i)}'" for i in range(f.COUNT)]
+    found = f.read(tmp_path / "a.csv", f.table_text(columns))
+    assert_line(found)
+    assert found["GgaSentence"][10] == f.gga(10) and not found["warnings"]
+
+
+def test_magdrone_with_two_fixes_and_two_clocks(tmp_path):
+    names = "Timestamp [ms]; B1x [nT]; B1y [nT]; B1z [nT]; Latitude [Decimal Degrees]; Longitude "
+    rows = [names + "[Decimal Degrees]; Altitude [m]; GPSTime; GPSDate; GPSTime [hh:mm:ss.sss];"]
+    for i in range(41):
+        fix = f"56.{86 + i // 40};24.11;7.6;101036.{4 + i // 20}" if i % 40 == 0 else "0;0;0;0"
+        rows.append(f"{60 + 5 * i};0;30000.5;40000.5;{fix};2020/10/23;10:10:36.{398 + 5 * i};")
+    found = f.read(tmp_path / "a.csv", "\n".join(rows))
+    assert found["y"] == pytest.approx(np.linspace(56.86, 56.87, 41))
+    assert np.diff(found["time"]).astype(float) == pytest.approx(5, abs=1)
+
+
+def test_the_first_of_two_sets_of_positions(tmp_path):
+    columns = {
+        f"{n}{i}": f.cells(".7f", a + i - 1)
+        for i in (1, 2)
+        for n, a in (("Lat", f.LAT), ("Lon", f.LON))
+    }
+    found = f.read(tmp_path / "a.csv", f.table_text({**columns, "Mag": f.cells(".3f", f.TOTAL)}))
+    assert_line(found)
+
+
+def test_sealink(tmp_path):
+    columns = {"/Date": f.clock("%Y/%m/%d"), "Time": f.clock("%H:%M:%S.000")}
+    columns.update(Field_Mag1=f.cells(".3f", f.TOTAL), Signal_Mag1=f.cells("", 180))
+    columns.update(
+        Depth_Mag1=f.cells("", "4.2m"), Alt_Mag1=f.cells("", "6.0m"), **f.PLACES["decimal"]
+    )
+    lines = f.table_text(columns).splitlines()
+    lines[50:50] = ["/ ------", "/ SeaLINK", lines[0]]
+    found = f.read(tmp_path / "a.XYZ", "\n".join(lines))
+    assert_line(found)
+    assert (found["elevation"][0], found["water_depth"][0]) == pytest.approx((-4.2, 10.2))
+    assert not found["warnings"]
+
+
+@pytest.mark.parametrize(
+    "captions",
+    [
+        "/X Y elevation nT nT/m sq cor-nT sat time",
+        "/00056 sensor distance cm\n/ 047.9278532   015.8618024\n"
+        "/X Y elev rawmag grad sq cormag sat time",
+        "X Y elevation nT nT/m sq cor-nT sat time picket-x picket-y",
+        "/latitude longitude elevation nT nT/m sq cor-nT sat time",
+    ],
+)
+def test_gem_gradiometer(tmp_path, captions):
+    head = "/Gem Systems GSM-19GW 1 v7.0 1 I 2020 M\n/ID 1 file 01survey.wg  15III21\n"
+    rows = (
+        f"{f.LAT[i]:012.7f} {f.LON[i]:012.7f} 000350 {f.TOTAL[i]:.2f} {i / 7:07.2f} 99 "
+        f"000000.00 09 {f.TIMES[i]:%H%M%S}.0{' * *' * ('picket' in captions)}\n"
+        for i in range(f.COUNT)
+    )
+    found = f.read(tmp_path / "a.txt", f"{head}{captions}\nline  000010\n{''.join(rows)}")
+    assert_line(found)
+    assert np.isnan(found["anomaly"]).all() and np.all(found["time"] == TIMES)
+
+
+@pytest.mark.parametrize("waypoint", ["", "counted"])
+def test_a_drone_logger_with_its_next_waypoint(tmp_path, waypoint):
+    columns = {"Date": f.clock("%Y/%m/%d"), "Time": f.clock("%H:%M:%S.000"), **f.PLACES["decimal"]}
+    columns["Next WP"] = [waypoint and str(i // 50) for i in range(f.COUNT)]
+    columns.update({"Altitude": f.cells("", 120.0), "Altitude AGL": f.cells("", 50.0)})
+    found = f.read(tmp_path / "a.csv", f.table_text({**columns, "TMI": f.cells(".3f", f.TOTAL)}))
+    assert_line(found)
+    assert not found["warnings"] and found["elevation"][0] == 120
+    assert found["line"][120] == ("2" if waypoint else None)
+
+
+def test_a_segment_a_year_and_an_ellipsoidal_height_and_the_unused_columns(tmp_path):
+    columns = {"line_and_segment": f.cells("", "FL1-1"), "year": f.cells("", 1962)}
+    columns.update(f.PLACES["decimal"], height_ell_m=f.cells("", 410), tmi=f.cells(".3f", f.TOTAL))
+    (tmp_path / "a.csv").write_text(f.table_text({**columns, "pilot": f.cells("", "A")}))
+    file = SurveyFile(tmp_path / "a.csv")
+    [(_, _, found)] = file
+    assert (found["line"][0], found["elevation"][0]) == ("FL1-1", 410)
+    assert str(found["time"][0]).startswith("1962")
+    assert "Columns not used, and only copied: pilot." in file.summary
+
+
+def test_a_geosoft_database_without_its_reader_says_how_to_get_it(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pygdb", None)
+    (tmp_path / "a.gdb").write_bytes(b"!CBD" + bytes(500))
+    with pytest.raises(InputError, match="Geosoft database.*pip install.* python-gdb.*XYZ or CSV"):
+        SurveyFile(tmp_path / "a.gdb")
+    assert "OSGeo4W Shell" in geosoft_database.how_to_install("win32", (3, 12))

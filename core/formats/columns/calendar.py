@@ -93,6 +93,8 @@ class Calendar:
         self._preview, self.name, self._usual = preview, name, usual
         self._form, self._orders, self._days = "", list(ORDERS), dict[str, float]()
         self.how = ""
+        #: Whether the dates could be read in another order too, and the format has no usual one.
+        self.guessed = False
         #: If the header gives an epoch, as in "days since": that moment, and the seconds per unit.
         self._epoch: tuple[float, float] | None = None
         if preview.sample[name].dtype.kind == "M":
@@ -161,7 +163,7 @@ class Calendar:
             )
         seconds = found[orders[0]]
         if any(not _same(found[order], seconds) for order in possible):
-            row = int(np.argmax(np.isfinite(seconds)))
+            row, self.guessed = int(np.argmax(np.isfinite(seconds))), orders[0] != self._usual
             (preview.notes.chose if orders[0] == self._usual else preview.notes.warn)(
                 f"The dates in {self.name} are guessed to be {ORDERS[orders[0]]}: '{days[row]}' is "
                 f"{_shown(seconds[row])}. If not, choose the {preview.parameter('DATE_ORDER')}."

@@ -73,6 +73,11 @@ class Clock:
         self._zone = int(f"{zone[1]}60") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
         self._announce([name for name in days if name not in used], times)
 
+    @property
+    def guessed(self) -> bool:
+        """Whether the order of day, month and year is a guess."""
+        return bool(self._calendar and self._calendar.guessed)
+
     def _named(self, role: str) -> list[str]:
         preview = self._preview
         if role in preview.given:
@@ -100,10 +105,9 @@ class Clock:
         preview = self._preview
         if "year" in self._parts or preview.given.get("date") == "":
             return None
-        days = [
-            *days,
-            *preview.candidates("year", lambda name: np.nansum(preview.numbers(name) % 1)),
-        ]
+        # A whole year is a date only if nothing claims to be more precise.
+        years = preview.candidates("year", preview.has_numbers)
+        days = [*days, *(n for n in years if not days + times or np.nansum(preview.numbers(n) % 1))]
         days.sort(key=lambda name: rank("time", name) is not None)
         found = (Calendar(preview, name, order, named=name in days) for name in [*days, *times])
         return next(filter(None, found), None)

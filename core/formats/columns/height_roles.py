@@ -16,7 +16,7 @@ _ABOVE_GROUND = (
     r"m?agl|hag|rad|radar\w*|r(ad)?alt|lalt|laser\w*|lidar\w*|altimeter|clearance|rel|relative"
     r"|(above|over|off) (the )?(ground|terrain|sea ?bed|sea ?floor|bottom|take ?off|surface)"
 )
-_ABOVE_SEA = r"m?a?m?sl|sea level|gps|gnss|ort\w*|ellips\w*|geoid|ahd|baro\w*"
+_ABOVE_SEA = r"m?a?m?sl|sea level|gps|gnss|ort\w*|ell|ellips\w*|geoid|ahd|baro\w*"
 _GROUND = r"dem|dtm|terrain model|ground (elev\w*|level)|topo\w*"
 _TOWED = r"(tow ?)?fish|tow|layback|leak|signal strength|cable"
 #: The greatest altitude of a towfish above the seabed, which is about its altimeter's range, and
@@ -24,6 +24,12 @@ _TOWED = r"(tow ?)?fish|tow|layback|leak|signal strength|cable"
 HIGHEST, DEEPEST = 100.0, 300.0
 #: The geoid lies within this many metres of the ellipsoid everywhere.
 GEOID = 110.0
+
+
+def names_clearance(name: str) -> bool:
+    """Return whether a column's name alone says that it is a height above the ground or seabed."""
+    above = mentions(name, _ABOVE_GROUND) and not mentions(name, _ABOVE_SEA)
+    return above and rank("clearance", name) is not None
 
 
 class HeightRoles:
@@ -157,7 +163,7 @@ class HeightRoles:
         preview = self._preview
         name = preview.only("elevation", self._heights)
         others = [
-            n for n in self._heights if name and not preview.header_has(n, r"ellips\w*|hae|wgs")
+            n for n in self._heights if name and not preview.header_has(n, r"ell|ellips\w*|hae|wgs")
         ]
         if (
             others

@@ -31,10 +31,11 @@ PATTERNS = {
     "distance": ("distance|dist|km|chainage",),
     "line": (
         "line",
-        "(flight|survey)? ?line ?(no|nr|num|number|id|name)?",
+        "(flight|survey)? ?line ?(no|nr|num|number|id|name)?|line (and )?seg(ment)?",
         "profile|track|traverse|transect",
         "(flt|fl|f) ?line|flight lin|line label|ln|linie|ligne"
         "|(profile|track|traverse|transect) ?(no|nr|num|number|id|name)",
+        "(next )?(wpt?|way ?point)( (no|nr|num|number|id|index))?",
     ),
     "sensor": ("(sensor|probe) ?(id|no|nr|number)?",),
     "value": (
@@ -43,7 +44,7 @@ PATTERNS = {
         "tmi|tf|total ?(mag.*|intensity|field?)|" + _stage("lev|level|levell?ed|final|fin|mlev"),
         "mag|magnetics?|mag(netic)? field|value|mag (average|avg|mean)",
         "tmi.*|cor|" + _stage("(comp|cmp|cor).*"),
-        "mag.*|field|nt|z 1|.* (mag|tmi)|total ?field.*",
+        "mag.*|field|nt|z 1|.* (mag|tmi)|total ?field.*|(field|raw) mag \\d",
         # From here on a name counts only with the unit or the size of the Earth's field.
         "rover|(top|upper) (rdg|reading|sensor)|(reading|rdg) 1",
         "f|b|t|[bf] ?(t|tot|total|abs)( 1)?|total|intensity|gammas?|(.* )?(reading|rdg)s?",
@@ -54,8 +55,8 @@ PATTERNS = {
         "(alt|altitude)( 1)?|galt",
         "height|z",
         f"(gnss|msl|ortho.*|flight|drone|uav|aircraft|baro.*|{_SENSOR}) ?{_HEIGHT}"
-        "|[ah] ?msl|msl|rl",
-        f"{_HEIGHT} (.* )?(ellips.*|wgs 84|gnss|ahd)|ellips.* {_HEIGHT}|hae|ht|hgt"
+        f"|{_HEIGHT} ({_SENSOR}( 1)?|rtk)|rtk {_HEIGHT}|[ah] ?msl|msl|rl",
+        f"{_HEIGHT} (.* )?(ell|ellips.*|wgs 84|gnss|ahd)|(ell|ellips.*) {_HEIGHT}|hae|ht|hgt"
         f"|(gps|gnss) {_HEIGHT} .*",
     ),
     "clearance": (
@@ -66,7 +67,7 @@ PATTERNS = {
         f"(final ?)?(dem|dtm|topo|topography|terrain)|(ground|terrain|surface|dem|dtm) ?{_HEIGHT}"
         f"|{_HEIGHT} (ground|terrain|dem|dtm)",
     ),
-    "sensor_depth": (f"{_SENSOR} ?s?dep(th?)?|depth (of )?{_SENSOR}",),
+    "sensor_depth": (f"{_SENSOR}( 1)? ?s?dep(th?)?|depth (of )?{_SENSOR}( 1)?",),
     "water_depth": (
         "water ?depth?",
         "bathy(metry)?|depth( 1)?",

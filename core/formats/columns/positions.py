@@ -33,13 +33,17 @@ class NoPosition(InputError):
 class Positions:
     """Finds and reads the coordinates. `declared` are the CRSs in the file and its companions.
 
+    With `distances`, a table may give a distance along a line in place of coordinates.
+
     Attributes:
         crs: The CRS, or "" if it is unknown.
         along_baseline: Whether x is a distance in metres, and y is zero.
     """
 
-    def __init__(self, preview: Preview, declared: Sequence[Declared]) -> None:
-        self._preview, options = preview, preview.options
+    def __init__(
+        self, preview: Preview, declared: Sequence[Declared], *, distances: bool = True
+    ) -> None:
+        self._preview, self._distances, options = preview, distances, preview.options
         self.crs = LOCAL_METRES if options.local else options.crs or ""
         own = self.crs or next((one.crs for one in declared if one.preferred), "")
         names = self._choose(projected=bool(own) and not Surface.of(own).geographic)
@@ -67,6 +71,11 @@ class Positions:
                 return [preview.only(role, own, axis) for role, own, axis in zip(pair, found, "xy")]
         if name := next((name for name in preview.free() if has_sentences(preview, name)), None):
             return [name, name]
+        if not self._distances:
+            raise InputError(
+                f"{preview.name} is a table without positions. It needs columns such as x and y, "
+                f"or longitude and latitude. {preview.listing()}"
+            )
         names = list(preview.sample)
         if distance := preview.given.get("x") or preview.first("distance"):
             return [distance]
@@ -74,7 +83,8 @@ class Positions:
             return names[:1]
         raise InputError(
             f"{preview.name} has no columns with the usual names for coordinates. "
-            f"Name them as X_COLUMN and Y_COLUMN. {preview.listing()}"
+            f"Name them as X_COLUMN and Y_COLUMN. {preview.listing()} A base station's record "
+            "needs no import: give it to Level lines."
         )
 
     def _named(self, role: str, axis: str) -> list[str]:
@@ -93,8 +103,10 @@ class Positions:
 
         if axis in preview.given:
             return list(filter(None, [preview.given[axis]]))
-        found = preview.candidates(role, fits)
-        return preview.prefer_filled(found)
+        found = preview.prefer_filled(preview.candidates(role, fits))
+        # Of several numbered positions the first is taken, as the first sensor's field is.
+        firsts = {words(name)[:-2] for name in found if words(name).endswith(" 1")}
+        return [n for n in found if words(n)[:-2] not in firsts or words(n).endswith(" 1")]
 
     def _known(self) -> tuple[Array, Array]:
         """Return the previewed positions, without blanks and zeros."""

@@ -53,7 +53,7 @@ _BARE = (
 #: The words that a header may add which are not units.
 _REMARKS = (
     r"a?m?sl|a[gs]l|hae|above|below|mean|sea|level|ground|ahd|navd|ngvd|egm|wgs|gda|nad|agd|etrs"
-    r"|utm|mga|amg|zone|epsg|ortho\w*|ellips\w*|geoid|gps|gnss|radar|laser|baro\w*|final|raw|lev\w*"
+    r"|utm|mga|amg|zone|epsg|ortho\w*|ell|ellips\w*|geoid|gps|gnss|radar|laser|baro\w*|final|raw|lev\w*"
     r"|corr\w*|comp\w*|filt\w*|igrf|diurnal|removed|total|residual|sensor|fish|towfish|top|bottom"
     r"|rtk|lat|north|south|east|west|decimal|local|grid|utc|gmt|none|unitless|[nsewxyz]|\d+"
 )
