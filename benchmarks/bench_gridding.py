@@ -1,4 +1,4 @@
-"""Gridding between the lines, beside GMT and Harmonica: on made-up ground, and on Osborne."""
+"""Gridding between the lines, beside GMT and Harmonica: on made-up ground, Osborne and Rio."""
 
 import subprocess
 import tempfile
@@ -36,16 +36,16 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-def gmt(folder, tracks, east, north, truth):
+def gmt(folder, tracks, east, north, truth, cell=CELL):
     """Its least error at any tension."""
     np.column_stack([tracks[name] for name in ("east", "north", "anomaly")]).tofile(folder / "in")
     np.column_stack([east, north]).tofile(folder / "at")
     ends = [
-        CELL * way(end(tracks[a]) / CELL)
+        cell * way(end(tracks[a]) / cell)
         for a in ("east", "north")
         for way, end in ((np.floor, min), (np.ceil, max))
     ]
-    frame = ["-R" + "/".join(map(str, ends)), f"-I{CELL}"]
+    frame = ["-R" + "/".join(map(str, ends)), f"-I{cell}"]
 
     def call(*words, **more):
         return subprocess.run(
@@ -107,16 +107,36 @@ def on_osborne(folder, engine, half):
         held |= np.isin(
             line, order.index[np.cumsum(np.diff(order["at"], prepend=-1e9) > 80) % 2 == half]
         )
-    kept, test = only(tracks, ~held), only(only(tracks, held), np.s_[::5])
-    found = grid_lines(survey_of(kept), CELL, engine=engine).at(test["east"], test["north"])
+    withheld(
+        folder, engine, "Osborne", only(tracks, ~held), only(only(tracks, held), np.s_[::5]), CELL
+    )
+
+
+def on_rio(folder, engine, every, which):
+    """One line in `every` is withheld. Lines within 400 m of each other count as one."""
+    table = pd.read_csv(DATA / "lines/rio-magnetic.csv.xz")
+    lon, lat, anomaly, elevation, kind, line = (table[name].to_numpy() for name in table)
+    tracks = {"line": line, "east": (lon + 42.3) * 103_000, "north": (lat + 22.25) * 110_750}
+    tracks.update(elevation=elevation, anomaly=anomaly)
+    order = pd.DataFrame(tracks)[kind == "LINE"].groupby("line")["east"].mean().sort_values()
+    held = np.isin(
+        line, order.index[np.cumsum(np.diff(order, prepend=-1e9) > 400) % every == which]
+    )
+    withheld(folder, engine, f"Rio, one in {every}", only(tracks, ~held), only(tracks, held), 200)
+
+
+def withheld(folder, engine, name, kept, test, cell):
+    found = grid_lines(survey_of(kept), cell, engine=engine).at(test["east"], test["north"])
     inside = np.isfinite(found["value"])
+    for axis in ("east", "north"):  # GMT's grid ends at the last line
+        inside &= (test[axis] > kept[axis].min()) & (test[axis] < kept[axis].max())
     test, found = only(test, inside), only(found, inside)
     miss = found["value"] - test["anomaly"]
-    theirs = gmt(folder, kept, test["east"], test["north"], test["anomaly"])
-    print(f"Osborne, {held.mean():.0%} withheld, of which {inside.mean():.1%} is in the grid")
+    theirs = gmt(folder, kept, test["east"], test["north"], test["anomaly"], cell)
+    print(f"{name}: {inside.mean():.1%} of the withheld samples are in the grid")
     print(f"  {rms(miss):.1f} nT; GMT {theirs:.1f}")
     print(f"  within two sigma: {np.mean(np.abs(miss) < 2 * found['error']):.0%}")
-    verdict("Osborne, error / GMT's", rms(miss) / theirs, at_most=1)
+    verdict(f"{name}, error / GMT's", rms(miss) / theirs, at_most=0.85)
 
 
 with tempfile.TemporaryDirectory() as name, executor.processes() as pool:
@@ -129,7 +149,9 @@ with tempfile.TemporaryDirectory() as name, executor.processes() as pool:
         print(f"{kind}: nT, GMT, Harmonica, within two sigma {figures.mean(axis=0).round(2)}")
         print(f"  ratios {ratios[-1].round(2).tolist()}", flush=True)
     usual = np.vstack(ratios[:-1]).mean(axis=0)
-    verdict("error / GMT's", usual[0], at_most=0.65)
+    verdict("error / GMT's", usual[0], at_most=0.6)
     verdict("error / Harmonica's", usual[1], at_most=1)
     for half in (0, 1):
         on_osborne(folder, engine, half)
+    for every, which in ((2, 0), (2, 1), (4, 2)):
+        on_rio(folder, engine, every, which)

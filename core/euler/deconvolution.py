@@ -90,9 +90,11 @@ def deconvolve_grid(
             own["depth"] = own["depth"] - prepared.quantity.height
             on_solutions(on_map({**own, "strike": strike, "fit_err": table["depth_err"]}))
 
+    if error := prepared.quantity.least_error:
+        prepared.notes.chose(f"Sources must stand out from the error of gridding, {error:g} nT.")
     fitting = replace(engine, pool=pool or engine.pool)
     with _field_of(prepared) as field, pyramid(field.on(engine.stage(0.02, 0.1))) as levels:
-        sampler, index = DiscSampler(levels), settings.structural_index
+        sampler, index = DiscSampler(levels, prepared.quantity), settings.structural_index
         seeds = seeds_from_windows(sampler, index, engine.stage(0.1, 0.35), report_solutions)
         seeds = refine_seeds(sampler, seeds, fitting.stage(0.35, 0.7))
         fits = _final_fits(sampler, seeds, fitting.stage(0.7, 0.98))

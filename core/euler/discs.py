@@ -16,6 +16,7 @@ from scipy import ndimage
 from ..arrays import Array, Table
 from ..estimation.calibration import CALIBRATION
 from ..grids.pyramid import Level
+from ..physics.quantity import UNRECORDED, Quantity
 from ..sources.patches import PatchData
 
 _CALIBRATED = CALIBRATION["euler"]
@@ -57,8 +58,8 @@ class DiscSampler:
         units: The unit of length of the discs at each of the `levels`, in metres.
     """
 
-    def __init__(self, levels: list[Level]) -> None:
-        self.levels, frame = levels, levels[0].prepared.frame
+    def __init__(self, levels: list[Level], quantity: Quantity = UNRECORDED) -> None:
+        self.levels, frame, self._quantity = levels, levels[0].prepared.frame, quantity
         self.units = _CALIBRATED.cells_per_depth * np.array([level.cell for level in levels])
         self._steps, self._shape = frame.steps, np.array(frame.shape)
         rows, columns = (np.linspace(0, size - 1, 7) for size in frame.shape)
@@ -113,6 +114,7 @@ class DiscSampler:
                 nodes = (cells - middle[:, None]) @ (level.prepared.frame.steps @ [1, 1j])
                 rounding = 1e-7 * np.abs(values).max(axis=1) + 1e-12  # of single precision
                 noise = rounding + _CALIBRATED.least_grid_noise * values.std(axis=1)
+                noise = np.maximum(noise, self._quantity.noise_in(level.cell))
                 values = values - values.mean(axis=1, keepdims=True)
                 discs = Discs(
                     where.real, where.imag, 0 * values, values, noise, nodes / self.units[number]

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..estimation.calibration import CALIBRATION
 from ..estimation.kernels import elongated, harmonic, squared_exponential
+from ..estimation.noise import Noise
 from ..numerics.places import squared_distances
 
 _CALIBRATED = CALIBRATION["gridding"]
@@ -25,6 +26,8 @@ _LEVEL_VARIANCE = 30
 #: A point lies below the flown surface by at most this fraction of the depth to the sources, since
 #: the covariances are singular at the sources.
 LOWEST_POINT = 0.8
+#: The noise of a survey for which none has been estimated.
+NO_NOISE = Noise(0.0)
 
 
 class Role(Enum):
@@ -65,20 +68,27 @@ class SurveyPrior:
         depth: The source depth at which a tile's search starts.
         noise_ratio: The ratio of the variances of noise and background at which it starts.
         line_variance: The greatest variance of a line's error, in nT².
+        noise: The noise in the quiet parts of the survey, and its correlation between the samples
+            that are kept along a line. No tile has less.
+        from_pilots: Whether pilot tiles gave these values, which are then a good start.
     """
 
     depth: float = 1.0
     noise_ratio: float = 1e-5
     line_variance: float = np.inf
+    noise: Noise = NO_NOISE
+    from_pilots: bool = False
 
     @staticmethod
-    def of(depths: list[float], variances: list[Array]) -> SurveyPrior:
+    def of(depths: list[float], variances: list[Array], noise: Noise) -> SurveyPrior:
         """Summarise the depths and the component variances of the pilot tiles."""
         by_component = np.array([tile[:SHALLOW] for tile in variances]).T
         return SurveyPrior(
             np.median(depths),
             np.median(by_component[NOISE] / by_component[BACKGROUND]),
             np.percentile(by_component[LINES], _CALIBRATED.line_variance_percentile),
+            noise,
+            from_pilots=True,
         )
 
 
@@ -114,6 +124,16 @@ def background_covariance(distance_squared: Array, heights: Array) -> Array:
 def line_correlation(along: Array, length: float = _CALIBRATED.line_error_length) -> Array:
     """The correlation of an error that varies smoothly with the distance `along` the tracks."""
     return squared_exponential(np.abs(along[:, None] - along), length)
+
+
+def noise_correlation(noise: Noise, along: Array) -> Array:
+    """The correlation of the noise along the tracks. It is a vector of ones for white noise."""
+    if not noise.correlation:
+        return np.ones(len(along))
+    white = _CALIBRATED.white_fraction
+    matrix = (1 - white) * noise.correlations(along / _CALIBRATED.sample_step)
+    matrix.flat[:: len(along) + 1] += white
+    return matrix
 
 
 def find_ties(place: Array, course: Array) -> Array:

@@ -40,6 +40,8 @@ BYTES_PER_POINT = 250
 #: The ratio between the cell sizes of successive regional fields. A tile of one must span several
 #: cells of the next.
 REGIONAL_RATIO = 3.0
+#: The error that a grid records is found at this many places. Each costs a tile's solution.
+ERROR_SAMPLES = 80
 
 
 def grid_lines(
@@ -94,7 +96,8 @@ class GriddedField:
         cell: The cell size of the grid, in metres.
         level: The elevation of the field, in metres, or None for the flown surface.
         reach: The greatest distance from a sample at which gaps are filled, in metres.
-        quantity: What the field is, with any `level` as its elevation, or None.
+        margin: How far the grid reaches beyond the survey, in metres.
+        quantity: What the field is, with any `level` as its elevation, and its usual error.
     """
 
     def __init__(
@@ -117,7 +120,7 @@ class GriddedField:
         usual = round_down(1.1 * CELL * self.spacing, _ROUND_CELLS)
         self.cell, self._step = cell or usual, min(usual, _CALIBRATED.sample_step * self.spacing)
         self.reach = reach or REACH * self.spacing
-        self._margin = min(max(MARGIN * self.spacing, self.cell), self.reach)
+        self.margin = min(max(MARGIN * self.spacing, self.cell), self.reach)
         self.points = points = self._gather(notes, engine)
         self._tree = tree(points["place"])
         self.frame()  # a cell that is too small is refused before the work
@@ -132,6 +135,17 @@ class GriddedField:
         progress = stage(engine.progress, start, 1)
         self.mosaic = Mosaic(points, self.spacing, self.reach, engine.pool, progress, role)
         self._describe(notes)
+        if (quantity or UNRECORDED).unit == "nT":
+            known = float(f"{self._quiet_error():.2g}"), float(f"{self.spacing:.3g}")
+            self.quantity = replace(quantity or UNRECORDED, error=known[0], line_spacing=known[1])
+
+    def _quiet_error(self) -> float:
+        """The kriging error between the lines in the survey's quieter parts, from a sample."""
+        some = self.points["place"][:: 1 + length(self.points) // ERROR_SAMPLES]
+        place = some + self.spacing / 4 * np.exp(1j * np.arange(len(some)))
+        errors = self.mosaic.at(place, np.full(len(some), np.nan), silent, errors=True)["error"]
+        quiet = np.percentile(np.nan_to_num(errors), _CALIBRATED.recorded_error_percentile)
+        return float(max(quiet, _CALIBRATED.passed_noise * self.mosaic.noise.sigma))
 
     def _gather(self, notes: Notes, engine: Engine) -> Table:
         """Thin every track, and join the results into the table that `Mosaic` takes."""
@@ -195,11 +209,12 @@ class GriddedField:
                 f"Neighbouring lines disagree by {about(lines, 2)} nT or more, which may draw "
                 "stripes and is not all in the error raster. Run Level lines first."
             )
+        correlated = ", and correlated along the lines" * bool(self.mosaic.noise.correlation)
         span = " to ".join(dict.fromkeys(map(about, depths)))
         notes.chose(
             f"The lines or stations are about {about(self.spacing)} m apart, and the cells "
             f"{self.cell:g} m. The equivalent sources lie mostly {span} m below the sensor, and "
-            f"the noise is about {about(noise, 2)} nT."
+            f"the noise is about {about(noise, 2)} nT{correlated}."
         )
         if narrowest_width(self.points["place"]) < 2.5 * self.spacing:
             notes.warn(
@@ -230,8 +245,11 @@ class GriddedField:
         Args:
             near: In a geographic CRS, the longitudes lie within 180° of this one, in degrees.
         """
-        u, v = self._layout.ground(self.points["place"])
-        return Frame.covering(self._layout.surface, u, v, self.cell, self._margin, near)
+        return Frame.covering(self._layout.surface, *self.samples(), self.cell, self.margin, near)
+
+    def samples(self) -> tuple[Array, Array]:
+        """The ground positions of the samples that were kept."""
+        return self._layout.ground(self.points["place"])
 
     def at(self, u: Any, v: Any, *, errors: bool = True, progress: Progress = silent) -> Table:
         """Evaluate the field at ground positions.
@@ -284,7 +302,7 @@ class GriddedField:
     @cached_property
     def _outside(self) -> tuple[Any, float]:
         """A search tree of places outside the grid, and the field's scatter about a plane."""
-        low, high = self._tree.mins - 2 * self._margin, self._tree.maxes + 2 * self._margin
+        low, high = self._tree.mins - 2 * self.margin, self._tree.maxes + 2 * self.margin
         north, east = np.linspace(low, high, 300).T
         probes = (north[:, None] + 1j * east).ravel()
         plane = np.column_stack([self._tree.data, np.ones(self._tree.n)])
@@ -300,7 +318,7 @@ class GriddedField:
         known, samples = np.isfinite(place), self.points["place"]
         apart = np.full(len(place), np.inf)
         apart[known] = self._tree.query(pairs(place[known]), distance_upper_bound=self.reach)[0]
-        covered = apart <= self._margin * 0.7
+        covered = apart <= self.margin * 0.7
         # Try to fit an empty circle beside each place: first directly away from the nearest sample,
         # and then away from the centre of the nearest few.
         for count in (1, min(24, len(samples))):
@@ -309,5 +327,5 @@ class GriddedField:
             outward = np.exp(1j * np.angle(place[some] - samples[nearest].mean(axis=1)))
             shift = self.reach - apart[some]
             clearance = self._tree.query(pairs(place[some] + outward * shift))[0]
-            covered[some] = clearance < (0.7 * self.reach if count == 1 else shift + self._margin)
+            covered[some] = clearance < (0.7 * self.reach if count == 1 else shift + self.margin)
         return covered

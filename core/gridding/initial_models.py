@@ -13,23 +13,23 @@ from scipy.linalg import blas
 
 from ..arrays import Array
 from ..estimation.calibration import CALIBRATION
-from ..estimation.gaussian_process import GaussianProcess
+from ..estimation.gaussian_process import GaussianProcess, total_covariance
 from ..numerics.places import squared_distances
 from .components import LOWEST_POINT, SurveyPrior, background_covariance
 
 _CALIBRATED = CALIBRATION["gridding"]
 
 #: The grid of the search: source depths, and ratios of the variances of noise and background.
-DEPTHS, NOISE_RATIOS = np.geomspace(0.2, 12.8, 13), 10.0 ** np.arange(-7.5, 3, 1.5)
+DEPTHS, NOISE_RATIOS = np.geomspace(0.2, 12.8, 13), 10.0 ** np.arange(-7.75, 3, 1.0)
 #: A tile models at most this many strikes, because each costs one more covariance matrix.
-MOST_STRIKES = 2
+MOST_STRIKES = 3
 #: The directions that are searched for a strike, 5° apart, in radians.
 _ANGLES = np.arange(36) * np.pi / 36
 
 
 @dataclass(frozen=True)
 class IsotropicModel:
-    """The most likely `background_covariance` plus white noise.
+    """The most likely `background_covariance` plus noise.
 
     Attributes:
         depth: The depth of the source layer.
@@ -51,13 +51,15 @@ class IsotropicModel:
         height: Array,
         values: Array,
         line_errors: Array,
+        noise_shape: Array,
         prior: SurveyPrior,
         least_depth: float,
     ) -> IsotropicModel:
         """Descend on the grid of depths and noise ratios, starting from those of the `prior`.
 
         `line_errors` is the correlation of the errors of the lines. It is added to the background's
-        covariance, so those errors may be as large as the field.
+        covariance, so those errors may be as large as the field. `noise_shape` is the
+        correlation of the noise.
         """
         apart, heights = squared_distances(place, place), height[:, None] + height
         first_depth = int(np.searchsorted(DEPTHS, 0.99 * least_depth))
@@ -71,12 +73,18 @@ class IsotropicModel:
 
         @lru_cache(16)
         def process(depth: int, noise: int, draped: bool) -> GaussianProcess:
-            covariance = signal(depth, draped).copy()
-            covariance.flat[:: len(values) + 1] += NOISE_RATIOS[noise]
-            return GaussianProcess(covariance, values)
+            parts = signal(depth, draped), noise_shape
+            return GaussianProcess(total_covariance((1, NOISE_RATIOS[noise]), parts), values)
+
+        def excess(node: tuple[int, int, bool]) -> float:
+            """How many times its most likely scale the covariance needs for the least noise."""
+            noise = NOISE_RATIOS[node[1]] * np.mean(process(*node).whitened ** 2)
+            return max(float(prior.noise.sigma**2 / noise), 1.0)
 
         def cost(node: tuple[int, int, bool]) -> float:
-            return process(*node).profile_cost + _CALIBRATED.ignored_heights_penalty * (not node[2])
+            scaling = len(values) * (np.log(excess(node)) + 1 / excess(node) - 1)
+            ignored = _CALIBRATED.ignored_heights_penalty * (not node[2])
+            return float(process(*node).profile_cost + scaling + ignored)
 
         depth = max(_nearest(DEPTHS, prior.depth), first_depth, min(first_draped, len(DEPTHS) - 1))
         best = depth, _nearest(NOISE_RATIOS, prior.noise_ratio), first_draped < len(DEPTHS)
@@ -95,12 +103,12 @@ class IsotropicModel:
                 break
             best = better
         (depth, noise, draped), fitted = best, process(*best)
-        variance = float(np.mean(fitted.whitened**2))
+        variance = float(np.mean(fitted.whitened**2)) * excess(best)
         noise_variance = NOISE_RATIOS[noise] * variance
         return IsotropicModel(DEPTHS[depth], draped, variance, noise_variance, fitted)
 
-    def strike_normals(self, place: Array, amplitude: Array) -> list[complex]:
-        """Find the directions at right angles to the strikes, as unit complex numbers.
+    def strike_normals(self, place: Array, amplitude: Array, most: int) -> list[complex]:
+        """Find the normals of at `most` so many strikes, as unit complex numbers.
 
         Plane waves in each direction are scaled by the local `amplitude` of the field. A strike
         shows as a peak in the ratio of their observed power to the power that this model expects.
@@ -122,7 +130,7 @@ class IsotropicModel:
         before, after = np.roll(score, 1), np.roll(score, -1)
         clear = score > _CALIBRATED.strike_power_ratio
         peaks = np.flatnonzero((score > before) & (score >= after) & clear)
-        peaks = peaks[np.argsort(-score[peaks])][:MOST_STRIKES]
+        peaks = peaks[np.argsort(-score[peaks])][:most]
         # A parabola through three scores places each peak between the directions.
         shift = (after - before)[peaks] / (2 * (2 * score - before - after)[peaks])
         return list(np.exp(1j * (peaks + shift) * _ANGLES[1]))

@@ -33,15 +33,22 @@ class Layout:
     """The usable points of each track, kept in a temporary file.
 
     A `place` is north + i east, in metres, on an azimuthal equidistant map about the survey's
-    centre.
+    centre. With `holes`, a few points without a value are kept in a track that has most of them.
 
     Attributes:
         spacing: The line spacing in metres, or about 1.5 times the distance between stations. It is
             None if the points cover no area.
+        trend: The mean of the tracks' squared directions. Its length is 1 if they are parallel.
     """
 
     def __init__(
-        self, survey: Survey, dummy: float | None, notes: Notes, progress: Progress = silent
+        self,
+        survey: Survey,
+        dummy: float | None,
+        notes: Notes,
+        progress: Progress = silent,
+        *,
+        holes: bool = False,
     ) -> None:
         self.surface, self.name, self._spool = survey.surface, survey.name, Spool()
         self.quantity = survey.quantity
@@ -50,7 +57,7 @@ class Layout:
         self._at_sea = False
         for track in survey.tracks():
             progress(survey.done)
-            points = usable_points(track, dummy, notes)
+            points = usable_points(track, dummy, notes, holes=holes)
             if count := length(points):
                 columns = [points.get(name, np.full(count, np.nan)) for name in _COLUMNS]
                 self._spool.add([len(self.names)] * count, np.column_stack(columns))
@@ -77,7 +84,9 @@ class Layout:
                 "any that are misplaced, or work on one region at a time."
             )
         one_line = len(self.names) == 1 and _is_one_line(place)
-        self.spacing = None if one_line else _line_spacing(place)
+        self.spacing = None if one_line else line_spacing(place)
+        # These places are east + i north, and those of the local map are north + i east.
+        self.trend = _trend(1j * np.conj(place), self.spacing) if self.spacing else 0j
 
     def close(self) -> None:
         self._spool.close()
@@ -112,12 +121,20 @@ def narrowest_width(places: Array) -> float:
     return float(np.sqrt(12 * np.linalg.eigvalsh(np.cov(pairs(places).T))[0]))
 
 
-def _line_spacing(places: Array) -> float | None:
+def line_spacing(places: Array) -> float | None:
     """The median width of the gaps in up to three windows, or None if the places cover no area."""
     some = (np.arange(3) + 0.5) / 3 if len(places) > _WINDOW else np.zeros(1)
     found = [_gap_width(places, places[int(share * len(places))]) for share in some]
     found = [gap for gap in found if gap > 0]
     return float(np.median(found)) if found else None
+
+
+def _trend(places: Array, spacing: float) -> complex:
+    """The mean squared direction, over steps of about half a line spacing."""
+    steps = np.abs(np.diff(places))
+    steps = np.diff(places[:: max(int(spacing / 2 / np.median(steps[steps > 0])), 1)])
+    steps = steps[(steps != 0) & (np.abs(steps) < 2 * spacing)]
+    return complex(np.sum(steps**2 / np.abs(steps)) / (np.abs(steps).sum() + 1e-300))
 
 
 def _is_one_line(places: Array) -> bool:

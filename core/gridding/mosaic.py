@@ -9,7 +9,8 @@ from ..estimation.calibration import CALIBRATION
 from ..estimation.tiling import Tiling, blend
 from ..executor import Executor, each
 from ..progress import Progress, stage
-from .components import Role, SurveyPrior
+from .components import NO_NOISE, Role, SurveyPrior
+from .survey_noise import survey_noise, tile_noise
 from .tilefield import TileField
 
 _CALIBRATED = CALIBRATION["gridding"]
@@ -30,9 +31,13 @@ def estimate_prior(
 ) -> SurveyPrior:
     """Fit a few pilot tiles that are spread over the survey, and summarise them."""
     some = np.unique(np.linspace(0, len(tiling) - 1, _PILOT_TILES + 2)[1:-1].round().astype(int))
-    tasks = ((rows(points, tiling.members(tile)), None, role) for tile in some)
+    tiles, noise = [rows(points, tiling.members(tile)) for tile in some], NO_NOISE
+    if role in (Role.WHOLE, Role.RESIDUAL):
+        whole = [{**tile, "value": tile.get("whole", tile["value"])} for tile in tiles]
+        noise = survey_noise(list(each(tile_noise, whole, len(some), pool, progress)))
+    tasks = ((tile, SurveyPrior(noise=noise), role) for tile in tiles)
     pilots = list(each(_fit, tasks, len(some), pool, progress))
-    return SurveyPrior.of([tile.depth for tile in pilots], [tile.variances for tile in pilots])
+    return SurveyPrior.of([t.depth for t in pilots], [t.variances for t in pilots], noise)
 
 
 class Mosaic:
@@ -51,6 +56,7 @@ class Mosaic:
         window = _CALIBRATED.flown_window if role is Role.WHOLE else _CALIBRATED.continued_window
         self.tiling = Tiling(self._points["place"], _CALIBRATED.tile_side, reach / spacing, window)
         prior = estimate_prior(self._points, self.tiling, role, pool, stage(progress, 0, 0.01))
+        self.noise = prior.noise
         tasks = ((self._members(tile), prior, role) for tile in range(len(self.tiling)))
         self.tiles: list[TileField] = list(
             each(_fit, tasks, len(self.tiling), pool, stage(progress, 0.01, 1))
@@ -91,7 +97,7 @@ class Mosaic:
         }
 
 
-def _fit(task: tuple[Table, SurveyPrior | None, Role]) -> TileField:
+def _fit(task: tuple[Table, SurveyPrior, Role]) -> TileField:
     return TileField(*task)
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Callable
 
 import numpy as np
 
-from ..arrays import Table, stack
+from ..arrays import Array, Table, stack
 from ..errors import InputError
 from ..grid import Frame
 from ..grids.engine import MEBIBYTE
@@ -24,13 +25,21 @@ OVERVIEW = 1000
 class Strips:
     """A field on a frame, in strips that fit the `memory_limit` (MiB).
 
-    The errors are computed only if `errors` is true.
+    The errors are computed only if `errors` is true. If the frame has another CRS than the survey,
+    `locate` converts its map coordinates to the survey's ground positions.
     """
 
     def __init__(
-        self, field: GriddedField, frame: Frame, memory_limit: float, *, errors: bool
+        self,
+        field: GriddedField,
+        frame: Frame,
+        memory_limit: float,
+        *,
+        errors: bool,
+        locate: Callable[[Array, Array], tuple[Array, Array]] | None = None,
     ) -> None:
         self._field, self._frame, self._errors = field, frame, errors
+        self._locate = locate or frame.surface.from_map
         cells = min(memory_limit * MEBIBYTE / 4 / BYTES_PER_CELL, MOST_CELLS)
         self._rows = max(int(cells / frame.shape[1]), 1)
         self._step = -(-max(frame.shape) // OVERVIEW)
@@ -41,7 +50,7 @@ class Strips:
         (height, width), covered, too_low, highest = self._frame.shape, 0, 0, -np.inf
         for top in range(0, height, self._rows):
             bottom = min(top + self._rows, height)
-            u, v = self._frame.on_ground(*np.mgrid[top:bottom, :width])
+            u, v = self._locate(*self._frame.to_map(*np.mgrid[top:bottom, :width]))
             own = stage(progress, top / height, bottom / height)
             table = self._field.at(u, v, errors=self._errors, progress=own)
             flown = np.isfinite(table["sensor"])
@@ -53,7 +62,8 @@ class Strips:
             yield top, table
         if not covered:
             raise InputError(
-                "No cell lies near a sample. Give a smaller CELL_SIZE, or a larger MAX_DISTANCE."
+                "No cell lies near a sample. Give a smaller CELL_SIZE or a larger MAX_DISTANCE, "
+                "and check any EXTENT."
             )
         if too_low:
             advice = f"The flown surface reaches {highest:,.0f} m: a LEVEL near that is safe."
@@ -67,7 +77,8 @@ class Strips:
     def overview(self) -> tuple[Table, Frame]:
         """The strips so far, subsampled for a figure, and their frame."""
         table, step = stack(self._kept), self._step
-        x, a, _, y, _, d = self._frame.transform
-        transform = (x - (step - 1) * a / 2, step * a, 0.0, y - (step - 1) * d / 2, 0.0, step * d)
+        _, a, b, _, c, d = self._frame.transform
+        x, y = map(float, self._frame.to_map(-step / 2, -step / 2))
+        transform = (x, step * a, step * b, y, step * c, step * d)
         height, width = table["value"].shape
         return table, Frame((height, width), transform, self._frame.crs)

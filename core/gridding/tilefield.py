@@ -1,6 +1,6 @@
 """The field of one tile, as a Gaussian process whose covariance is fitted to the tile's points.
 
-The covariance is a sum of components, whose variances are found by maximum likelihood: white noise;
+The covariance is a sum of components, whose variances are found by maximum likelihood: noise;
 errors of the traverse lines and of the tie lines; a stationary background; shallow sources, whose
 variance follows the local roughness of the field; and anisotropic sources, which carry a dike from
 line to line. Lengths are in line spacings.
@@ -30,9 +30,10 @@ from .components import (
     background_covariance,
     find_ties,
     line_correlation,
+    noise_correlation,
 )
 from .drape import Drape, smoothing_weights
-from .initial_models import IsotropicModel
+from .initial_models import MOST_STRIKES, IsotropicModel
 
 _CALIBRATED = CALIBRATION["gridding"]
 
@@ -51,6 +52,7 @@ _REFINEMENTS = (
     (3, 1, 0),
     (1, 0.75, 0),
     (3, 0.8, 0),
+    (3, 1, 0),
     (1, 1, 0.015),
     (1, 1, -0.015),
 )
@@ -66,7 +68,7 @@ class TileField:
             which jumps from one track to the next; and its `course`, which is the square of the
             unit complex direction of its track, or zero for a station. For a `RESIDUAL` they also
             hold the `whole` value, from which the depth is found.
-        prior: What is usual in the survey, or None for a pilot tile.
+        prior: What is usual in the survey.
         role: Which part of the field the values hold.
 
     Attributes:
@@ -76,9 +78,7 @@ class TileField:
         outlier: The index of a point that disagrees grossly with the rest, or None.
     """
 
-    def __init__(
-        self, points: Table, prior: SurveyPrior | None = None, role: Role = Role.WHOLE
-    ) -> None:
+    def __init__(self, points: Table, prior: SurveyPrior, role: Role = Role.WHOLE) -> None:
         self.role, self.centre = role, points["place"].mean()
         self.mean = 0.0 if role.high_passed else points["value"].mean()
         place, values = points["place"] - self.centre, points["value"] - self.mean
@@ -88,9 +88,9 @@ class TileField:
         self.ties = find_ties(place, points["course"])
         self.depth, self.draped, self.roughness = 1.0, False, np.ones(len(values))
         self.variances = np.full(SHALLOW + 1, 1e-24)
-        self.weights = np.zeros(len(values))
-        if np.ptp(values) > 1e-9:
-            self._fit(points, values, prior or SurveyPrior(), _UPDATES if prior else _PILOT_UPDATES)
+        self.weights, self.noise = np.zeros(len(values)), prior.noise
+        if np.ptp(values) > 1e-13 * np.abs(points["value"]).max():
+            self._fit(points, values, prior, _UPDATES if prior.from_pilots else _PILOT_UPDATES)
 
     def _fit(self, points: Table, values: Array, prior: SurveyPrior, updates: int) -> None:
         unlimited = np.isinf(prior.line_variance)
@@ -101,7 +101,8 @@ class TileField:
         initial = self._fit_isotropic(points, values, line_errors, prior)
 
         own = self._local(points)
-        normals = initial.strike_normals(own["place"], own["amplitude"])
+        most = MOST_STRIKES if self.role is Role.WHOLE else MOST_STRIKES - 1
+        normals = initial.strike_normals(own["place"], own["amplitude"], most)
         self.anisotropies = [Anisotropy(normal, self.depth) for normal in normals]
         components = self._components(points["along"], own)
 
@@ -125,8 +126,18 @@ class TileField:
             and self._refine(int(shares.argmax()), components, own, values)
         ):
             self._update_variances(components, values, prior, 1)
-        self._update_variances(components, values, prior, 1)
+        shares = self._update_variances(components, values, prior, 1)
+        if self.role is Role.WHOLE and self._drop_weak_strikes(components, shares):
+            self._update_variances(components, values, prior, 1)
         self.weights = GaussianProcess(self._covariance(components), values).weights
+
+    def _drop_weak_strikes(self, components: list[Array], shares: Array) -> bool:
+        """Leave out the strikes that would only comb the noise into streaks. Return whether any."""
+        weak = np.flatnonzero(shares[SHALLOW + 1 :] < _CALIBRATED.least_strike_freedom)
+        for which in weak[::-1]:
+            del components[SHALLOW + 1 + which], self.anisotropies[which]
+        self.variances = np.delete(self.variances, SHALLOW + 1 + weak)
+        return bool(len(weak))
 
     def _fit_isotropic(
         self, points: Table, values: Array, line_errors: Array, prior: SurveyPrior
@@ -135,7 +146,8 @@ class TileField:
         if self.role is Role.RESIDUAL:
             values = points["whole"] - points["whole"].mean()
         place, height = self.drape.rotated(points["place"] - self.centre, points["elevation"])
-        model = IsotropicModel.fit(place, height, values, line_errors, prior, self.role.least_depth)
+        shapes = line_errors, noise_correlation(self.noise, points["along"])
+        model = IsotropicModel.fit(place, height, values, *shapes, prior, self.role.least_depth)
         self.depth, self.draped = model.depth, model.draped
         residual, variance = model.process.leave_one_out()
         squares = residual**2 / (model.variance * variance) + _CALIBRATED.local_variance_floor
@@ -161,6 +173,7 @@ class TileField:
                 self.variances, powers, _UPDATE_LIMITS, _UPDATE_EXPONENT
             )
             self.variances[LINES] = min(self.variances[LINES], prior.line_variance)
+            self.variances[NOISE] = max(self.variances[NOISE], self.noise.sigma**2)
         return self.variances * powers[1] / len(values)
 
     def _refine(self, which: int, components: list[Array], own: Table, values: Array) -> bool:
@@ -229,8 +242,11 @@ class TileField:
     def _kernels(self, apart: Array, across: list[Array], heights: Array) -> list[Array]:
         """Evaluate the background, the shallow sources and each anisotropic component."""
         background = self._high_pass(self._high_pass(partial(background_covariance, apart)))
+        depth = _CALIBRATED.background_depth_ratio * self.depth
+        if self.role is Role.WHOLE:
+            depth = max(depth, _CALIBRATED.least_background_depth)
         return [
-            background(heights + 2 * _CALIBRATED.background_depth_ratio * self.depth),
+            background(heights + 2 * depth),
             self._high_pass(partial(harmonic, apart))(heights + 2 * self.depth),
             *(
                 self._high_pass(partial(anisotropy.covariance, apart, distance))(heights)
@@ -265,7 +281,8 @@ class TileField:
         amplitudes = np.outer(own["amplitude"], own["amplitude"])
         for component in shallow:
             component *= amplitudes
-        return [np.ones(count), lines, tie_levels, tie_noise, background, *shallow]
+        noise = noise_correlation(self.noise, along)
+        return [noise, lines, tie_levels, tie_noise, background, *shallow]
 
     def _covariance(self, components: list[Array], without: int | None = None) -> Array:
         """Sum the components with their variances, optionally leaving one out."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ..notes import about
@@ -46,6 +46,9 @@ class Quantity:
         distorted: A filter has changed the shapes of anomalies in a way that cannot be allowed
             for: it removed some strikes or a middle band, or is a ring operator.
         assumed: The first input had no record, so its `kind` and `unit` are only a default.
+        error: The error of gridding in the grid's quiet parts, before any filter, in nT.
+        line_spacing: The spacing of the lines that were gridded, in metres. Like `error`, it says
+            how well the values are known, and has no part in comparing two quantities.
     """
 
     kind: str = TOTAL_FIELD
@@ -63,6 +66,8 @@ class Quantity:
     phase_shifted: bool = False
     distorted: bool = False
     assumed: bool = False
+    error: float | None = field(default=None, compare=False)
+    line_spacing: float | None = field(default=None, compare=False)
 
     @property
     def order(self) -> float:
@@ -78,6 +83,19 @@ class Quantity:
     def is_default(self) -> bool:
         """Whether values without any record would be read in the same way."""
         return replace(self, assumed=False) == Quantity()
+
+    @property
+    def least_error(self) -> float:
+        """The recorded `error` in nT, or zero if there is none or a filter has reduced it."""
+        return 0.0 if self.height > 0 or self.shortest else self.error or 0.0
+
+    def noise_in(self, cell: float) -> float:
+        """Return the white noise, in nT, that stands for `least_error` in cells of `cell` metres.
+
+        The error is correlated over about half a line spacing, so it averages out more slowly than
+        white noise does.
+        """
+        return self.least_error * (self.line_spacing or 0) / 2 / cell
 
     def differentiated(self, direction: str, order: float = 1) -> Quantity:
         """Return the quantity after a derivative.
@@ -146,9 +164,9 @@ class Quantity:
         It has no equals sign, at which netCDF would cut it.
         """
         parts = [self.kind, f"unit {self.unit}".strip()]
-        for field in fields(self)[len(_TEXTS) :]:
-            if (value := getattr(self, field.name)) != field.default:
-                parts.append(f"{field.name} {value:.10g}")
+        for key in fields(self)[len(_TEXTS) :]:
+            if (value := getattr(self, key.name)) != key.default:
+                parts.append(f"{key.name} {value:.10g}")
         return "; ".join(parts)
 
     @staticmethod
@@ -162,7 +180,7 @@ class Quantity:
         if not kind or "unit" not in given:
             return None
         values: dict[str, Any] = {}
-        for name in given.keys() & {field.name for field in fields(Quantity)} - {*_TEXTS}:
+        for name in given.keys() & {key.name for key in fields(Quantity)} - {*_TEXTS}:
             try:
                 number = float(given[name])
             except ValueError:

@@ -132,7 +132,8 @@ def invert_relief(
         _MARGIN_DEPTHS * mean / data.spacing, np.minimum(cells // 3, _MARGIN_CELLS)
     )
     kernel = PaddedKernel(data, np.minimum(margins, cells), basement)
-    setup, early = Setup(data, kernel, basement, mean, noise, linear), stage(progress, 0, 0.5)
+    setup = Setup(data, kernel, basement, mean, noise, linear, quantity.least_error)
+    early = stage(progress, 0, 0.5)
     if control and calibrate:
         setup, start = _calibrated(setup, control, guessed, iterations // 3 + 1, notes, early)
     else:

@@ -44,9 +44,17 @@ def log_depth_response(kernel: PaddedKernel, basement: Basement, mean: float) ->
 
 
 def estimate_prior(
-    values: Array, data: Sampled, basement: Basement, mean: float, noise: float | None
+    values: Array,
+    data: Sampled,
+    basement: Basement,
+    mean: float,
+    noise: float | None,
+    least_noise: float = 0.0,
 ) -> Prior:
-    """Fit the spectrum of `values` on the cells of the `data`. A given `noise` is held fixed."""
+    """Fit the spectrum of `values` on the cells of the `data`. A given `noise` is held fixed.
+
+    An estimated one is at least `least_noise`, since gridding smooths it out of the spectrum.
+    """
     kernel = PaddedKernel(data, (0, 0), basement)
     taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in values.shape)) * ~data.holes
     padded = np.zeros(kernel.shape)
@@ -82,7 +90,7 @@ def estimate_prior(
     starts = ([log_noise, log_size + 2, np.log(k[0] * n), 2.0] for n in (1, 4))
     best = min((_minimum(cost, start, bounds) for start in starts), key=cost)
     sigma, size, corner = np.exp(best[:3]).tolist()
-    return Prior(max(sigma, least), size, corner / mean, best[3])
+    return Prior(max(sigma, least, 0 if noise else least_noise), size, corner / mean, best[3])
 
 
 def _minimum(cost: Callable[[Array], float], start: list[float], bounds: list[Any]) -> Array:

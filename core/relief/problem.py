@@ -43,6 +43,7 @@ class Setup:
     mean: float
     noise: float | None
     linear: bool
+    least_noise: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,9 @@ class ReliefProblem:
             # Shallow parts make short wavelengths that the linear theory would take for roughness.
             residual, _ = self.residual(self._surface(spectrum))
             values = (kernel.inverse(response * spectrum) + residual)[kernel.inside]
-        prior = estimate_prior(values, data, setup.basement, setup.mean, setup.noise)
+        prior = estimate_prior(
+            values, data, setup.basement, setup.mean, setup.noise, setup.least_noise
+        )
         self.noise, precision = prior.noise, prior.precision(kernel.k)
         information = np.abs(response / self.noise) ** 2 + self._flatness * self._outside.mean()
         self._scale = ((information + precision) ** -0.5).astype(np.float32)
