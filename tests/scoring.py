@@ -58,3 +58,18 @@ def body_table(result):
     middle = np.array([one.measures.middle for one in result.fitted])
     table = body_rows(result)
     return {**table, "left": middle - table["width"] / 2, "right": middle + table["width"] / 2}
+
+
+def logged(table, scale=1.0):
+    """The survey in a table of `fieldday.Site`, with its values multiplied by `scale`."""
+    survey = Survey()
+    survey.add(
+        table["line"],
+        x=table["east"],
+        y=table["north"],
+        value=table["value"] * scale,
+        elevation=table["elevation"],
+        year=(table["time"] * 1000).round().astype("M8[ms]"),
+        extra=np.arange(len(table["east"])),
+    )
+    return survey

@@ -70,7 +70,7 @@ class _QuickMaps:
 
     def __init__(self, levelling: Levelling) -> None:
         self._levelling, network = levelling, levelling.network
-        place = network.points["place"]
+        place = levelling.samples["place"]
         north, east = place.real.max(), place.imag.min()
         cell = max(network.spacing / 5, max(np.ptp(place.real), np.ptp(place.imag)) / MOST_CELLS)
         row, column = (
@@ -93,8 +93,7 @@ class _QuickMaps:
 
     def before_and_after(self) -> bytes:
         network = self._levelling.network
-        before = self._grid(network.points["clean"])
-        after = before + self._grid(self._levelling.points["correction"])
+        before, after = (self._grid(self._levelling.points[n]) for n in ("value", "levelled"))
         shading = Shading(after, np.angle(network.direction, deg=True) % 180 - 75)
         figure, both = side_by_side(self._height)
         for panel, title, values in zip(both, ("Before", "After"), (before, after)):

@@ -31,7 +31,7 @@ def find_crossovers(network: Network) -> Table:
     """
     nodes, points = network.nodes, network.points
     run = points["run"][nodes["index"]]
-    first = np.flatnonzero(np.diff(run) == 0)
+    first = np.flatnonzero((np.diff(run) == 0) & (not network.scattered))
     start, chord = nodes["place"][first], np.diff(nodes["place"])[first]
     begin, span = nodes["along"][first], np.diff(nodes["along"])[first]
     one, two = _near_pairs(start, chord)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ import numpy as np
 from ..arrays import Array, floats, same_shape
 from ..errors import InputError
 from ..estimation.calibration import CALIBRATION
-from ..formats.dates import seconds_of, stamps
+from ..formats.base_station import BaseReadings, read_base_files
+from ..formats.dates import decimal_year, moment, seconds_of, stamps
 from ..formats.dropouts import find_dropouts
+from ..formats.options import Options
 from ..gridding.thinning import interpolate_missing
 from ..notes import Notes, listed
 from ..numerics.dummies import find_dummies
@@ -55,6 +59,54 @@ class BaseRecord:
         spikes = find_spikes(readings)
         notes.drop(spikes.sum(), "spikes in the base station's record")
         self.readings = interpolate_missing(readings, spikes)
+        self._yearless, self._orders = False, {"": self}
+
+    @staticmethod
+    def of(logged: BaseReadings, notes: Notes | None = None) -> BaseRecord:
+        """Make a record from the readings as `logged`, and tell `notes` what was left out."""
+        first, *others = logged.times
+        record = BaseRecord(logged.times[first], logged.readings, notes)
+        record._yearless, record._orders = logged.yearless, {first: record}
+        for order in others:
+            if np.isfinite(logged.times[order]).sum() > 1:
+                record._orders[order] = BaseRecord(logged.times[order], logged.readings)
+        return record
+
+    def shifted(self, seconds: float) -> BaseRecord:
+        """Return the record with so many `seconds` added to its times."""
+        record = copy(self)
+        record.times, record._yearless, record._orders = self.times + seconds, False, {"": record}
+        return record
+
+    def datings(self, times: Array) -> dict[str, BaseRecord]:
+        """Return the record on the calendar of a survey's `times`, for each order of its dates.
+
+        It is shifted by whole days if either lacks dates, and by whole years if it lacks a year.
+        """
+        return {order: one.shifted(one._days_to(times)) for order, one in self._orders.items()}
+
+    def _days_to(self, times: Array) -> float:
+        own, other = (np.abs(t).max() > 365 * _DAY for t in (self.times, times))
+        apart = np.median(times) - np.median(self.times)
+        if self._yearless and other:
+            return float(moment(np.rint(decimal_year(apart))))
+        if own == other and not self._yearless:
+            return 0.0
+        if np.ptp(times if other else self.times) >= _DAY:
+            raise InputError(
+                f"The {'base station' if other else 'survey'} has times of day without dates, and "
+                "the other spans several days. Give both a date."
+            )
+        return float(np.round(apart / _DAY) * _DAY)
+
+    def covers(self, times: Array) -> Array:
+        """Whether each of the `times`, on the record's own clock, lies in it and in no gap."""
+        usual = np.median(np.diff(self.times))
+        after = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
+        start, end = self.times[after - 1], self.times[after]
+        near = np.minimum(np.abs(times - start), np.abs(times - end)) <= usual
+        longest = max(_CALIBRATED.base_gap_intervals * usual, _CALIBRATED.base_gap_seconds)
+        return near | ((times > start) & (times < end) & (end - start <= longest))
 
     def variation(self, times: Array, lines: Array, notes: Notes) -> Array:
         """Interpolate the diurnal variation at the times of a survey.
@@ -70,24 +122,15 @@ class BaseRecord:
         Returns:
             The record minus its mean over the samples that it covers, in nT.
         """
-        dated = np.isfinite(times)
-        if not dated.any():
-            raise InputError(
-                "The survey has no times, so the base station's record cannot be matched to it. "
-                "Give a TIME_FIELD, or leave out BASE_STATION."
-            )
-        times = self._on_its_clock(interpolate_missing(times, ~dated))
-        usual = np.median(np.diff(self.times))
-        after = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
-        start, end = self.times[after - 1], self.times[after]
-        near = np.minimum(np.abs(times - start), np.abs(times - end)) <= usual
-        longest = max(_CALIBRATED.base_gap_intervals * usual, _CALIBRATED.base_gap_seconds)
-        between = (times > start) & (times < end) & (end - start <= longest)
-        covered = dated & (near | between)
+        dated = require_times(times)
+        times = interpolate_missing(times, ~dated)
+        times = times - self._days_to(times)
+        covered = dated & self.covers(times)
         if not covered.any():
             raise InputError(
-                f"The base station's record, {_period(self.times)}, covers none of the survey, "
-                f"{_period(times)}. Check that both have the same dates and time zone."
+                f"The base station's record, {period(self.times)}, covers none of the survey, "
+                f"{period(times)}. Check that both have the same dates and time zone, or give the "
+                "BASE_OFFSET."
             )
         if not covered.all():
             notes.warn(_uncovered(times, lines, dated, covered))
@@ -99,22 +142,32 @@ class BaseRecord:
         )
         return readings - level
 
-    def _on_its_clock(self, times: Array) -> Array:
-        """Shift the times by whole days if only one of survey and record has dates."""
-        own, other = (np.abs(t).max() > 365 * _DAY for t in (self.times, times))
-        if own == other:
-            return times
-        dated = self.times if own else times
-        if np.ptp(dated) >= _DAY:
-            raise InputError(
-                f"The {'survey' if own else 'base station'} has times of day without dates, and "
-                "the other spans several days. Give both a date."
-            )
-        days = np.round((np.median(self.times) - np.median(times)) / _DAY)
-        return times + days * _DAY
+
+def read_base_station(
+    path: str | Path, options: Options | None = None, *, notes: Notes | None = None
+) -> BaseRecord:
+    """Read a base station's record, in any format that the algorithm `levellines` takes.
+
+    Args:
+        path: A file, a folder of them, or a name with * or ?.
+        options: Overrides what is recognised from the files.
+        notes: Collects the choices, the warnings and the counts of dropped readings.
+    """
+    return BaseRecord.of(read_base_files(Path(path), options or Options(), notes or Notes()), notes)
 
 
-def _period(times: Array) -> str:
+def require_times(times: Array) -> Array:
+    """Return which of a survey's times are known. It is an error if none is."""
+    if not (known := np.isfinite(times)).any():
+        raise InputError(
+            "The survey has no times, so the base station's record cannot be matched to it. "
+            "Give a TIME_FIELD, or leave out BASE_STATION."
+        )
+    return known
+
+
+def period(times: Array) -> str:
+    """Describe the span of some times, for a message."""
     first, last = (
         str(t)[:19].replace("T", " ") for t in stamps(np.array([times.min(), times.max()]))
     )
@@ -128,7 +181,7 @@ def _uncovered(times: Array, lines: Array, dated: Array, covered: Array) -> str:
     missed = np.sort(times[dated & ~covered])
     done = np.searchsorted(np.sort(times[covered]), missed)
     cuts = np.flatnonzero((np.diff(done) > 0) | (np.diff(missed) > _DAY / 4)) + 1
-    periods = [_period(part) for part in np.split(missed, cuts) if len(part)]
+    periods = [period(part) for part in np.split(missed, cuts) if len(part)]
     periods += ["points without a time"] * (not dated.all())
     names = list(dict.fromkeys(lines[~covered].tolist()))
     return (

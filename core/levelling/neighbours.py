@@ -43,7 +43,11 @@ _FEWEST_POINTS = 30
 class Neighbours:
     """Tiles over the parallel lines of a network with these `values`. It is false if it has none.
 
-    Tie lines are left out, because the crossovers deal with them.
+    Tie lines are left out, because the crossovers deal with them. So are the values that
+    were extrapolated when a `lag` was removed.
+
+    If the `blocks` of the legs are given, only the tiles on their borders are used, and no
+    allowance is made for geology that strikes along the lines.
     """
 
     def __init__(
@@ -53,12 +57,16 @@ class Neighbours:
         values: Array,
         pool: Executor | None,
         progress: Progress,
+        lag: Array | float = 0.0,
+        blocks: Array | None = None,
     ) -> None:
-        self._network, self._pool = network, pool
+        self._network, self._pool, self._at_borders = network, pool, blocks is not None
         points = network.thinned(values)
         alignment = (points["course"] * np.conj(points["heading"] ** 2)).real
         straight = alignment > np.cos(2 * _CALIBRATED.greatest_turn)
-        points = rows(points, straight & ~ties[points["leg"]])
+        points = rows(
+            points, straight & ~ties[points["leg"]] & ~network.unmeasured(lag)[points["index"]]
+        )
         self._tiles: list[int] = []
         if length(points) < _FEWEST_POINTS:
             return
@@ -66,7 +74,11 @@ class Neighbours:
         tiling = Tiling(points["place"], _CALIBRATED.tile_side, 0, _CALIBRATED.tile_window)
         self._tiling = tiling
         self._tiles = [tile for tile in range(len(tiling)) if _side_by_side(self._members(tile))]
-        if self._tiles:
+        if blocks is not None:
+            block = blocks[points["leg"]]
+            self._tiles = [tile for tile in self._tiles if np.ptp(block[tiling.members(tile)])]
+            self._prior = SurveyPrior()
+        elif self._tiles:
             prior = estimate_prior(points, tiling, Role.UNLEVELLED, pool, progress)
             self._prior = replace(prior, line_variance=np.inf)
 
@@ -78,7 +90,7 @@ class Neighbours:
 
     def observations(self, removed: Array, progress: Progress) -> Observations:
         """The equations of all tiles. `removed` holds the errors already taken from the values."""
-        tasks = ((self._members(tile), self._prior) for tile in self._tiles)
+        tasks = ((self._members(tile), self._prior, self._at_borders) for tile in self._tiles)
         found = list(each(_tile_equations, tasks, len(self._tiles), self._pool, progress))
         nodes, blocks, data, places = zip(*found)
         selection = sparse.identity(length(self._network.nodes), format="csr")[np.hstack(nodes)]
@@ -93,7 +105,7 @@ class Neighbours:
         )
 
     def lag(self, progress: Progress) -> tuple[float, float]:
-        """The most likely lag, in metres, and its variance.
+        """The most likely further lag, in metres, and its variance.
 
         It comes from the tiles with the steepest field among those that were flown both ways.
         """
@@ -128,13 +140,13 @@ def _side_by_side(points: Table) -> bool:
     return parallel and np.ptp(_along_lines(points).imag) > 1.5 and length(points) > _FEWEST_POINTS
 
 
-def _tile_equations(task: tuple[Table, SurveyPrior]) -> tuple[Array, Array, Array, complex]:
+def _tile_equations(task: tuple[Table, SurveyPrior, bool]) -> tuple[Array, Array, Array, complex]:
     """Form a tile's equations in the errors at the two ends of each of its lines.
 
     Returns:
         The nodes at those ends; the design and the data, both with unit noise; the tile's centre.
     """
-    points, prior = task
+    points, prior, at_border = task
     tile = TileField(points, prior, Role.UNLEVELLED)
     _, first, line = np.unique(points["leg"], return_index=True, return_inverse=True)
     last = np.append(first[1:], len(line)) - 1
@@ -146,7 +158,7 @@ def _tile_equations(task: tuple[Table, SurveyPrior]) -> tuple[Array, Array, Arra
     left, singular, right = np.linalg.svd(field.whiten(ramps), full_matrices=False)
     kept = (singular > LEAST_SINGULAR_VALUE * singular[0]) & np.any(tile.weights)
     design, data = (singular[:, None] * right)[kept], (field.whitened @ left)[kept]
-    if kept.any():
+    if kept.any() and not at_border:
         geology = _parallel_geology(design, data, _along_lines(points)[ends], line[ends])
         covariance = np.eye(len(data)) + _CALIBRATED.parallel_geology_inflation * geology
         noise = GaussianProcess(covariance, data)

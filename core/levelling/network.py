@@ -13,8 +13,9 @@ from ..gridding.thinning import interpolate_missing, path_distance, thinned
 from ..notes import Notes
 from ..progress import Progress
 from ..tracks.legs import find_legs
+from ..tracks.manoeuvres import find_hovering, find_turns, is_link
 from ..tracks.projection import is_gap
-from ..tracks.spikes import find_spikes
+from ..tracks.spikes import despiked
 
 _CALIBRATED = CALIBRATION["levelling"]
 
@@ -29,24 +30,36 @@ class Network:
     Attributes:
         points: Each sample's `place`, `value`, `clean` value without spikes, `elevation`, `year`,
             `extra`, distance `along` the series, and the numbers of its `leg` and of its `run`
-            between gaps.
+            between gaps. A dropout is interpolated, and marked as `filled`. If samples were
+            rejected, the one after each run of them is marked as `resumed`.
         nodes: The samples at which the errors are solved for, a few to each line spacing. The
             columns are the sample's `index`, `place`, `along` and `leg`.
         legs: Each leg's `track`, `name`, `start` and `end` along the series, and `heading` as a
             unit complex number.
         parallel: Whether most legs run side by side.
         direction: One of the two directions along them, as a unit complex number.
+        sample_step: The usual distance between samples, in metres.
+        scattered: Whether most points are stations that form no lines.
+        rejected: For hovering and for turns, the `extra` of the samples that were left out. They
+            are sought only in a pattern of parallel lines, and only if `trimmed` is set.
     """
 
-    def __init__(self, layout: Layout, max_gap: float | None, progress: Progress) -> None:
-        self.spacing, self._max_gap = layout.spacing or 0.0, max_gap
+    def __init__(
+        self, layout: Layout, max_gap: float | None, progress: Progress, *, trimmed: bool = False
+    ) -> None:
+        self.spacing, self._max_gap, self._stations = layout.spacing or 0.0, max_gap, 0
+        self.rejected = {"hovering": np.zeros(0), "turn": np.zeros(0)}
+        trimmed &= abs(layout.trend) > _CALIBRATED.turn_alignment
         self._count = self._legs = self._runs = 0
         self._along = 0.0
         self._tables: list[tuple[Table, Table]] = []
         self.points: Table = {}
         for number, (name, track) in enumerate(layout):
             progress(number / len(layout.names))
-            self._add(track, number, name, layout)
+            if trimmed and is_link(track["place"], self.spacing, layout.trend):
+                self.rejected["turn"] = np.append(self.rejected["turn"], track["extra"])
+            else:
+                self._add(self._on_lines(track) if trimmed else track, number, name, layout)
         self.points = rows(self.points, slice(self._count))
         self.nodes, self.legs = (stack(part) for part in zip(*self._tables))
         del self._tables
@@ -56,20 +69,41 @@ class Network:
         self.direction = np.exp(0.5j * np.angle(trend))
         for name in ("along", "leg"):
             self.nodes[name] = self.points[name][self.nodes["index"]]
+        self.scattered = self._stations > self._count / 2
+        self.sample_step = float(np.median(np.diff(self.points["along"]))) if self._count > 1 else 0
+
+    def _on_lines(self, track: Table) -> Table:
+        """Leave out hovering and turns, and start a new stretch after each."""
+        kept = np.arange(length(track))
+        for reason, find in (("hovering", find_hovering), ("turn", find_turns)):
+            off = find(track["place"][kept], self.spacing)
+            if np.isfinite(track["value"][kept[~off]]).any():
+                self.rejected[reason] = np.append(self.rejected[reason], track["extra"][kept[off]])
+                kept = kept[~off]
+        track = rows(track, kept)
+        track["resumed"] = np.diff(kept, prepend=kept[0]) > 1
+        track["stretch"] = track["stretch"] + np.cumsum(track["resumed"])
+        return track
 
     def _add(self, track: Table, number: int, name: str | None, layout: Layout) -> None:
         place, count = track["place"], length(track)
+        track["filled"] = np.isnan(track["value"])
         steps = np.abs(np.diff(place, prepend=place[0]))
         usual = np.mean(steps[steps <= np.percentile(steps, 95)])
-        self._check_order(place, usual, name, layout.name)
+        scattered = self._is_scattered(place, usual, name)
+        self._stations += count * scattered
         gaps = np.append(False, np.diff(track["stretch"]) != 0)
         if count > 2:
             long = is_gap(path_distance(place), self._max_gap)
             gaps[1:] |= long & (steps[1:] > (self._max_gap or 4 * usual))
         run, clean = gaps.cumsum(), track["value"].copy()
-        for part in stretches(gaps[1:]):
-            clean[part] = interpolate_missing(clean[part], find_spikes(clean[part]))
-        legs = find_legs(place, named=name is not None) if count > 1 else [slice(0, 1)]
+        for part in () if scattered else stretches(gaps[1:]):
+            read = part.start + np.flatnonzero(~track["filled"][part])
+            clean[read] = despiked(clean[read])
+        clean = interpolate_missing(clean, track["filled"])
+        track["value"] = np.where(track["filled"], clean, track["value"])
+        whole = scattered or count < 2
+        legs = [slice(0, count)] if whole else find_legs(place, named=name is not None)
         leg = np.repeat(np.arange(len(legs)), [part.stop - part.start for part in legs])
         step = _CALIBRATED.node_step * self.spacing or 10 * usual + 1e-6
         separation = TRACK_SEPARATION * step / _CALIBRATED.node_step
@@ -99,19 +133,17 @@ class Network:
         self._count, self._legs = self._count + count, self._legs + len(legs)
         self._runs, self._along = self._runs + run[-1] + 1, along[-1] + separation
 
-    def _check_order(self, place: Array, usual: float, name: str | None, survey: str) -> None:
-        """Refuse a track whose points jump to and fro. `usual` is its mean step."""
+    def _is_scattered(self, place: Array, usual: float, name: str | None) -> bool:
+        """Whether a track's points form no line. A named line that jumps to and fro is refused.
+
+        `usual` is its mean step.
+        """
         steps, count = np.diff(place), len(place)
         jumps = steps[np.abs(steps) > 0.3 * self.spacing]
         reversals = np.sum((jumps[1:] * np.conj(jumps[:-1])).real < 0) * (self.spacing > 0)
         if name is not None and reversals > max(0.1 * count, 5):
             raise InputError(f"The points of line {name} are out of order. Give an ORDER_FIELD.")
-        scattered = usual > 0.5 * self.spacing > 0 or reversals > 0.25 * count
-        if name is None and count > 50 and scattered:
-            raise InputError(
-                f"{survey} has no lines to level: its points do not follow each other. Give a "
-                "LINE_FIELD or an ORDER_FIELD. Scattered stations can be gridded as they are."
-            )
+        return name is None and bool(usual > 0.5 * self.spacing > 0 or reversals > 0.25 * count)
 
     def spread(self, values: Array) -> Array:
         """Interpolate values at the nodes to all samples."""
@@ -132,9 +164,9 @@ class Network:
         )
         return {**table, "heading": self.legs["heading"][table["leg"]]}
 
-    def advanced(self, values: Array, lag: float) -> Array:
+    def advanced(self, values: Array, lag: Array | float) -> Array:
         """Remove a lag, by giving each sample the value logged `lag` metres further along."""
-        moved = values.copy()
+        moved, lags = values.copy(), np.broadcast_to(lag, len(values))
         for part in stretches(np.diff(self.points["run"])):
             own, along = values[part], self.points["along"][part]
             if len(own) < 4:
@@ -142,12 +174,23 @@ class Network:
             usual = np.ptp(along) / (len(own) - 1)
             width = int(np.clip(_CALIBRATED.node_step * self.spacing / usual, 1, 200)) | 1
             interval = np.maximum(ndimage.uniform_filter1d(np.gradient(along), width), usual / 4)
-            shift = np.clip(lag / interval, 1 - len(own), len(own) - 1)
+            shift = np.clip(lags[part] / interval, 1 - len(own), len(own) - 1)
             pad = min(int(np.abs(shift).max()) + 6, len(own) - 1)
             padded = np.pad(own, pad, "reflect", reflect_type="odd")
             where = np.arange(len(own)) + pad + shift
             moved[part] = ndimage.map_coordinates(padded, [where], mode="nearest")
         return moved
+
+    def unmeasured(self, lag: Array | float) -> Array:
+        """Mark the samples at whose place the lagging sensor took no reading."""
+        beyond, along = np.zeros(len(self.points["run"]), bool), self.points["along"]
+        allowed = max(self.sample_step, _CALIBRATED.greatest_extrapolation * self.spacing)
+        if not np.any(lag):
+            return beyond
+        for part in stretches(np.diff(self.points["run"])):
+            moved = along[part] + np.broadcast_to(lag, len(along))[part]
+            beyond[part] = (moved > along[part][-1] + allowed) | (moved < along[part][0] - allowed)
+        return beyond | (self.advanced(self.points["filled"] * 1.0, lag) > 0.5)
 
     def gradients(self, values: Array) -> Array:
         """The gradients along the track and upward at each sample, in nT/m.

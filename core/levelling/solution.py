@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtr, stdtrit
 
 from ..arrays import Array, length, robust_sigma
 from ..estimation.calibration import CALIBRATION
 from ..estimation.sparse_least_squares import SparseLeastSquares
-from ..numerics.places import tree
+from ..numerics.places import cells, tree
+from .blocks import merge_blocks
 from .network import Network
 from .observations import GRADIENT, HEIGHT, LAG, Observations
-from .terms import heading_terms, leg_levels, line_terms
-from .variances import Variances, estimate_variances
+from .terms import block_levels, heading_drift, heading_terms, leg_levels, line_terms
+from .variances import LEAST_NOISE, Variances, estimate_variances
 
 _CALIBRATED = CALIBRATION["levelling"]
 
@@ -29,7 +30,9 @@ class Solution:
     """The errors of a network.
 
     Attributes:
-        errors: The error at each node, in nT, including the heading error.
+        errors: The error at each node, in nT, including the next two.
+        of_heading: The heading error at each node.
+        of_steps: The level of each node's block.
         weight: The inverse variance of each equation, in 1/nT².
         heading: The heading error as a complex number. Its modulus is the amplitude in nT, and its
             argument is the heading at which the error is greatest.
@@ -38,6 +41,8 @@ class Solution:
     """
 
     errors: Array
+    of_heading: Array
+    of_steps: Array
     weight: Array
     heading: complex
     outliers: Array
@@ -52,38 +57,80 @@ class Solver:
         self._terms, self._heading = line_terms(network, ties), heading_terms(network)
 
     def lag(self, observed: Observations) -> tuple[float, float]:
-        """The lag that the crossovers show, in metres, and its variance."""
-        no_outliers = sparse.csr_matrix((len(self._heading), 1))
-        found = self._variances(observed, _error_scale(observed), no_outliers)
-        return found.effects[LAG], found.covariance[LAG, LAG]
+        """The lag that the crossovers show, in metres, and its variance.
 
-    def _variances(self, observed: Observations, scale: float, known: Any) -> Variances:
+        The variance is itself estimated from them, so it is enlarged by Student's t. The degrees of
+        freedom are few if the lines' levels use most crossovers up, or if a few places on steep
+        anomalies decide the lag (Satterthwaite 1946).
+        """
+        no_outliers = sparse.csr_matrix((len(self._heading), 1))
+        found = self._variances(observed, _error_scale(observed), self._terms, no_outliers)
+        information = observed.effects[:, LAG] ** 2 / (observed.noises @ found.noises)
+        information = np.bincount(cells(observed.place, self._network.spacing)[1], information)
+        legs = len(np.unique(self._network.nodes["leg"][observed.design.indices]))
+        places = information.sum() ** 2 / (information @ information + 1e-300)
+        freedom, sigmas = max(min(len(observed) - legs, places), 1), _CALIBRATED.lag_sigmas
+        inflation = stdtrit(freedom, ndtr(sigmas)) / sigmas
+        return found.effects[LAG], found.covariance[LAG, LAG] * inflation**2
+
+    def _variances(
+        self, observed: Observations, scale: float, terms: dict[str, Any], known: Any
+    ) -> Variances:
         self._check()
         direction = self._network.direction
-        return estimate_variances(observed, self._terms, known, self._heading, direction, scale)
+        return estimate_variances(observed, terms, known, self._heading, direction, scale)
 
-    def solve(self, observed: Observations) -> Solution:
-        """Estimate the variances, solve for the errors, and test the heading error."""
-        scale = _error_scale(observed)
-        sigmas, crossed, ambiguous = self._find_outliers(observed, scale)
-        terms, leg = self._terms, self._network.nodes["leg"]
-        smooth = sigmas * crossed * _CALIBRATED.outlier_smooth_fraction
+    def solve(self, observed: Observations, blocks: Array, step_sigma: float) -> Solution:
+        """Estimate the variances, solve for the errors, and test the steps and the heading error.
+
+        `blocks` numbers the block of each leg, whose level has the prior error `step_sigma`.
+        """
+        if not observed.at_crossover.any():
+            # Without crossovers, the errors of single lines are modelled only if the heading error
+            # and the steps leave some, because the model would also absorb geology.
+            shared = self.solve_shared(observed, blocks, step_sigma)
+            left = replace(observed, data=observed.data - observed.design @ shared.errors)
+            suspects = self._find_outliers(left, _error_scale(left))
+            if _tiles_with_errors(left) < _CALIBRATED.error_tile_fraction:
+                return self._solve(observed, blocks, step_sigma, suspects, {})
+        else:
+            suspects = self._find_outliers(observed, _error_scale(observed))
+        return self._solve(observed, blocks, step_sigma, suspects, self._terms)
+
+    def solve_shared(self, observed: Observations, blocks: Array, step_sigma: float) -> Solution:
+        """Solve for the errors that many lines share, which are the heading error and the steps."""
+        nothing = np.zeros(len(blocks), bool)
+        return self._solve(observed, blocks, step_sigma, (nothing * 0.0, nothing, nothing), {})
+
+    def _solve(
+        self,
+        observed: Observations,
+        blocks: Array,
+        step_sigma: float,
+        suspects: tuple[Array, Array, Array],
+        terms: dict[str, Any],
+    ) -> Solution:
+        """Solve with these `terms` for all legs, and terms of their own for the `suspects`."""
+        (sigmas, crossed, ambiguous), scale = suspects, _error_scale(observed)
+        leg, smooth = self._network.nodes["leg"], crossed * _CALIBRATED.outlier_smooth_fraction
         outlier_terms = [
-            sparse.diags((smooth if "smooth" in name else sigmas)[leg]) @ term
-            for name, term in terms.items()
+            sparse.diags((sigmas * smooth if "smooth" in name else sigmas)[leg]) @ term
+            for name, term in self._terms.items()
         ]
         known = sparse.hstack(outlier_terms, "csr")
-        found = self._variances(observed, scale, known)
+        levels = block_levels(self._network, blocks) * step_sigma
+        found = self._variances(observed, scale, terms, sparse.hstack([known, levels], "csr"))
         basis = [np.sqrt(size) * terms[name] for name, size in found.terms.items() if size > 0]
-        if not observed.at_crossover.any() and (
-            _tiles_with_errors(observed) < _CALIBRATED.error_tile_fraction
-        ):
-            basis = []
+        basis.append(known)
         heading_sigma, count = _CALIBRATED.heading_prior_sigma * scale, self._heading.shape[1]
         heading_basis = sparse.csr_matrix(self._heading * heading_sigma)
         data = observed.data - found.effects[HEIGHT] * observed.effects[:, HEIGHT]
-        noise = observed.noises @ found.noises
-        fit, errors = self._fit([*basis, known, heading_basis], observed.design, data, noise)
+        equations = observed.design, data, observed.noises @ found.noises
+        if blocks.any():
+            fit, size = self._fit([*basis, heading_basis, levels], *equations)[0], levels.shape[1]
+            blocks = merge_blocks(fit.coefficients[-size:], fit.covariance(size))[blocks]
+            levels = block_levels(self._network, blocks) * step_sigma
+        fit, parts = self._fit([*basis, levels, heading_basis], *equations)
 
         coefficients = fit.coefficients[-count:]
         heading = complex(*coefficients[:2]) * heading_sigma
@@ -91,22 +138,31 @@ class Solver:
         chi_square = coefficients @ np.linalg.solve(fit.covariance(count), coefficients)
         significant = chi_square > chdtri(count, _CALIBRATED.heading_significance)
         if not significant or len(sigmas) < FEWEST_LEGS:
-            heading, (fit, errors) = 0, self._fit([*basis, known], observed.design, data, noise)
-        confirmed = (sigmas > 0) & (self._leg_means(errors**2) > (sigmas / 2) ** 2)
-        return Solution(
-            errors, fit.weight, heading, np.flatnonzero(confirmed), np.flatnonzero(ambiguous)
-        )
+            heading, (fit, parts) = 0, self._fit([*basis, levels], *equations)
+            parts.append(0 * parts[0])
+        elif terms and not observed.at_crossover.any():
+            # The error is the operator's or the vehicle's field, which changes a little with time.
+            drift = heading_drift(self._network) * (_CALIBRATED.heading_drift * abs(heading))
+            fit, parts = self._fit(
+                [*basis, levels, sparse.hstack([drift, heading_basis])], *equations
+            )
+        *of_lines, of_steps, of_heading = parts
+        # No equation fixes the mean level, so the traverse lines keep theirs.
+        of_steps -= of_steps[~self._ties[leg] | self._ties.all()].mean()
+        confirmed = (sigmas > 0) & (self._leg_means(sum(of_lines) ** 2) > (sigmas / 2) ** 2)
+        named = map(np.flatnonzero, (confirmed, ambiguous))
+        return Solution(sum(parts), of_heading, of_steps, fit.weight, heading, *named)
 
     def _fit(
         self, basis: list[Any], design: Any, data: Array, noise: Array, solutions: int = 5
-    ) -> tuple[SparseLeastSquares, Array]:
-        """Solve for the coefficients of some terms. Return the fit and the errors at the nodes."""
+    ) -> tuple[SparseLeastSquares, list[Array]]:
+        """Solve for the coefficients of some terms. Return the fit, and each term at the nodes."""
         # The terms are not joined into one matrix, which would double their memory.
         joined = sparse.hstack([design @ term for term in basis], "csr")
         sigmas = _CALIBRATED.solution_outlier_sigmas
         fit = SparseLeastSquares(joined, data, noise, sigmas, self._check, solutions)
         parts = np.split(fit.coefficients, np.cumsum([term.shape[1] for term in basis]))
-        return fit, sum(term @ part for term, part in zip(basis, parts))
+        return fit, [term @ part for term, part in zip(basis, parts)]
 
     def _find_outliers(self, observed: Observations, scale: float) -> tuple[Array, Array, Array]:
         """Find the legs whose errors are far larger than the others'.
@@ -138,7 +194,7 @@ class Solver:
             term * scale * (1 if "smooth" in name else _CALIBRATED.outlier_search_sigma)
             for name, term in self._terms.items()
         ]
-        errors = self._fit(basis, crossing.design, crossing.data, noise, solutions=3)[1]
+        errors = sum(self._fit(basis, crossing.design, crossing.data, noise, solutions=3)[1])
         return np.sqrt(self._leg_means(errors**2))
 
     def _outlying_levels(self, beside: Observations) -> tuple[Array, Array]:
@@ -197,4 +253,4 @@ def _error_scale(observed: Observations) -> float:
     crossing = observed.at_crossover
     reliable = crossing if crossing.sum() >= 5 else sensitivity >= np.percentile(sensitivity, 75)
     ratios = (observed.data / (sensitivity + 1e-12))[reliable]
-    return max(robust_sigma(np.append(ratios, -ratios)), 0.02)
+    return max(robust_sigma(np.append(ratios, -ratios)), 2 * np.sqrt(LEAST_NOISE))

@@ -59,6 +59,12 @@ def leg_levels(network: Network) -> Any:
     return _matrix(np.ones((len(leg), 1)), leg[:, None])
 
 
+def block_levels(network: Network, blocks: Array) -> Any:
+    """The same for a level for each block, given the block of each leg. One block has no level."""
+    leg = network.nodes["leg"]
+    return _matrix(np.full((len(leg), 1), float(blocks.any())), blocks[leg, None])
+
+
 def heading_terms(network: Network) -> Array:
     """The basis functions of the heading error, (nodes, functions).
 
@@ -71,6 +77,12 @@ def heading_terms(network: Network) -> Array:
     return np.column_stack(
         [part for power in (heading, heading**2) for part in (power.real, power.imag)]
     )
+
+
+def heading_drift(network: Network) -> Any:
+    """The sparse matrix of a heading error on parallel lines that drifts from leg to leg."""
+    splines = _splines(network.nodes["leg"] / _CALIBRATED.heading_drift_legs)
+    return sparse.diags(heading_terms(network)[:, 0]) @ splines
 
 
 def _matrix(values: Array, columns: Array) -> Any:

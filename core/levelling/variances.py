@@ -23,7 +23,8 @@ _CALIBRATED = CALIBRATION["levelling"]
 #: Each kind of equation is sampled in at most `STRIPS` strips of `ROWS` equations, because the cost
 #: of a strip grows as the cube of its size.
 STRIPS, ROWS = 3, 420
-#: The least variance of a crossover, in nT². It keeps the weights finite on exact data.
+#: The least variance of a crossover, in the squared unit of `adjustment.working_unit`. It keeps
+#: the weights finite on exact data.
 LEAST_NOISE = 0.01**2
 #: The number of updates of the variances, before and after the terms are selected.
 _UPDATES = (14, 4)

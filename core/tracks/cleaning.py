@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Table, rows, stretches
+from ..arrays import Array, Table, rows, runs_of, stretches
 from ..estimation.calibration import CALIBRATION
 from ..formats import navigation
 from ..formats.dropouts import find_dropouts, find_lost_heights, lost_lock
@@ -14,11 +14,22 @@ from .track import Track
 
 _CALIBRATED = CALIBRATION["tracks"]
 
+#: The most consecutive points without a value that count as a hole, and not as a gap.
+LONGEST_HOLE = 10
+
 
 def usable_points(
-    track: Track, dummy: float | None, notes: Notes, *, needs_value: bool = True
+    track: Track,
+    dummy: float | None,
+    notes: Notes,
+    *,
+    needs_value: bool = True,
+    holes: bool = False,
 ) -> Table:
     """The points that have a position and, if `needs_value`, a value.
+
+    With `holes`, short runs without a value stay as NaN if they are rare, so that the samples are
+    still evenly spaced.
 
     Returns:
         The columns `u`, `v`, `value`, the track's channels with NaN for their dummies, and the
@@ -51,7 +62,10 @@ def usable_points(
         lost = find_lost_heights(points["elevation"], parts, step)
         notes.drop(lost.sum(), "elevation readings that leap to zero or far off")
         points["elevation"][lost] = np.nan
-    return rows(points, np.isfinite(points["value"]) | (not needs_value))
+    kept = np.isfinite(points["value"]) | (not needs_value)
+    for start, stop in runs_of(~kept) if holes and np.sum(~kept) < 0.1 * len(kept) else ():
+        kept[start:stop] = start > 0 and stop < len(kept) and stop - start <= LONGEST_HOLE
+    return rows(points, kept)
 
 
 def _with_clean_positions(track: Track, points: Table, notes: Notes) -> Table:
@@ -99,6 +113,12 @@ def _with_clean_positions(track: Track, points: Table, notes: Notes) -> Table:
         )
     elif (smooth := navigation.without_jitter(points["u"], points["v"], places)) is not None:
         notes.chose("Positions that jitter by more than they advance are smoothed.")
+        # After a pause the track goes on from another place, which must not be smoothed over.
+        parts = stretches(np.diff(times) > 10 * np.median(np.diff(times)))
+        for part in parts if 1 < len(parts) < len(times) / 20 else ():
+            logged = points["u"][part], points["v"][part]
+            own = navigation.without_jitter(*logged, places[part]) or logged
+            smooth[0][part], smooth[1][part] = own
         moved = np.linalg.norm(track.surface.cartesian(*smooth) - places, axis=1)
         points["u"], points["v"] = smooth
         points["jitter"] = np.full(len(moved), np.sqrt(np.mean(moved**2) / 2))

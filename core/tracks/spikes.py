@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..estimation.calibration import CALIBRATION
-from ..estimation.noise import rounding_step
+from ..estimation.noise import least_step
 from ..notes import Notes
 from ..profile import Profile
 
@@ -25,7 +25,7 @@ def find_spikes(values: Array) -> Array:
     if len(values) < 4 * _BESIDE:
         return np.zeros(len(values), bool)
     height = np.abs(values - ndimage.median_filter(values, 5, mode="mirror"))
-    steps = np.maximum(np.abs(np.diff(values)), rounding_step(values))
+    steps = np.maximum(np.abs(np.diff(values)), least_step(values))
     usual = ndimage.median_filter(np.append(steps, steps[-1]), 6 * _BESIDE + 1, mode="mirror")
     ratio = _CALIBRATED.spike_ratio
     spikes = height > ratio * usual
@@ -34,6 +34,40 @@ def find_spikes(values: Array) -> Array:
         others = values[near[height[near] < height[i] / 2]]
         spikes[i] = len(others) > _BESIDE and height[i] > ratio * np.abs(np.diff(others)).max()
     return spikes
+
+
+def despiked(values: Array) -> Array:
+    """Replace the spikes of an evenly sampled series by interpolation.
+
+    A spike on a steep flank is no higher than the steps beside it, but stands out in the fourth
+    difference. It is taken as a spike if replacing that one value leaves the difference smooth.
+    """
+    values = _interpolated(values, find_spikes(values))
+    if len(values) < 4 * _BESIDE:
+        return values
+
+    def roughness(series: Array) -> Array:
+        return np.pad(np.abs(np.diff(series, 4)), 2)
+
+    ratio, rough = _CALIBRATED.flank_spike_ratio, roughness(values)
+    usual = max(np.median(rough), least_step(values))
+    spikes = (rough == ndimage.maximum_filter1d(rough, 5)) & (rough > ratio * usual)
+    if spikes.any():
+        left = ndimage.maximum_filter1d(roughness(_interpolated(values, spikes)), 2 * _BESIDE + 1)
+        spikes &= rough > ratio * left
+    return _interpolated(values, spikes)
+
+
+def _interpolated(values: Array, missing: Array) -> Array:
+    """Fill lone values with the cubic through four neighbours, and any others linearly."""
+    if not missing.any():
+        return values
+    index = np.arange(len(values))
+    filled = np.interp(index, index[~missing], values[~missing])
+    lone = np.flatnonzero(missing & (np.convolve(missing, np.ones(5), "same") == 1))
+    lone = lone[(lone > 1) & (lone < len(values) - 2)]
+    filled[lone] = values[lone[:, None] + [-2, -1, 1, 2]] @ np.array([-1, 4, 4, -1]) / 6
+    return filled
 
 
 def without_spikes(profile: Profile, notes: Notes | None = None) -> Profile:
