@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterable
+from contextlib import suppress
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,6 +37,8 @@ GROUPS = {
     "grids": "Grid filters",
     "mapping": "Grid interpretation",
 }
+#: The parameters that take a raw file as well as a layer.
+_TABLES = ("BASE_STATION", "CONTROL")
 _PACKAGES = {"numpy", "scipy", "pyproj", "shapely", "matplotlib", "rasterio", "PIL"}
 
 
@@ -53,11 +56,22 @@ def needs_own_grid_reader(value: Any) -> bool:
     return named and Path(value).is_file()
 
 
-def without_own_grids(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Hide Geosoft grids from QGIS's check, which would refuse them, behind an expression."""
+def without_own_files(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Hide the files that only Lodestone reads from QGIS's check, behind an expression."""
     rasters = (item.name() for item in algorithm.parameterDefinitions() if item.type() == "raster")
-    geosoft = [name for name in rasters if needs_own_grid_reader(parameters.get(name))]
-    return {**parameters, **dict.fromkeys(geosoft, QgsProperty.fromExpression("''"))}
+    own = [name for name in rasters if needs_own_grid_reader(parameters.get(name))]
+    files = (item.name() for item in algorithm.parameterDefinitions() if item.type() == "file")
+    own += [name for name in (*_TABLES, *files) if names_files(parameters.get(name))]
+    return {**parameters, **dict.fromkeys(own, QgsProperty.fromExpression("''"))}
+
+
+def names_files(value: Any) -> bool:
+    """Whether a value is the path of a file or a folder, or a name with a wildcard in a folder."""
+    if not isinstance(value, str) or not (path := Path(value)).name:
+        return False
+    with suppress(OSError, ValueError):  # a layer's source may be no valid path
+        return path.parent.is_dir() if "*" in path.name else path.exists()
+    return False
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -132,7 +146,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return 1 if parameter.name() in self.NEEDED.split() else 2
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        return super().checkParameterValues(without_own_grids(self, parameters), context)
+        return super().checkParameterValues(without_own_files(self, parameters), context)
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any

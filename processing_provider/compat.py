@@ -51,8 +51,8 @@ def geometry_type(name: str) -> Any:
     return _first(f"Qgis.GeometryType.{name}", f"QgsWkbTypes.GeometryType.{name}Geometry")
 
 
-POINTS, LINES, POLYGONS, TABLES = map(
-    _source, ("VectorPoint", "VectorLine", "VectorPolygon", "Vector")
+POINTS, LINES, POLYGONS, TABLES, SHAPES, FILES = map(
+    _source, ("VectorPoint", "VectorLine", "VectorPolygon", "Vector", "VectorAnyGeometry", "File")
 )
 DOUBLE, INTEGER = map(_number, ("Double", "Integer"))
 ADVANCED = _first(

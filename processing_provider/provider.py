@@ -11,7 +11,7 @@ from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessing
 from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
-from .algorithm import ICON, Algorithm, without_own_grids
+from .algorithm import ICON, Algorithm, without_own_files
 from .manual import manual_url
 from .outputs.destinations import LAYER_FORMATS, RASTER_FORMATS
 
@@ -20,7 +20,7 @@ class _Model(QgsProcessingModelAlgorithm):
     """A shipped model, which takes Geosoft's grids as its steps do."""
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        return super().checkParameterValues(without_own_grids(self, parameters), context)
+        return super().checkParameterValues(without_own_files(self, parameters), context)
 
     def tags(self) -> list[str]:
         steps = (child.algorithm() for child in self.childAlgorithms().values())

@@ -80,6 +80,8 @@ def recipe(name, example, folder):
         "projecttrack": lambda: tracks,
         "levellines": lambda: tracks,
         "gridlines": lambda: tracks,
+        "checksurvey": lambda: tracks,
+        "stackprofiles": lambda: tracks,
         "werner": lambda: tracks,
         "depthtobasement": lambda: tracks,
     }[name]()

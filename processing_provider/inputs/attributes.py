@@ -188,9 +188,13 @@ class Attributes:
         return self._lines.read(table) if self.has("line") else None, found
 
     def read_extra(self, cells: Sequence[Sequence[Any]]) -> Array:
-        """The `extra` field, converted to nT if its name states a magnetic unit."""
+        """The `extra` field, converted to nT or to metres if its name states such a unit."""
         preview, index = self._preview, self._plain["extra"]
         name = self._layer.fields.at(index).name()
         table = {name: self._layer.numbers(cells[len(preview.needed)], index)}
         unit = preview.unit(name)
-        return preview.measure(table, name, unit.scale) if unit.kind == FIELD else table[name]
+        return (
+            preview.measure(table, name, unit.scale)
+            if unit.kind in (FIELD, LENGTH)
+            else table[name]
+        )

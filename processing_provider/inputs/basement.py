@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Table, length
 from ...core.errors import InputError
+from ...core.formats.columns.units import LENGTH, unit_of
+from ...core.formats.columns.words import mentions
 from ...core.physics import Quantity
 from ...core.relief.surveys import Properties
 from ..run import Run
 from .layers import Features, label
+from .tables import point_features
 
 
 def read_properties(run: Run, *, required: bool) -> Properties:
@@ -42,13 +45,29 @@ def point_table(
     return table
 
 
+def control_field(run: Run, layer: Features, usual: Sequence[str]) -> int:
+    """The index of `CONTROL_FIELD`, or of a `usual` name, or of the only name with such a word."""
+    if (index := layer.field("CONTROL_FIELD", usual)) >= 0 or run.given("CONTROL_FIELD"):
+        return index
+    names = [name for name in layer.fields.names() if not mentions(name, r"err\w*|water|total")]
+    for word in usual:
+        if len(found := [name for name in names if mentions(name, word)]) == 1:
+            run.notes.chose(f"CONTROL_FIELD: using '{found[0]}'.")
+            return layer.find(found[0])
+    return -1
+
+
 def read_control_values(run: Run, layer: Features, field: int, crs: Any) -> Table:
     """Read `x` and `y` in `crs`, a field plus `CONTROL_OFFSET` as `value`, and its `error`."""
     fields = {"value": field, "error": layer.find("depth_err")}
     if field < 0 or not length(table := point_table(layer, fields, crs)):
         raise InputError(
-            f"{layer.name} has no depths. Choose a CONTROL_FIELD, or check that it has points."
+            f"{layer.name} has no depths. Choose a CONTROL_FIELD, or check that it has points. "
+            f"Its fields are: {', '.join(layer.fields.names()) or 'none'}."
         )
+    if (unit := unit_of(layer.fields.at(field).name())).kind == LENGTH and unit.scale != 1:
+        run.notes.chose(f"The control points are converted from {unit.text} to metres.")
+        table["value"] *= unit.scale
     table["value"] += run.number("CONTROL_OFFSET")
     return table
 
@@ -60,8 +79,8 @@ def read_control(run: Run, crs: Any, raised: float = 0.0) -> Table | None:
     """
     if not run.given("CONTROL"):
         return None
-    layer = Features(run, "CONTROL")
-    field = layer.field("CONTROL_FIELD", ["depth"])
+    layer = point_features(run, "CONTROL", crs)
+    field = control_field(run, layer, ["depth"])
     table = read_control_values(run, layer, field, crs)
     table["depth"] = table.pop("value") + layer.rise(field, raised)
     return table

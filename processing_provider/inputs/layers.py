@@ -50,11 +50,11 @@ DIRECT_FROM, _STORED = 20_000, re.compile("Real|Integer(64)?|String|DateTime")
 
 
 class Features:
-    """The layer that was given for a feature source parameter."""
+    """The layer that was given for a feature source parameter, or a `source` in its place."""
 
-    def __init__(self, run: Run, parameter: str) -> None:
-        self._run, self._parameter = run, parameter
-        self.source = run.value("Source", parameter)
+    def __init__(self, run: Run, parameter: str, source: Any = None) -> None:
+        self._run, self._parameter, self._replaced = run, parameter, source is not None
+        self.source = source if self._replaced else run.value("Source", parameter)
         if self.source is None:
             raise InputError(f"The layer given as {parameter} cannot be opened.")
         self.name = f"Layer '{self.source.sourceName()}'"
@@ -90,9 +90,7 @@ class Features:
     @cached_property
     def _file_layer(self) -> Any:
         """The layer behind the source if GDAL reads it, and otherwise None."""
-        layer = self._run.value("VectorLayer", self._parameter)
-        if layer is None and isinstance(text := self._run.plain(self._parameter), str):
-            layer = QgsProcessingUtils.mapLayerFromString(text, self._run.context)
+        layer = None if self._replaced else layer_of(self._run, self._parameter)
         return layer if layer is not None and layer.providerType() == "ogr" else None
 
     @cached_property
@@ -329,6 +327,14 @@ class Features:
             check_coordinates(surface, x, y, self.name, self._run.notes)
             self._checked = bool(np.isfinite(x).any())
         return surface
+
+
+def layer_of(run: Run, parameter: str) -> Any:
+    """The whole layer behind a feature source parameter, or None."""
+    layer = run.value("VectorLayer", parameter)
+    if layer is None and isinstance(text := run.plain(parameter), str):
+        layer = QgsProcessingUtils.mapLayerFromString(text, run.context)
+    return layer
 
 
 def find_field(fields: Any, name: str) -> int:

@@ -17,11 +17,12 @@ from ...core.grids.screening import screen
 from ...core.physics.requirements import ELEVATIONS
 from ..run import Run
 from .attributes import USUAL_VALUES
-from .basement import point_table, read_control_values
+from .basement import control_field, point_table, read_control_values
 from .ground import Map
 from .layers import Features, reproject
 from .quantities import expect
 from .rasters import open_raster
+from .tables import point_features
 
 #: What the value of a control point may be, by the usual name of its field.
 DATUMS = {
@@ -52,7 +53,7 @@ def read_euler(run: Run, map_: Map, raised: float) -> Table | None:
     """Read `CONTROL` if it holds the sources of `euler`, which are estimates and not wells."""
     if not run.given("CONTROL") or run.given("CONTROL_FIELD") or run.number("CONTROL_OFFSET"):
         return None
-    layer = Features(run, "CONTROL")
+    layer = point_features(run, "CONTROL", map_.crs)
     fields = {name: layer.find(name) for name in _EULER_FIELDS}
     if min(fields.values()) < 0 or not length(table := point_table(layer, fields, map_.crs)):
         return None
@@ -83,8 +84,9 @@ def read_wells(run: Run, map_: Map, terrain: Terrain | None, raised: float) -> W
     """Read `CONTROL` as wells, if it is given."""
     if not run.given("CONTROL"):
         return None
-    layer, datum = Features(run, "CONTROL"), run.choice("CONTROL_DATUM", ("", *DATUMS))
-    field = layer.field("CONTROL_FIELD", [datum, *DATUMS] if datum else [*DATUMS])
+    layer = point_features(run, "CONTROL", map_.crs)
+    datum = run.choice("CONTROL_DATUM", ("", *DATUMS))
+    field = control_field(run, layer, [datum, *DATUMS] if datum else [*DATUMS])
     table = read_control_values(run, layer, field, map_.crs)
     name = layer.fields.at(field).name().lower()
     is_survey = layer.find("line") >= 0 and max(map(layer.find, USUAL_VALUES)) >= 0

@@ -14,6 +14,7 @@ from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsProcessingUtils, QgsProviderRegistry
 
 from ...core.errors import InputError
+from ...core.formats.batch import files_in
 from ...core.formats.text import companion
 from ...core.notes import Notes
 from ..parameters.values import LAYERS, Values
@@ -108,18 +109,23 @@ def _inputs(values: Values) -> Iterator[tuple[str, Destination]]:
     """Each file or table that a parameter is read from."""
     for definition in values.algorithm.parameterDefinitions():
         name = definition.name()
-        if definition.type() not in (*LAYERS, "file") or not values.given(name):
-            continue
-        layer = value = values.plain(name)
-        if definition.type() in LAYERS and isinstance(value, str):
-            layer = QgsProcessingUtils.mapLayerFromString(value, values.context)
-        if isinstance(layer, QgsMapLayer):
-            yield from ((name, one) for one in _behind(layer))
-        elif (path := Path(str(value))).is_file():
-            twins = [companion(path, ending) for ending in ("dfn", "dat")]
-            sidecar = Path(f"{path}.xml")
-            for file in (path, sidecar, *(twins if all(twins) else ())):
-                yield name, Destination(file)
+        if definition.type() in ("file", "multilayer"):
+            yield from ((name, one) for path in values.paths(name) for one in _read_with(path))
+        elif definition.type() in LAYERS and values.given(name):
+            layer = value = values.plain(name)
+            if isinstance(value, str):
+                layer = QgsProcessingUtils.mapLayerFromString(value, values.context)
+            read = (
+                _behind(layer) if isinstance(layer, QgsMapLayer) else _read_with(Path(str(value)))
+            )
+            yield from ((name, one) for one in read)
+
+
+def _read_with(path: Path) -> Iterator[Destination]:
+    """The files that Lodestone's own readers take for a path, which may be a folder."""
+    for file in filter(Path.is_file, files_in(path)):
+        twins = [companion(file, ending) for ending in ("dfn", "dat")]
+        yield from map(Destination, (file, Path(f"{file}.xml"), *(twins if all(twins) else ())))
 
 
 def _behind(layer: QgsMapLayer) -> Iterator[Destination]:

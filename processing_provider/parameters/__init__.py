@@ -1,6 +1,7 @@
 """Declaring parameters: `kinds` one at a time, and the `groups` that algorithms share."""
 
 from .groups import (
+    base_station,
     basement,
     basement_inversion,
     cutoff,
@@ -24,10 +25,12 @@ from .kinds import (
     choice,
     crs,
     explained,
+    extent,
     features,
     field,
     file,
     file_output,
+    files,
     layer_output,
     number,
     number_output,
@@ -43,6 +46,7 @@ from .kinds import (
 
 __all__ = [
     "advanced",
+    "base_station",
     "basement",
     "basement_inversion",
     "choice",
@@ -50,10 +54,12 @@ __all__ = [
     "cutoff",
     "date",
     "explained",
+    "extent",
     "features",
     "field",
     "file",
     "file_output",
+    "files",
     "grid_settings",
     "layer_output",
     "local",

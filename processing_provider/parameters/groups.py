@@ -92,6 +92,37 @@ def profile_input(
     return [parameter for parameter in parameters if parameter.name() not in without]
 
 
+def base_station() -> list[Any]:
+    """What `inputs.basestation.read_base` reads, and the times of the tracks that go with it."""
+    times = "A date and time, or a time of day. By default a field with a usual name."
+    return [
+        features(
+            "BASE_STATION",
+            "Base station record",
+            [compat.TABLES],
+            "A layer or table of times and readings, the file of a GSM-19, a G-856 or an "
+            "observatory (IAGA-2002), or a folder of them.",
+        ),
+        field(
+            "BASE_FIELD",
+            "Its reading field (nT)",
+            "By default a field with a usual name, or the only other one.",
+            parent="BASE_STATION",
+        ),
+        field("BASE_TIME_FIELD", "Its time field", times, parent="BASE_STATION"),
+        field("TIME_FIELD", "Time field of the tracks", times),
+        *advanced(
+            number(
+                "BASE_OFFSET",
+                "Time to add to the base station's clock (hours)",
+                "By default from its overlap with the survey.",
+                least=-1e6,
+                most=1e6,
+            )
+        ),
+    ]
+
+
 def local() -> Any:
     return switch(
         "LOCAL",
@@ -265,7 +296,10 @@ def basement_inversion() -> list[Any]:
         ),
         *basement(),
         features(
-            "CONTROL", "Control points", [compat.POINTS], "A field called depth_err weights them."
+            "CONTROL",
+            "Control points",
+            [compat.POINTS, compat.TABLES],
+            "Or a table with their coordinates. A field called depth_err weights them.",
         ),
         field(
             "CONTROL_FIELD",

@@ -111,8 +111,19 @@ def point(name: str, label: str, help: str = "", *, required: bool = False) -> A
     return explained(core.QgsProcessingParameterPoint(name, tr(label), optional=not required), help)
 
 
-def file(name: str, label: str) -> Any:
-    return core.QgsProcessingParameterFile(name, tr(label))
+def extent(name: str, label: str, help: str = "") -> Any:
+    return explained(core.QgsProcessingParameterExtent(name, tr(label), optional=True), help)
+
+
+def file(name: str, label: str, help: str = "", *, required: bool = True) -> Any:
+    return explained(core.QgsProcessingParameterFile(name, tr(label), optional=not required), help)
+
+
+def files(name: str, label: str, help: str = "") -> Any:
+    parameter = core.QgsProcessingParameterMultipleLayers(
+        name, tr(label), compat.FILES, optional=True
+    )
+    return explained(parameter, help)
 
 
 def layer_output(

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,8 +55,10 @@ class Values:
             elif isinstance(text := self.plain(name), str):
                 if kind in LAYERS:
                     main.open_first(text)
-                elif kind == "crs" or (kind == "point" and re.search(r"\[\s*[^]\s]", text)):
-                    self._check_crs(main, name, text, "Crs" if kind == "crs" else "PointCrs")
+                elif kind == "crs":
+                    self._check_crs(main, name, text, "Crs")
+                elif kind in ("point", "extent") and re.search(r"\[\s*[^]\s]", text):
+                    self._check_crs(main, name, text, f"{kind.title()}Crs")
 
     def _check_crs(self, main: MainThread, name: str, text: str, kind: str) -> None:
         read = getattr(self.algorithm, f"parameterAs{kind}")
@@ -136,6 +139,14 @@ class Values:
 
     def text(self, name: str) -> str | None:
         return str(self.value("String", name)).strip() if self.given(name) else None
+
+    def paths(self, name: str) -> list[Path]:
+        """The paths that a parameter for one file or for several was given."""
+        if not self.given(name):
+            return []
+        if self.algorithm.parameterDefinition(name).type() == "file":
+            return [Path(self.value("File", name))]
+        return [Path(text) for text in self.value("FileList", name) if text.strip()]
 
     def year(self) -> float | None:
         """`DATE` as a decimal year."""

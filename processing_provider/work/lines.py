@@ -51,8 +51,8 @@ def all_lines(run: Run, profiles: Iterable[Profile]) -> tuple[Lines, executor.Ex
     return lines, workers(run, worthwhile=len(lines) > 1 and lines.count >= PARALLEL_FROM)
 
 
-def survey_engine(run: Run, survey: SurveyInput, end: float) -> Engine:
+def survey_engine(run: Run, survey: SurveyInput, end: float, *, parallel: bool = True) -> Engine:
     """The engine for work on the whole survey, which moves the progress bar up to `end`."""
-    pool = workers(run, worthwhile=survey.data.count >= TILED_FROM)
+    pool = workers(run, worthwhile=parallel and survey.data.count >= TILED_FROM)
     limit = run.optional("MEMORY_LIMIT") or default_memory_limit()
     return Engine(pool, limit, progress=stage(run.progress, survey.share, end))

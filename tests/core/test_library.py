@@ -35,7 +35,7 @@ def test_public_docstrings_name_every_argument():
     for path, item in definitions.items():
         words = set(re.findall(r"\w+", docstring(path, item)))
         # These classes are made only by the functions that return them.
-        is_result = path.endswith((".DepthMap", ".GriddedField", ".Levelling"))
+        is_result = path.endswith((".DepthMap", ".GriddedField", ".Levelling", ".SurveyCheck"))
         names = set() if is_result else {argument.name for argument in interface.arguments(item)}
         if not words or names - words:
             gaps[path] = sorted(names - words) if words else "no docstring"

@@ -26,7 +26,14 @@ from recipes import NAMES, recipe
 from support import Log, algorithm, new_context, run
 
 ROOT = Path(__file__).parents[2]
-NUMBERED = ["depthtobasement", "fitspreading", "invertpolygons", "levellines"]
+NUMBERED = [
+    "checksurvey",
+    "depthtobasement",
+    "fitspreading",
+    "invertpolygons",
+    "levellines",
+    "stackprofiles",
+]
 
 
 def as_task(instance, parameters):

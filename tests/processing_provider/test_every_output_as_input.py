@@ -44,6 +44,8 @@ HOLDS = {
     "basementrelief OUTPUT": Is("depth"),
     "basementrelief RESIDUAL": Is("field"),
     "basementreliefprofile OUTPUT": Is("field depth", {}, "value", "sensor_elevation"),
+    "checksurvey OUTPUT": Is("other"),
+    "checksurvey FLAGGED": Is("other"),
     "continuegrid OUTPUT": Is("continued", {"height": 40}),
     "depthtobasement OUTPUT": Is("depth"),
     "depthtobasement SURFACE": Is("elevation"),
@@ -98,6 +100,7 @@ HOLDS = {
     "sectionlayers BODIES": Is("bodies", keeps=BODY),
     "spreadingmodel OUTPUT": Is("field", None, "calculated"),
     "spreadingmodel BLOCKS": Is("other"),
+    "stackprofiles OUTPUT": Is("other"),
     "werner OUTPUT": Is("depth sources", keeps=(*SOURCE, "part", "lineament")),
     "werner SOLUTIONS": Is("depth sources", keeps=SOURCE),
     "werner LINEAMENTS": Is("other"),
@@ -117,9 +120,10 @@ TAKES = {
     **dict.fromkeys(["edgemap", "filtergrid"], ANY),
     **dict.fromkeys(["gridlines GRID", "levellines GRID", "projecttrack GRID"], ANY),
     **dict.fromkeys(["gridlines", "levellines", "projecttrack"], "field"),
+    **{"checksurvey": "field", "stackprofiles": "field", "stackprofiles GRID": ANY},
     # These need only positions.
     **dict.fromkeys(["forwardpolygons", "spreadingmodel", "referencefield", "BASELINE"], ANY),
-    **dict.fromkeys(["FAULT_LINES", "MASK"], ANY),
+    **dict.fromkeys(["FAULT_LINES", "MASK", "SNAP"], ANY),
     **dict.fromkeys(["BODIES", "MODEL"], "bodies"),
     "CONTROL": "depth",
     "GROUND": "elevation unrecorded",
@@ -135,6 +139,7 @@ COLUMN = {
     **dict.fromkeys(["forwardpolygons", "spreadingmodel", "reliefanomalyprofile"], "calculated"),
     **dict(filterprofile="filtered", levellines="levelled", projecttrack="value"),
     **dict(invertpolygons="top", fitspreading="age", referencefield="igrf"),
+    **dict(checksurvey="n_points", stackprofiles="y"),
     **dict(magneticdomains="area", sectionlayers="y", importsurvey="x"),
 }
 

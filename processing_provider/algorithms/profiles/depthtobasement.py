@@ -54,7 +54,7 @@ class DepthToBasement(Algorithm):
             p.features(
                 "CONTROL",
                 "Wells or other control points",
-                [compat.POINTS],
+                [compat.POINTS, compat.TABLES],
                 "A field called depth_err weights them. The sources of Euler deconvolution count "
                 "as further estimates.",
             ),

@@ -27,7 +27,8 @@ class GridLines(Algorithm):
     a LEVEL to turn a draped survey into the level grid that the filters assume.
 
     Level the lines first. An anomaly that lies between two lines and shows on neither cannot be
-    recovered; the error raster shows how much may be missing. Cells far from any line are empty.
+    recovered; the error raster shows how much may be missing. The grid records its usual error,
+    which Euler deconvolution allows for. Cells far from any line are empty.
     """
 
     TITLE = "Grid lines"
@@ -51,6 +52,13 @@ class GridLines(Algorithm):
                 least=-12_000,
                 most=1e6,
             ),
+            p.crs("CRS", "CRS of the grid", "By default the survey's, or that of SNAP."),
+            p.extent("EXTENT", "Extent of the grid", "By default the whole survey."),
+            p.raster(
+                "SNAP",
+                "Grid to line the cells up with",
+                "Its CRS and cells are taken. With a cell size, only its origin is.",
+            ),
             *p.advanced(
                 p.number(
                     "MAX_DISTANCE",
@@ -73,13 +81,14 @@ class GridLines(Algorithm):
         from ....core.physics import Quantity
         from ....core.physics.requirements import GRIDDABLE, ON_A_LEVEL
         from ....core.progress import stage
+        from ...inputs.framing import Framing
         from ...inputs.survey import SurveyInput
         from ...outputs import styles
         from ...work.lines import survey_engine
 
         level = run.optional("LEVEL")
         survey = SurveyInput(run, share=0.15, needs=GRIDDABLE if level is None else ON_A_LEVEL)
-        engine = survey_engine(run, survey, 0.7)
+        framing, engine = Framing(run, survey.map), survey_engine(run, survey, 0.7)
         field = grid_lines(
             survey.data,
             run.optional("CELL_SIZE"),
@@ -88,8 +97,10 @@ class GridLines(Algorithm):
             dummy=run.optional("DUMMY"),
             engine=engine,
         )
-        frame, outputs = field.frame(180.0 * survey.map.eastward), run.outputs
-        value, unit = survey.quantity, survey.quantity.unit
+        frame, outputs = framing.frame(field), run.outputs
+        known, unit = field.quantity or survey.quantity, survey.quantity.unit
+        value = replace(survey.quantity, error=known.error, line_spacing=known.line_spacing)
+        value = value if unit == "nT" else survey.quantity
         quantities = {
             "value": value if level is None else replace(value, height=0.0, elevation=level),
             "error": Quantity("standard error", unit),
@@ -106,7 +117,8 @@ class GridLines(Algorithm):
             for name, (column, title) in RASTERS.items()
             if outputs.wanted(name)
         }
-        strips = Strips(field, frame, engine.memory_limit, errors="error" in writers)
+        errors = "error" in writers
+        strips = Strips(field, frame, engine.memory_limit, errors=errors, locate=framing.locate)
         for top, table in strips.each(run.notes, stage(run.progress, 0.7, 0.98)):
             for column, writer in writers.items():
                 writer.write(table[column], top)

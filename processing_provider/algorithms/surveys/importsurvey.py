@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ... import compat
@@ -9,6 +10,8 @@ from ...algorithm import Algorithm
 from ...outputs.fields import listed, schema
 
 if TYPE_CHECKING:
+    from ....core.formats.batch import Source
+    from ....core.formats.options import Options
     from ...run import Run
 
 POINTS = schema("line anomaly total_field elevation water_depth time")
@@ -46,9 +49,13 @@ class ImportSurvey(Algorithm):
     """Opens a delivered survey file as points that the other algorithms can use directly.
 
     It recognises MGD77, MGD77T, ASEG-GDF2, Geosoft XYZ, delimited text and workbooks, and the files
-    of GEM, Geometrics, Sensys and SeaSPY magnetometers, also in zip, gzip or xz. Columns are
-    recognised by their names, units and values. If a file can be read in two ways, the algorithm
-    stops and names the setting that decides. Check the summary at the end of the log.
+    of GEM, Geometrics, Sensys and SeaSPY magnetometers, also in zip, gzip or xz. Geosoft databases
+    need the Python package python-gdb. Columns are recognised by their names, units and values. If
+    a file can be read in two ways, the algorithm stops and names the setting that decides. Check
+    the summary at the end of the log.
+
+    Several files, a folder or all sheets of a workbook become one layer, whose field called source
+    says where each point came from.
 
     Eastings and northings need a CRS unless the file names it, or they are local metres. A plain
     table of distances and values needs a baseline to lie along.
@@ -57,12 +64,19 @@ class ImportSurvey(Algorithm):
     TITLE = "Import survey file"
     TAGS = (
         "mgd77, m77t, aseg, gdf2, geosoft, xyz, csv, xlsx, zip, gem, g-858, magarrow, magdrone, "
-        "seaspy, open, load"
+        "seaspy, gdb, folder, batch, open, load"
     )
+    NEEDED = "INPUT"
 
     def declare(self) -> Iterable[Any]:
         return [
-            p.file("INPUT", "Survey file"),
+            p.file(
+                "INPUT",
+                "Survey file",
+                "Or a folder, or a name with a wildcard such as day*.csv.",
+                required=False,
+            ),
+            p.files("FILES", "More survey files"),
             p.crs(
                 "CRS", "CRS of the coordinates", "By default WGS 84 for longitudes and latitudes."
             ),
@@ -104,7 +118,11 @@ class ImportSurvey(Algorithm):
                 p.choice(
                     "HEIGHT_UNIT", "Unit of heights and depths", list(HEIGHT_UNITS), optional=True
                 ),
-                p.text("MEMBER", "File in the archive, or sheet", "Only where there are several."),
+                p.text(
+                    "MEMBER",
+                    "File in the archive, or sheet",
+                    "Only where there are several; * for all.",
+                ),
                 p.text(
                     "ENCODING", "Text encoding", "Such as cp1250. Unicode is recognised without it."
                 ),
@@ -113,20 +131,18 @@ class ImportSurvey(Algorithm):
                 "OUTPUT",
                 "Survey points",
                 compat.POINTS,
-                f"{listed(POINTS)} Then the file's other columns.",
+                f"{listed(POINTS)} For several files, source. Then their other columns.",
             ),
             p.text_output("SUMMARY", "Summary of what was read"),
         ]
 
     def perform(self, run: Run) -> None:
         from ....core.errors import InputError
-        from ....core.formats.surveys import Options, SurveyFile
-        from ...inputs.layers import Features
-        from ...outputs import styles
+        from ....core.formats.batch import ALL, find_sources
+        from ....core.formats.options import Options
 
-        crs = run.value("Crs", "CRS")
         options = Options(
-            crs=compat.wkt(crs),
+            crs=compat.wkt(run.value("Crs", "CRS")),
             columns={role: run.text(f"{role.upper()}_COLUMN") or "" for role in ROLES},
             encoding=run.text("ENCODING"),
             decimal=run.choice("DECIMAL", (None, ".", ",")),
@@ -138,7 +154,42 @@ class ImportSurvey(Algorithm):
             member=run.text("MEMBER"),
             distance_unit=run.choice("DISTANCE_UNIT", (1000.0, 1.0)),
         )
-        survey, baseline = SurveyFile(run.value("File", "INPUT"), options, run.notes), None
+        paths = [*run.paths("INPUT"), *run.paths("FILES")]
+        if not paths:
+            raise InputError("Give a survey file as INPUT, or several as FILES.")
+        sources = find_sources(paths, options.member)
+        if len(paths) == 1 and sources[0].named and options.member != ALL:
+            self._import_file(run, paths[0], options)
+        else:
+            self._import_batch(run, sources, options)
+
+    def _import_batch(self, run: Run, sources: list[Source], options: Options) -> None:
+        from ....core.formats.batch import SurveyBatch
+        from ...inputs.layers import reproject
+        from ...outputs import styles
+
+        batch = SurveyBatch(sources, options, run.notes, run.progress)
+        systems = {options.crs: run.value("Crs", "CRS")}
+
+        def crs_of(text: str) -> Any:
+            if text not in systems:
+                systems[text] = run.main_thread.crs(text)
+            return systems[text]
+
+        crs, style = crs_of(batch.crs), styles.points_by("anomaly", "total_field")
+        sink = run.outputs.main_layer(batch.schema, "Point", crs, style, batch.quantities)
+        for own, x, y, table in batch:
+            sink.add_points(*reproject(x, y, crs_of(own), crs, run), table)
+            run.progress(0.8 * batch.done)
+        run.results["SUMMARY"] = "\n".join(batch.summary)
+
+    def _import_file(self, run: Run, path: Path, options: Options) -> None:
+        from ....core.errors import InputError
+        from ....core.formats.surveys import SurveyFile
+        from ...inputs.layers import Features
+        from ...outputs import styles
+
+        crs, survey, baseline = run.value("Crs", "CRS"), SurveyFile(path, options, run.notes), None
         if survey.along_baseline:
             if not run.given("BASELINE"):
                 raise InputError(

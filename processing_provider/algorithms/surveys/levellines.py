@@ -13,18 +13,31 @@ if TYPE_CHECKING:
     from ...inputs.originals import Originals
     from ...run import Run
 
-ADDED = schema("levelled correction tie")
+PARTS = schema(
+    "spike_correction noise_correction diurnal_correction lag_correction heading_correction "
+    "step_correction level_correction"
+)
+ADDED = {**schema("levelled correction tie"), **PARTS, **schema("rejected")}
+#: The corrections that can be turned off, with their labels and help.
+SWITCHES = {
+    "DESPIKE": ("Remove spikes", "Without this they stay in the output, but are not levelled."),
+    "TRIM": ("Leave out turns and hovering", "Only in a pattern of parallel lines."),
+    "DENOISE": ("Remove motor, swing and walking noise", "Only where the spectrum has a peak."),
+    "STEPS": ("Remove steps between blocks or days", "Only where they are significant."),
+}
 CROSSOVERS = schema("line other_line mistie mistie_after mistie_err gradient height_difference")
 
 
 class LevelLines(Algorithm):
     """Removes the errors of each line from a survey, so that its lines agree with each other.
 
-    It subtracts a base station's record, and removes lag and heading error if the data show them.
-    It finds the tie lines and the crossovers, and solves for each line's level, drift and slowly
-    varying error. Parallel lines are also compared with their neighbours, which removes corrugation
-    even without tie lines. Ships' tracks may cross at any angle. A survey that is already level is
-    left unchanged.
+    It leaves out dropouts, turns and hovering, and removes spikes and the noise of motors or a
+    swinging sensor. It subtracts a base station's record, or the drift between visits to a base
+    point. It removes lag, heading error and steps between blocks or days if the data show them. It
+    then solves for each line's level, drift and slowly varying error, from the crossovers and from
+    neighbouring lines, so tie lines are not needed. Ships' tracks may cross at any angle, and
+    scattered stations get the diurnal correction alone. A survey that is already level is left
+    unchanged. The raw value is kept, and each correction has a field of its own.
 
     The other algorithms then use the output's levelled field by default. Levelling cannot detect an
     error that is smooth over the whole survey. Without tie lines, it cannot detect one that is
@@ -32,28 +45,21 @@ class LevelLines(Algorithm):
     """
 
     TITLE = "Level lines"
-    TAGS = "levelling, leveling, microlevelling, tie, crossover, diurnal, lag, heading, corrugation"
+    TAGS = (
+        "levelling, leveling, microlevelling, tie, crossover, diurnal, base station, lag, heading, "
+        "corrugation, despike, destripe, destagger, drone"
+    )
 
     def declare(self) -> Iterable[Any]:
-        times = "A date and time, or a time of day. By default a field with a usual name."
         return [
             *p.profile_input(without=("WATER_DEPTH_FIELD", "BASELINE", "SPACING")),
-            p.features(
-                "BASE_STATION",
-                "Base station record",
-                [compat.TABLES],
-                "A layer or table of times and readings. Times without a zone are taken as UTC, "
-                "here and in the survey.",
-            ),
-            p.field(
-                "BASE_FIELD",
-                "Its reading field (nT)",
-                "By default a field with a usual name, or the only other one.",
-                parent="BASE_STATION",
-            ),
-            p.field("BASE_TIME_FIELD", "Its time field", times, parent="BASE_STATION"),
-            p.field("TIME_FIELD", "Time field of the tracks", f"Only for a base station. {times}"),
+            *p.base_station(),
             *p.advanced(
+                p.point(
+                    "BASE_POINT",
+                    "Base point that was visited repeatedly",
+                    "In place of a base station. In a survey of stations it is found by itself.",
+                ),
                 p.number(
                     "LAG",
                     "Lag (m)",
@@ -66,6 +72,10 @@ class LevelLines(Algorithm):
                     "Remove corrugation between neighbouring lines",
                     "Without this, lines are levelled at their crossovers only.",
                     default=True,
+                ),
+                *(
+                    p.switch(n, *texts, default=True, optional=True)
+                    for n, texts in SWITCHES.items()
                 ),
                 p.memory_limit(),
                 p.scheduler(),
@@ -95,14 +105,15 @@ class LevelLines(Algorithm):
         from ...work.lines import survey_engine
 
         base = read_base(run)
-        needs = ANYTHING if base is None else READINGS
-        survey = SurveyInput(run, share=0.2, timed=base is not None, added=ADDED, needs=needs)
+        diurnal = base is not None or run.given("BASE_POINT")
+        needs, timed = READINGS if diurnal else ANYTHING, diurnal or run.given("TIME_FIELD")
+        survey = SurveyInput(run, share=0.2, dated=True, timed=timed, added=ADDED, needs=needs)
         originals, map_ = cast("Originals", survey.originals), survey.map
         taken = {name.lower() for name in originals.fields}
         found_here = schema(" ".join(name for name in survey.fieldless if name not in taken))
         fields = {**originals.fields, **found_here, **ADDED}
         held = {**originals.quantities, "levelled": survey.quantity}
-        held["correction"] = Quantity(unit=survey.quantity.unit)
+        held.update(dict.fromkeys(("correction", *PARTS), Quantity(unit=survey.quantity.unit)))
         if "elevation" in found_here:
             held["elevation"] = survey.quantities["elevation"]
         sink = run.outputs.main_layer(fields, "Point", map_.crs, styles.points_by("levelled"), held)
@@ -116,13 +127,23 @@ class LevelLines(Algorithm):
             max_gap=run.optional("MAX_GAP"),
             dummy=run.optional("DUMMY"),
             engine=survey_engine(run, survey, 0.75),
+            base_offset=run.optional("BASE_OFFSET"),
+            base_point=map_.place(run, "BASE_POINT") if run.given("BASE_POINT") else None,
+            despike=run.switch("DESPIKE"),
+            trim=run.switch("TRIM"),
+            denoise=run.switch("DENOISE"),
+            steps=run.switch("STEPS"),
         )
         run.results.update(LAG_REMOVED=levelling.lag, HEADING_ERROR=levelling.heading)
         row = np.full(originals.count, -1)
         row[levelling.points["extra"].astype(int)] = np.arange(len(levelling.points["extra"]))
+        reasons = np.full(originals.count, None, object)
+        reasons[row < 0] = "dropout or bad fix"
+        for reason, numbers in levelling.rejected.items():
+            reasons[numbers.astype(int)] = reason
         for some, x, y, elevation, table in originals:
-            used, own = row[some] >= 0, {"elevation": elevation}
-            for name in (*ADDED, "line"):
+            used, own = row[some] >= 0, {"elevation": elevation, "rejected": reasons[some]}
+            for name in (*ADDED.keys() - own.keys(), "line"):
                 own[name] = np.where(
                     used, levelling.points[name][row[some]], None if name == "line" else np.nan
                 )

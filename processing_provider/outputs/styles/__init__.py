@@ -4,12 +4,23 @@ from .loading import Style
 from .rasters import anomaly, grades, ramp
 from .section import SECTION
 from .sources import graded_depths, solutions, sources
-from .vectors import FAULTS, POLARITY, categories, labelled, plain_lines, points_by
+from .vectors import (
+    CHECKED,
+    FAULTS,
+    POLARITY,
+    WIGGLES,
+    categories,
+    labelled,
+    plain_lines,
+    points_by,
+)
 
 __all__ = [
+    "CHECKED",
     "FAULTS",
     "POLARITY",
     "SECTION",
+    "WIGGLES",
     "Style",
     "anomaly",
     "categories",

@@ -85,12 +85,12 @@ def points_by(
 
 
 def categories(name: str, looks: dict[str, dict[str, str]] | None = None) -> Style:
-    """Lines or polygons by the values of a field, with symbol properties for each or a palette."""
+    """Features by the values of a field, with symbol properties for each or a palette."""
 
     def apply(layer: Any) -> None:
         index = field_index(layer, name)
-        lines = isinstance(core.QgsSymbol.defaultSymbol(layer.geometryType()), core.QgsLineSymbol)
-        make = (core.QgsLineSymbol if lines else core.QgsFillSymbol).createSimple
+        kind = type(core.QgsSymbol.defaultSymbol(layer.geometryType()))
+        make = kind.createSimple
         values = sorted(layer.uniqueValues(index), key=lambda value: (len(str(value)), str(value)))
         chosen = looks or {
             v: {"color": CATEGORIES[i % len(CATEGORIES)]} for i, v in enumerate(values)
@@ -99,12 +99,22 @@ def categories(name: str, looks: dict[str, dict[str, str]] | None = None) -> Sty
         layer.setRenderer(
             core.QgsCategorizedSymbolRenderer(layer.fields().at(index).name(), entries)
         )
-        layer.setOpacity(1 if lines else 0.6)
+        layer.setOpacity(0.6 if kind is core.QgsFillSymbol else 1)
 
     return apply
 
 
 POLARITY = categories("polarity", {"1": {"color": "#222222"}, "-1": {"color": "white"}})
+CHECKED = categories(
+    "passed", {"1": {"color": "#2e7d32", "width": "0.3"}, "0": {"color": "#c0392b", "width": "0.6"}}
+)
+WIGGLES = categories(
+    "polarity",
+    {
+        "1": {"color": "#c0392b", "outline_color": "#222222", "outline_width": "0.1"},
+        "-1": {"color": "#4a7fb5", "outline_color": "#222222", "outline_width": "0.1"},
+    },
+)
 FAULTS = categories(
     "origin",
     {
