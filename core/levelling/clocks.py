@@ -20,7 +20,7 @@ from ..notes import Notes, listed
 from ..numerics.places import pairs, tree
 from .adjacent import Pair
 from .crossovers import misties
-from .diurnal import BaseRecord, period, require_times
+from .diurnal import BaseRecord, no_overlap, period, require_times
 from .network import Network
 
 _CALIBRATED = CALIBRATION["levelling"]
@@ -97,7 +97,9 @@ def match_clock(
     stated = max((m for m in matches if m.hours == (hours or 0)), key=lambda m: m.coverage)
     others = [match for match in matches if match is not stated and match.coverage >= WHOLE]
     chosen = _choose(stated, others, _misfit(repeats, None), length(repeats)) if others else stated
-    if chosen is stated and stated.coverage and hours is None:
+    if not chosen.coverage:
+        raise no_overlap(chosen.record.times, times)
+    if chosen is stated and hours is None:
         _suggest(stated, others, length(repeats), notes)
     if chosen.order:
         notes.chose(f"The base station's dates match the survey's with the {ORDERS[chosen.order]}.")

@@ -127,11 +127,7 @@ class BaseRecord:
         times = times - self._days_to(times)
         covered = dated & self.covers(times)
         if not covered.any():
-            raise InputError(
-                f"The base station's record, {period(self.times)}, covers none of the survey, "
-                f"{period(times)}. Check that both have the same dates and time zone, or give the "
-                "BASE_OFFSET."
-            )
+            raise no_overlap(self.times, times)
         if not covered.all():
             notes.warn(_uncovered(times, lines, dated, covered))
         readings = np.interp(times, self.times, self.readings)
@@ -164,6 +160,15 @@ def require_times(times: Array) -> Array:
             "Give a TIME_FIELD, or leave out BASE_STATION."
         )
     return known
+
+
+def no_overlap(record: Array, survey: Array) -> InputError:
+    """Return the error for a record whose times cover none of a survey's."""
+    return InputError(
+        f"The base station's record, {period(record)}, covers none of the survey, "
+        f"{period(survey)}. Check that both have the same dates and time zone, or give the "
+        "BASE_OFFSET."
+    )
 
 
 def period(times: Array) -> str:
