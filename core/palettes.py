@@ -26,6 +26,8 @@ SECTION = {
 CATEGORIES = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999",
 )  # fmt: skip
+#: These are the colours of targets by their quality.
+GRADES = {"A": "#009e73", "B": "#56b4e9", "C": "#f0e442", "D": "#ffffff"}
 
 
 def body_colour(susceptibility: float, remanence: float) -> str:

@@ -36,6 +36,7 @@ GROUPS = {
     "seafloor": "Seafloor spreading",
     "grids": "Grid filters",
     "mapping": "Grid interpretation",
+    "targets": "Targets",
 }
 #: The parameters that take a raw file as well as a layer.
 _TABLES = ("BASE_STATION", "CONTROL")

@@ -37,6 +37,15 @@ def wkb_type(name: str) -> Any:
     return _first(f"Qgis.WkbType.{name}", f"QgsWkbTypes.Type.{name}")
 
 
+def absolute_altitude() -> Any:
+    """The way to clamp a 3-D symbol whose Z is its elevation."""
+    if hasattr(Qgis, "AltitudeClamping"):
+        return Qgis.AltitudeClamping.Absolute
+    from qgis._3d import Qgs3DTypes
+
+    return Qgs3DTypes.AltClampAbsolute
+
+
 def symbol_property(name: str) -> Any:
     return _first(f"QgsSymbolLayer.Property.{name}", f"QgsSymbolLayer.Property.Property{name}")
 

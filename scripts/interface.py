@@ -27,7 +27,7 @@ INTERNAL = {
     "Prepared": "tops strip_bytes strips window on whole samples plane",
     "Engine": "map stage require",
     "Spectrum": "share_under median deepest",
-    "Settings": "allow for_data orders unit",
+    "Settings": "allow for_data orders range_of unit",
     "FieldModel": "announce",
     "Notes": "kind lines",
     "Surface": "cartesian stereographic",
@@ -37,6 +37,9 @@ INTERNAL = {
     "Timescale": "mean_polarity",
     "DepthMap": "strips model",
     "Solution": "covariance log_rate_covariances history parameters",
+    "Targets": "site noise",
+    "Sensors": "response",
+    "Interpretation": "samples models draws regional surface calculated residual",
     "FittedBody": "errors unresolved_measures susceptibility_unresolved",
 }
 #: Members that give a record whose class has no public name, but whose attributes are public.

@@ -17,7 +17,7 @@ LAYERS = [
     "core.sources core.geomagnetism core.tracks",
     "core.survey",
     "core.gridding core.levelling core.basement core.domains core.euler core.grids "
-    "core.polygons core.quality core.relief core.seafloor core.werner",
+    "core.polygons core.quality core.relief core.seafloor core.werner core.targets core.bodies",
     "core.example core.figures",
     "provider.compat provider.mainthread provider.manual",
     "provider.parameters provider.outputs",

@@ -8,7 +8,7 @@ between points at any two heights. All lengths of one call are in the same unit.
 
 from __future__ import annotations
 
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -89,6 +89,20 @@ def elongated(distance_squared: Array, across: Array, heights: Array, length: fl
     np.sqrt(real, out=real)
     real /= size
     return real * np.sqrt(length)
+
+
+def dipole_layer(distance_squared: Array, heights: Any, reference: Any = None) -> Array:
+    """The covariance above a layer of independent dipoles, whose spectrum is k² exp(-k heights).
+
+    It is one at no distance if the `heights` of `harmonic` equal the `reference`, as by default.
+    """
+    inverse = 1 / (distance_squared + heights**2)
+    scale = (heights if reference is None else reference) ** 4 * heights
+    # In place, and without powers, for speed.
+    result = np.sqrt(inverse)
+    for factor in (inverse, inverse, inverse, scale * heights**2 - 1.5 * scale * distance_squared):
+        result *= factor
+    return result
 
 
 def matern(distance: Array, length: float) -> Array:

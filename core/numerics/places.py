@@ -112,3 +112,10 @@ def gaussian_sums(places: Array, values: Array, targets: Array, width: float) ->
     centres = (np.bincount(block, places.real) + 1j * np.bincount(block, places.imag)) / count
     some, each = cells(targets, width / 3)
     return (gaussian_weights(centres, targets[some], width, 40) @ np.bincount(block, values))[each]
+
+
+def distance_to_segment(place: Any, first: Any, second: Any) -> Any:
+    """Return the distance of points from straight segments, whose two ends may coincide."""
+    chord = second - first
+    share = ((place - first) * np.conj(chord)).real / (np.abs(chord) ** 2 + 1e-300)
+    return np.abs(place - first - np.clip(share, 0, 1) * chord)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.formats.coordinates import check_coordinates
@@ -41,10 +39,7 @@ class Framing:
                 "placed in the other. Assign the survey its CRS, or leave CRS and SNAP empty."
             )
         if run.given("EXTENT"):
-            box = run.value("Extent", "EXTENT", self._crs)
-            self._extent = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
-            if not (np.isfinite(self._extent).all() and box.width() > 0 and box.height() > 0):
-                raise InputError("EXTENT must have an area. Write it as xmin,xmax,ymin,ymax.")
+            self._extent = run.bounds("EXTENT", self._crs)
 
     def frame(self, field: GriddedField) -> Frame:
         run, source, surface = self._run, self._source, self._surface

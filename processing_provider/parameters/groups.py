@@ -123,6 +123,18 @@ def base_station() -> list[Any]:
     ]
 
 
+def ground_level() -> list[Any]:
+    """The two ways to say where the ground lies below the sensor."""
+    return [
+        number("SENSOR_HEIGHT", "Sensor's height above the ground (m)", least=0),
+        raster(
+            "GROUND",
+            "Or the ground's elevation (m)",
+            "It needs the sensor's elevations, on the same datum.",
+        ),
+    ]
+
+
 def local() -> Any:
     return switch(
         "LOCAL",

@@ -97,6 +97,13 @@ def field(name: str, label: str, help: str = "", *, parent: str = "INPUT") -> An
     return explained(parameter, help)
 
 
+def fields(name: str, label: str, help: str = "") -> Any:
+    parameter = core.QgsProcessingParameterField(
+        name, tr(label), None, "INPUT", allowMultiple=True, optional=True
+    )
+    return explained(parameter, help)
+
+
 def raster(name: str, label: str, help: str = "", *, required: bool = False) -> Any:
     return explained(
         core.QgsProcessingParameterRasterLayer(name, tr(label), None, not required), help
@@ -111,8 +118,9 @@ def point(name: str, label: str, help: str = "", *, required: bool = False) -> A
     return explained(core.QgsProcessingParameterPoint(name, tr(label), optional=not required), help)
 
 
-def extent(name: str, label: str, help: str = "") -> Any:
-    return explained(core.QgsProcessingParameterExtent(name, tr(label), optional=True), help)
+def extent(name: str, label: str, help: str = "", *, required: bool = False) -> Any:
+    parameter = core.QgsProcessingParameterExtent(name, tr(label), optional=not required)
+    return explained(parameter, help)
 
 
 def file(name: str, label: str, help: str = "", *, required: bool = True) -> Any:

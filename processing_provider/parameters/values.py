@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,6 +39,15 @@ class Values:
         self.parameters = {
             k: v.item() if isinstance(v, np.generic) else v for k, v in parameters.items()
         }
+
+    @contextmanager
+    def overridden(self, **values: Any) -> Iterator[None]:
+        """Give some parameters other values within a `with` block."""
+        given, self.parameters = self.parameters, {**self.parameters, **values}
+        try:
+            yield
+        finally:
+            self.parameters = given
 
     def validate(self, main: MainThread) -> None:
         """Refuse at once what cannot be read, and let `main` make each CRS that the values name."""
@@ -139,6 +148,20 @@ class Values:
 
     def text(self, name: str) -> str | None:
         return str(self.value("String", name)).strip() if self.given(name) else None
+
+    def names(self, name: str) -> list[str]:
+        """The names in a parameter for several fields, given as a list or with ; or , between."""
+        value = self.plain(name) if self.given(name) else []
+        items = re.split(";" if ";" in value else ",", value) if isinstance(value, str) else value
+        return [str(item).strip() for item in items if str(item).strip()]
+
+    def bounds(self, name: str, crs: Any) -> tuple[float, float, float, float]:
+        """An extent's west, south, east and north in a CRS."""
+        box = self.value("Extent", name, crs)
+        bounds = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+        if not (np.isfinite(bounds).all() and box.width() > 0 and box.height() > 0):
+            raise InputError(f"{name} must have an area. Write it as xmin,xmax,ymin,ymax.")
+        return bounds
 
     def paths(self, name: str) -> list[Path]:
         """The paths that a parameter for one file or for several was given."""

@@ -4,6 +4,7 @@ from .loading import Style
 from .rasters import anomaly, grades, ramp
 from .section import SECTION
 from .sources import graded_depths, solutions, sources
+from .targets import HOLES, outlines, solid, targets
 from .vectors import (
     CHECKED,
     FAULTS,
@@ -18,6 +19,7 @@ from .vectors import (
 __all__ = [
     "CHECKED",
     "FAULTS",
+    "HOLES",
     "POLARITY",
     "SECTION",
     "WIGGLES",
@@ -27,9 +29,12 @@ __all__ = [
     "graded_depths",
     "grades",
     "labelled",
+    "outlines",
     "plain_lines",
     "points_by",
     "ramp",
+    "solid",
     "solutions",
     "sources",
+    "targets",
 ]

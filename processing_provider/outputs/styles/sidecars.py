@@ -20,7 +20,14 @@ from .loading import Style, apply_style
 #: The elements that each kind of layer keeps.
 _PARTS = {
     "raster": ("pipe", "customproperties"),
-    "vector": ("renderer-v2", "labeling", "aliases", "layerOpacity", "layerGeometryType"),
+    "vector": (
+        "renderer-v2",
+        "labeling",
+        "aliases",
+        "layerOpacity",
+        "layerGeometryType",
+        "renderer-3d",
+    ),
 }
 _MADE_BY = "Made by Lodestone"
 #: Names the ending of the file that a part is for. QGIS drops it when a user saves a style there.

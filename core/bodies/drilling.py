@@ -1,0 +1,149 @@
+"""Straight drill holes, and the probability that one meets the body."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..estimation.calibration import CALIBRATION
+from ..physics.direction import east_north_up
+from .shapes import Body, round_axes
+
+_CALIBRATED = CALIBRATION["bodies"]
+#: The rough copies of each drawn body.
+_COPIES = 8
+#: The dips and the azimuths of the holes that are tried, in degrees.
+_DIPS, _AZIMUTHS = (90.0, 75.0, 60.0), np.arange(0.0, 360, 30)
+#: A hole that is a tenth longer must be this much more likely to hit.
+_COST_OF_LENGTH = 0.02
+#: A proposed hole is drilled this far beyond the depth at which this percentage of its hits occur.
+_OVERDRILL, _PERCENTILE = 1.1, 97
+
+
+@dataclass(frozen=True)
+class Hole:
+    """A straight drill hole.
+
+    Attributes:
+        u: The longitude of its collar in degrees, or its metres east on a plane.
+        v: The latitude of its collar, or its metres north.
+        azimuth: In degrees east of true north.
+        dip: In degrees below the horizontal. The sign is ignored, since many programs make it
+            negative.
+        length: In metres. Without one, the hole goes on until it meets the body.
+    """
+
+    u: float
+    v: float
+    azimuth: float = 0.0
+    dip: float = 90.0
+    length: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= abs(self.dip) <= 90:
+            raise InputError(f"HOLE_DIP must be 1° to 90° below the horizontal, not {self.dip:g}°.")
+        if self.length is not None and not self.length > 0:
+            raise InputError("HOLE_LENGTH must be more than zero.")
+
+
+class Ensemble:
+    """The bodies that a hole may meet.
+
+    A real body has bays and lobes that no simple shape has. Along one hole they act like a random
+    change of the body's size and position, so each draw is copied with such changes.
+    """
+
+    def __init__(self, bodies: Sequence[Body]) -> None:
+        bodies, random = list(bodies) * _COPIES, np.random.default_rng(0)
+        axes = np.array([one.axes for one in bodies])
+        sizes = np.linalg.norm(axes, axis=1)
+        # The irregularities of a long body are no larger than its middle size.
+        relative = np.minimum(np.median(sizes, axis=1, keepdims=True) / sizes, 1)
+        moves = _CALIBRATED.outline_shift * relative * random.normal(size=sizes.shape)
+        self._centres = (
+            np.array([one.centre for one in bodies]) + (axes @ moves[:, :, None])[:, :, 0]
+        )
+        growth = _CALIBRATED.outline_growth * random.normal(size=(len(bodies), 1))
+        axes = axes * np.exp(relative * (growth - _CALIBRATED.outline_shrinkage))[:, None]
+        self._inverse = np.linalg.inv(axes)
+        self._round = np.arange(3) < np.array([round_axes(one.shape) for one in bodies])[:, None]
+        self._bodies = bodies[: len(bodies) // _COPIES]
+
+    def intersections(self, collar: Array, way: Array) -> Array:
+        """The distances along a hole at which it enters and leaves each body, or else NaN."""
+        start = (self._inverse @ (collar - self._centres)[:, :, None])[:, :, 0]
+        step = self._inverse @ way
+        step = np.where(np.abs(step) < 1e-15, 1e-15, step)
+        a, b, c = (np.sum(one * self._round, axis=1) for one in (step**2, start * step, start**2))
+        a, c = np.where(self._round[:, 0], a, 1e-30), c - 1
+        root = np.sqrt(np.maximum(b**2 - a * c, 0))
+        planes = np.sort([(side - start) / step for side in (-1, 1)], axis=0)
+        enter = np.maximum((-b - root) / a, np.where(self._round, 0, planes[0]).max(axis=1)).clip(0)
+        leave = np.minimum((-b + root) / a, np.where(self._round, np.inf, planes[1]).min(axis=1))
+        return np.where(leave > enter, [enter, leave], np.nan)
+
+    def scored(
+        self, collar: Array, azimuth: float, dip: float, length: float | None
+    ) -> dict[str, Any]:
+        """The probability of a hit, its depth along the hole, and the hole's two ends."""
+        way = east_north_up(dip, azimuth)
+        enter, leave = self.intersections(collar, way)
+        hit = enter <= (length or np.inf)
+        # The draws cannot show how rare anything is that none of them does.
+        chance = (hit.mean() * len(self._bodies) + 0.5) / (len(self._bodies) + 1)
+        row = {"probability": chance, "hit_depth": np.nan, "hit_err": np.nan, "intercept": np.nan}
+        if hit.any():
+            row.update(hit_depth=np.median(enter[hit]), hit_err=np.std(enter[hit]))
+            row["intercept"] = np.median(np.minimum(leave[hit], length or np.inf) - enter[hit])
+        if length is None:
+            past = np.linalg.norm(self._centres - collar, axis=1)
+            length = _OVERDRILL * np.percentile(enter[hit] if hit.any() else past, _PERCENTILE)
+            length = max(length, np.nan_to_num(row["hit_depth"] + row["intercept"] / 2))
+            return self.scored(collar, azimuth, dip, max(float(length), 1e-6))
+        ends = np.array([collar, collar + length * way])
+        return {**row, "azimuth": azimuth % 360, "hole_dip": dip, "length": length, "ends": ends}
+
+    def best_hole(
+        self, ground: Callable[[Array], float], dip: float | None
+    ) -> tuple[Array, float, float]:
+        """The collar, azimuth and dip of the hole most likely to hit, unless it is much longer.
+
+        `ground` gives the elevation of the ground above a point.
+        """
+        # The holes are aimed along the bodies' axes, from just below the top to the centre.
+        aims = []
+        for share in (0.15, 0.35, 0.7, 1.0):
+            on_axis = [_down_the_axis(one, share, ground(self._centres[0])) for one in self._bodies]
+            aims.append(np.median(on_axis, axis=0))
+        best = -np.inf, aims[0], 0.0, 90.0
+        for aim, own_dip in product(aims, _DIPS if dip is None else [dip]):
+            level = ground(aim)
+            for azimuth in _AZIMUTHS if own_dip < 90 else [0.0]:
+                way = east_north_up(own_dip, azimuth)
+                collar = aim + way * (level - aim[2]) / way[2]
+                # Only every other body chooses the hole, so that it does not fit their chances.
+                enter = self.intersections(collar, way)[0, ::2]
+                if (hit := np.isfinite(enter)).any():
+                    length = np.median(enter[hit]) + level - aims[0][2]
+                    merit = hit.mean() - 20 * _COST_OF_LENGTH * np.log(max(length, 1e-9))
+                    best = max(best, (merit, aim, azimuth, own_dip), key=lambda one: one[0])
+        _, aim, azimuth, own_dip = best
+        way, collar = east_north_up(own_dip, azimuth), aim
+        for _ in range(6):  # the collar lies on ground of another height than that above the aim
+            collar = aim + way * (ground(collar) - aim[2]) / way[2]
+        return collar, azimuth, own_dip
+
+
+def _down_the_axis(body: Body, share: float, ground: float) -> Array:
+    """A point this share of the way from a body's top to its centre, or to twice its depth."""
+    top = (
+        body.centre + body.axes[:, 2] if not body.is_round else np.append(body.centre[:2], body.top)
+    )
+    drop = body.top - body.centre[2]
+    return top + (body.centre - top) * share * min(1, max(ground - body.top, body.width) / drop)

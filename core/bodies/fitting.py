@@ -1,0 +1,322 @@
+"""Fitting shapes to the blocks of one anomaly, by generalised least squares.
+
+The magnetization and a regional plane are linear, and are solved for at each geometry. The noise
+holds the fields of other sources, and that of the lumps by which a real body differs from any
+simple shape. The variances of both are estimated from the residual of the best body.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..estimation.calibration import CALIBRATION
+from ..estimation.gaussian_process import GaussianProcess
+from ..estimation.kernels import dipole_layer, exponential
+from ..estimation.least_squares import Solution, least_squares
+from ..estimation.variance_components import Patch, free_effects, pooled_variances
+from ..geomagnetism import MainField
+from ..numerics.places import squared_distances
+from ..physics.direction import angles_of, east_north_up
+from ..physics.points import dipole, total_field_anomaly
+from ..progress import Progress
+from .parameters import Parameters
+from .samples import Blocks
+from .settings import ELLIPSOID, PLUNGING, PRISM, SPHERE, VERTICAL, Settings
+from .shapes import Body
+
+_CALIBRATED = CALIBRATION["bodies"]
+#: Twice the depths of the layers of other sources, in units of the scale.
+_LAYERS = 2.0 ** np.arange(-2, 4)
+#: The number of lumps, and of the points from which they are drawn.
+_LUMPS, _CANDIDATES = 150, 6000
+#: The steps of a first fit from each start and of a full fit, and the starts of a shape that go on.
+_TRIAL_STEPS, _FULL_STEPS, _KEPT_STARTS = 7, 25, 2
+#: The white noise is at least this share of the anomaly's range, for the sake of rounding.
+_LEAST_WHITE = 2e-4
+
+
+@dataclass(frozen=True)
+class Model:
+    """A body and its `magnetization`, whose east, north and up components are in A/m."""
+
+    body: Body
+    magnetization: Array
+
+    def anomaly(self, points: Array, field: MainField) -> Array:
+        """The total-field anomaly at points, in nT."""
+        main = east_north_up(field.inclination, field.declination)
+        return total_field_anomaly(
+            self.magnetization @ self.body.tensor(points), main, field.intensity
+        )
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A local optimum of one shape."""
+
+    parameters: Parameters
+    solution: Solution
+    model: Model
+
+    @cached_property
+    def cost(self) -> float:
+        """Minus twice the log of its marginal likelihood, in Laplace's approximation."""
+        occam = np.linalg.slogdet(self.solution.information)[1] + self.parameters.log_determinant
+        return self.solution.cost + float(occam)
+
+
+class BodyFitter:
+    """Fits bodies to blocks. Its noise starts as that around the best dipole.
+
+    Attributes:
+        origin: The east and north of that dipole, and the elevation of the data over it.
+        scale: Its depth below the data, in metres.
+    """
+
+    def __init__(self, blocks: Blocks, field: MainField, settings: Settings) -> None:
+        self.blocks, self._field, self._settings = blocks, field, settings
+        self._main = east_north_up(field.inclination, field.declination)
+        self._values = self._means = blocks.mean(blocks.samples.values)
+        self._plane = np.column_stack([np.ones(len(self._values)), *blocks.points[:2]])
+        self.origin, self.scale = self._best_dipole()
+        place = blocks.points[0] + 1j * blocks.points[1]
+        squared = np.maximum(squared_distances(place, place), 0)
+        self._background = [
+            1 / blocks.count,
+            *(dipole_layer(squared, h * self.scale) for h in _LAYERS),
+        ]
+        self._regional = free_effects(self._plane, self._values)
+        self._use(
+            GaussianProcess(
+                self._regional + np.eye(len(place)) * self._values.var() / 400, self._values
+            )
+        )
+
+    def _best_dipole(self) -> tuple[Array, float]:
+        """Search under the blocks themselves, which are densest where the anomaly is."""
+        points, plane = self.blocks.points, np.linalg.qr(self._plane)[0]
+        values = self._values - plane @ (self._values @ plane)
+        if np.ptp(values) <= 1e-6 * np.ptp(self._values):
+            raise no_anomaly()
+        shallowest, best = 2 * self.blocks.samples.gap, (-1.0, points[:, 0], 1.0)
+        for depth in np.geomspace(
+            shallowest, max(np.ptp(points[:2], axis=1).max() / 2, shallowest), 12
+        ):
+            offset = points[:, None] - points[:, ::2, None] + np.array([0, 0, depth])[:, None, None]
+            fields = dipole(offset, self._main).swapaxes(0, 1)
+            fields -= fields @ plane @ plane.T
+            gradient = (fields @ values)[:, :, None]
+            gain = np.sum(
+                gradient * (np.linalg.pinv(fields @ fields.swapaxes(1, 2)) @ gradient), axis=(1, 2)
+            )
+            if gain.max() > best[0]:
+                best = gain.max(), points[:, 2 * gain.argmax()], depth
+        _, origin, depth = best
+        near = (
+            np.exp(-np.sum((points[:2].T - origin[:2]) ** 2, axis=1) / depth**2) * self.blocks.count
+        )
+        return np.append(origin[:2], np.average(points[2], weights=near)), float(depth)
+
+    def _use(self, process: GaussianProcess) -> None:
+        self.process = process
+        self._whitened = process.whitener @ self._values
+
+    def magnetized(self, body: Body, noise: Any = 0.0) -> tuple[Array, Array]:
+        """The best magnetization within the limits, and the whitened residual, for noisier data."""
+        tensor, whitener = body.tensor(self.blocks.points), self.process.whitener
+        basis, data = whitener @ (self._main @ tensor).T, self._whitened + noise
+        normal = basis.T @ basis
+        solver = np.linalg.solve(normal + (1e-12 * np.trace(normal) + 1e-300) * np.eye(3), basis.T)
+        magnetization = solver @ data
+        if np.isfinite(self._field.intensity):
+            field = self._limited(magnetization, basis, data) @ tensor
+            second_order = (
+                total_field_anomaly(field, self._main, self._field.intensity) - self._main @ field
+            )
+            data = data - whitener @ second_order
+            magnetization = solver @ data
+        magnetization = self._limited(magnetization, basis, data)
+        return magnetization, data - basis @ magnetization
+
+    def _limited(self, magnetization: Array, basis: Array, data: Array) -> Array:
+        settings = self._settings
+        if not settings.limits.keys() & {"magnetization", "mag_inc", "mag_dec"}:
+            return magnetization
+        inclination, declination = angles_of(magnetization)
+        low, high = settings.range_of("mag_dec")
+        declination += 360 * np.round(((low + high) / 2 - declination) / 360)
+        inclination = np.clip(inclination, *settings.range_of("mag_inc"))
+        way = east_north_up(inclination, np.clip(declination, low, high))
+        unit = basis @ way
+        return way * np.clip(
+            unit @ data / (unit @ unit + 1e-300), *settings.range_of("magnetization")
+        )
+
+    def fit(
+        self,
+        parameters: Parameters,
+        start: Body,
+        steps: int,
+        random: Any = None,
+        tolerance: float = 0.05,
+    ) -> Fit:
+        """Fit a shape. With a `random` generator, the data and the prior's mean are perturbed.
+
+        The result is then nearly a draw from the posterior distribution (Oliver et al. 1996).
+        """
+        first, count = parameters.vector(start), len(self._values)
+        draw = (
+            random.normal(size=count + len(first) + 1)
+            if random
+            else np.zeros(count + len(first) + 1)
+        )
+        noise, usual = _CALIBRATED.noise_scale * draw[:count], _CALIBRATED.usual_magnetization
+        # Whoever gives the magnetization knows it better than its prior does.
+        weight = 1 / _CALIBRATED.log_magnetization_sigma
+        usual = np.clip(usual, *self._settings.range_of("magnetization"))
+
+        def residual(vector: Array) -> Array:
+            magnetization, misfit = self.magnetized(parameters.body(vector), noise)
+            strength = weight * np.log(np.sqrt(magnetization @ magnetization + 1e-300) / usual)
+            prior = np.append(parameters.deviation(vector, first), strength) - draw[count:]
+            return np.append(misfit / _CALIBRATED.noise_scale, prior)
+
+        bounds = parameters.low, parameters.high
+        solution = least_squares(
+            residual, first, bounds=bounds, scale=30, iterations=steps, tolerance=tolerance
+        )
+        body = parameters.body(solution.parameters)
+        return Fit(parameters, solution, Model(body, self.magnetized(body, noise)[0]))
+
+    def search(self, shapes: list[Parameters], progress: Progress) -> list[Fit]:
+        """Fit every shape from several starts, under the noise around the best fit."""
+        first = [self.fit(one, next(self._starts(one.shape)), _TRIAL_STEPS) for one in shapes]
+        self._estimate_noise(min(first, key=_cost))
+        fits: list[Fit] = []
+        for number, (one, own) in enumerate(zip(shapes, first)):
+            progress(0.6 * number / len(shapes))
+            starts = [own.model.body, *list(self._starts(one.shape))[1:]]
+            starts += [min(fits, key=_cost).model.body] if fits else []
+            trials = sorted((self.fit(one, start, _TRIAL_STEPS) for start in starts), key=_cost)
+            fits += trials[: 1 if one.shape == SPHERE else _KEPT_STARTS]
+        for done in (0.6, 0.8):
+            progress(done)
+            self._estimate_noise(min(fits, key=_cost))
+            fits = [self.fit(one.parameters, one.model.body, _FULL_STEPS) for one in fits]
+        return sorted(fits, key=_cost)
+
+    def _starts(self, shape: str) -> Iterator[Body]:
+        """Bodies whose depth, length, width and extent, in scales, give about the same anomaly."""
+        compact, deep, flat = (0.65, 0.7, 0.7, 0.7), (0.6, 0.4, 0.4, 4.0), (0.4, 1.4, 1.4, 0.4)
+        lens, sheet = (0.5, 1.5, 0.5, 0.8), (0.45, 2.0, 0.25, 2.0)
+        strikes, around = (0, 45, 90, 135), (0, 90, 180, 270)
+        choices: dict[str, Any] = {
+            SPHERE: [(compact, 0, 90)],
+            VERTICAL: product((compact, deep, flat), [0], [90]),
+            PLUNGING: product([deep], around, [55]),
+            ELLIPSOID: product([lens], strikes, [90]),
+            PRISM: [*product([lens], strikes[::2], [90]), *product([sheet], strikes, [90])],
+        }
+        for sizes, strike, dip in choices[shape]:
+            depth, length, width, extent = self.scale * np.array(sizes)
+            east, north, level = self.origin
+            yield Body(shape, east, north, level - depth, length, width, extent, strike, dip)
+
+    def _estimate_noise(self, fit: Fit) -> None:
+        """Estimate the variances from a fit's residual, leaving its parameters free."""
+        blocks, model, vector = self.blocks, fit.model, fit.solution.parameters
+        calculated = model.anomaly(blocks.points, self._field)
+        # The mean in a block differs from the field at its centre by as much as the model's does.
+        averaged = blocks.mean(model.anomaly(blocks.samples.points, self._field))
+        self._values = self._means - (averaged - calculated)
+        moved = (
+            replace(model, body=fit.parameters.body(vector + step))
+            for step in 1e-5 * np.eye(len(vector))
+        )
+        effects = [one.anomaly(blocks.points, self._field) - calculated for one in moved]
+        effects += list(self._main @ model.body.tensor(blocks.points))
+        residual, components = self._values - calculated, [*self._background, self._lumps(model)]
+        known = self._regional + free_effects(np.transpose(effects), self._values)
+        variances = self._variances(Patch(residual, components, known))
+        self._use(Patch(self._values, components, self._regional).process(variances))
+
+    def _variances(self, patch: Patch) -> Array:
+        """The most likely variances. Only that of the lumps, which is the last, has a prior."""
+        count, flat = (
+            len(self._background),
+            np.linalg.lstsq(self._plane, patch.values, rcond=None)[0],
+        )
+        lumps = len(patch.components) - count
+        start = [np.var(patch.values - self._plane @ flat) / count + 1e-300] * count
+        start += [_CALIBRATED.irregularity**2] * lumps
+        least = [(_LEAST_WHITE * np.ptp(self._values)) ** 2, *[1e-300] * (count - 1)]
+        least += [_CALIBRATED.least_irregularity**2] * lumps
+        prior = np.array([0] * count + [_CALIBRATED.irregularity_weight] * lumps)
+        most = np.array([np.inf] * count + [_CALIBRATED.greatest_irregularity**2] * lumps)
+        return pooled_variances([patch], np.maximum(start, least), 25, (least, most), prior)
+
+    def _lumps(self, model: Model) -> Array:
+        """The covariance of the field if the magnetization varies by 100% within the body."""
+        random, body = np.random.default_rng(0), model.body
+        inside = body.points_inside(_CANDIDATES, random)
+        inside[:, :2] += (
+            _CALIBRATED.lump_spread
+            * random.normal(size=(len(inside), 2))
+            * (self.origin[2] - body.top)
+        )
+        # The lumps are densest near the top, where they matter most.
+        chance = (self.origin[2] - inside[:, 2]) ** -2.0
+        some = random.choice(len(inside), _LUMPS, p=chance / chance.sum())
+        volumes = body.volume * chance.mean() / chance[some] / _LUMPS
+        # A lump is a point, so it is kept as far from the data as it is wide.
+        lumps = inside[some].T
+        lumps[2] = np.minimum(lumps[2], self.blocks.points[2].min() - np.cbrt(volumes) / 2)
+        fields = (
+            dipole(self.blocks.points[:, None] - lumps[:, :, None], self._main) * volumes[:, None]
+        )
+        apart = np.linalg.norm(inside[some, None] - inside[some], axis=2)
+        middle_size = np.median([body.length, body.width, body.extent])
+        correlation = exponential(apart, _CALIBRATED.lump_size * middle_size)
+        # The body itself stands for the total moment and its centre, so the lumps change neither.
+        moments = volumes * np.vstack(
+            [np.ones(_LUMPS), (lumps - body.centre[:, None]) / middle_size]
+        )
+        shared = moments @ correlation
+        correlation = correlation - shared.T @ np.linalg.pinv(shared @ moments.T, 1e-10) @ shared
+        turned = _CALIBRATED.lump_turning * np.linalg.norm(model.magnetization)
+        parts = [np.tensordot(model.magnetization, fields, 1), *(turned * fields)]
+        return sum(part.T @ correlation @ part for part in parts)
+
+    def gain(self, fit: Fit) -> float:
+        """Twice the log likelihood ratio of a body against other sources and noise alone."""
+        alone = Patch(self._means, self._background, self._regional)
+        residual = self.magnetized(fit.model.body)[1]
+        with_body = self.process.cost - self._whitened @ self._whitened + residual @ residual
+        return float(alone.process(self._variances(alone)).cost - with_body)
+
+    def regional(self, model: Model) -> Array:
+        """The regional's level at the plane's origin, and its slopes to the east and the north."""
+        residual = self.blocks.mean(
+            self.blocks.samples.values - model.anomaly(self.blocks.samples.points, self._field)
+        )
+        weight = np.sqrt(self.blocks.count)
+        return np.linalg.lstsq(self._plane * weight[:, None], residual * weight, rcond=None)[0]
+
+
+def _cost(fit: Fit) -> float:
+    return fit.cost
+
+
+def no_anomaly() -> InputError:
+    return InputError(
+        "No anomaly in EXTENT stands out from the noise and the regional. Draw it around one "
+        "anomaly, with some quiet ground on every side."
+    )

@@ -1,0 +1,1 @@
+"""Algorithms for compact objects and single bodies."""
