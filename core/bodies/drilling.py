@@ -20,8 +20,9 @@ _CALIBRATED = CALIBRATION["bodies"]
 _COPIES = 8
 #: The dips and the azimuths of the holes that are tried, in degrees.
 _DIPS, _AZIMUTHS = (90.0, 75.0, 60.0), np.arange(0.0, 360, 30)
-#: A hole that is a tenth longer must be this much more likely to hit.
-_COST_OF_LENGTH = 0.02
+#: A longer hole must be more likely to hit by this much times the log of the ratio of the lengths,
+#: and an inclined one by this much more than a vertical one.
+_COST_OF_LENGTH, _COST_OF_INCLINING = 0.3, 0.03
 #: A proposed hole is drilled this far beyond the depth at which this percentage of its hits occur.
 _OVERDRILL, _PERCENTILE = 1.1, 97
 
@@ -131,7 +132,8 @@ class Ensemble:
                 enter = self.intersections(collar, way)[0, ::2]
                 if (hit := np.isfinite(enter)).any():
                     length = np.median(enter[hit]) + level - aims[0][2]
-                    merit = hit.mean() - 20 * _COST_OF_LENGTH * np.log(max(length, 1e-9))
+                    merit = hit.mean() - _COST_OF_LENGTH * np.log(max(length, 1e-9))
+                    merit -= _COST_OF_INCLINING * (own_dip < 90)
                     best = max(best, (merit, aim, azimuth, own_dip), key=lambda one: one[0])
         _, aim, azimuth, own_dip = best
         way, collar = east_north_up(own_dip, azimuth), aim

@@ -147,6 +147,7 @@ def _page(found: Targets, row: int, unit: str) -> bytes:
         return png(figure)
     residual = without_levels(found.site.residual[some], own)
     model, place = own["value"] - found.site.residual[some], own["place"] - centre
+    model -= np.median(model[np.abs(place) >= np.median(np.abs(place))])  # distant sources
     box, others = reach * np.array([-1, 1, -1, 1]), found.table["place"] - centre
     nearest = _image(place, box, 70, max(readings.spacing, readings.step))
     strongest = np.argmax(np.abs(model) * (np.abs(place) < reach / 2))

@@ -25,7 +25,7 @@ from . import scan
 from .detection import detection_maps
 from .dig_list import dig_list
 from .noise import SurveyNoise
-from .positions import position_faults
+from .positions import check_heights, position_faults
 from .readings import Readings, gather
 from .rounds import Job, Mapper, job_for, jobs_at, run_jobs
 from .sensors import Sensors
@@ -160,7 +160,8 @@ def find_targets(
     roughness = max(roughness, _CALIBRATED.least_noise)
     start = partial(Site, response=sensors.response(field), negligible=_NEGLIGIBLE * roughness)
     site, mapper = start(readings), _mapper(engine.stage(0, 0))
-    noise = SurveyNoise.guess(depths[0], readings.step, roughness)
+    deepest = _CALIBRATED.greatest_depth_ratio * depths[-1]
+    noise = SurveyNoise.guess(depths[0], deepest, readings.step, roughness)
     noise = noise.with_background(_noise_tiles(site, depths), first=True)
     jobs = _scanned(site, depths, noise, engine.stage(0.05, 0.2))
     found_lag, level = position_faults(site, jobs, noise, mapper, lag)
@@ -168,6 +169,7 @@ def find_targets(
         site = start(_corrected(readings, found_lag, level, notes))
         noise = noise.with_background(_noise_tiles(site, depths), first=False)
         jobs = _scanned(site, depths, noise, engine.stage(0.2, 0.3))
+    check_heights(site, jobs, noise)
     noise = _explain(site, depths, noise, jobs, engine)
     table, paths = dig_list(site, noise, field, sensors, ground, notes)
     _write_notes(table, site.readings, depths, noise, notes)
@@ -234,9 +236,7 @@ def _explain(
             settled = end != _PASSES[0] and _is_similar(site, depths, before, noise)
         elif stale:
             apart = tree(changed).query(pairs(np.array([one.place for one in stale])))[0]
-            stale = [
-                one for one, far in zip(stale, apart) if far < 2 * site.zone([0, 0], one.depth)[2]
-            ]
+            stale = [one for one, far in zip(stale, apart) if far < 2 * site.reach(one.depth)]
         near = changed if settled else None
         jobs = [job_for(one) for one in stale]
         if near is None or len(near):
@@ -293,6 +293,12 @@ def _write_notes(
         f"Positions are taken to be wrong by {along} m along the lines, {across} m across them and "
         f"{up} m in height."
     )
+    if noise.is_at_limit:
+        notes.warn(
+            "Dipoles fit the anomalies poorly, so the errors are large. The positions may be wrong "
+            "by more than the objects are deep, the SENSOR or its OFFSETS may be wrong, or the "
+            "sources may not be compact. Look at the residual."
+        )
     notes.chose(f"Targets: {length(table):,}, {tally(table['quality'])}.")
     if cut := np.sum(np.char.find(table["warning"].astype(str), "edge") >= 0):
         notes.warn(

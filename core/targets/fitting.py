@@ -51,7 +51,7 @@ class Fit:
 
 
 class WindowFit(Problem[Fit, NormalEquations]):
-    """Fits sources to the values of a `process`, at least `least_depth` below the sensors.
+    """Fits sources to the values of a `process`, between two `depths` below the sensors.
 
     `shift_sigma` is the prior sigma of a leg's shift along and across itself, in metres. Without it
     the legs stay in place.
@@ -61,10 +61,10 @@ class WindowFit(Problem[Fit, NormalEquations]):
         self,
         window: Window,
         process: GaussianProcess,
-        least_depth: float,
+        depths: tuple[float, float],
         shift_sigma: Array | None = None,
     ) -> None:
-        self._window, self.process, self._least_depth = window, process, least_depth
+        self._window, self.process, self._depths = window, process, depths
         self._range = np.ptp(process.values) / np.abs(window.response.weights).sum() + 1e-9
         if len(window.response.weights) > 1:  # a difference shows only a part of the field
             self._range *= 1 + window.depth / np.ptp(window.response.heights)
@@ -166,7 +166,8 @@ class WindowFit(Problem[Fit, NormalEquations]):
         ends = source.geometry.reshape(-1, 3).copy()
         level = self._window.level(ends[:, 0] + 1j * ends[:, 1])
         deepest = max(_CALIBRATED.greatest_depth_ratio * self._window.depth, source.depth)
-        depth = np.minimum(np.maximum(level - ends[:, 2], self._least_depth), deepest)
+        deepest = min(deepest, self._depths[1])
+        depth = np.minimum(np.maximum(level - ends[:, 2], self._depths[0]), deepest)
         ends[:, 2] = level - depth
         return Source(source.shape, ends.ravel(), float(depth.mean()), source.strength)
 

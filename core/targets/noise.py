@@ -45,6 +45,7 @@ class SurveyNoise:
 
     Attributes:
         scale: The least depth of the scan, in metres.
+        deepest: The greatest depth of a source.
         step: The distance between readings along a line.
         background: The variance of the white noise, of each layer, of each error of one sensor's
             line, and of each error that the sensors of an array share.
@@ -54,23 +55,23 @@ class SurveyNoise:
     """
 
     scale: float
+    deepest: float
     step: float
     background: Array
     growing: Array
 
     @staticmethod
-    def guess(scale: float, step: float, roughness: float) -> SurveyNoise:
+    def guess(scale: float, deepest: float, step: float, roughness: float) -> SurveyNoise:
         """A start for the estimates, from the standard deviation between successive readings."""
         position = np.tile(_CALIBRATED.initial_position_errors, 2) * scale
         growing = np.append(position, _CALIBRATED.initial_shape_error) ** 2
         count = 1 + len(_LAYERS) + 2 * len(_LINE_LENGTHS)
-        return SurveyNoise(scale, step, np.full(count, roughness**2), growing)
+        return SurveyNoise(scale, deepest, step, np.full(count, roughness**2), growing)
 
     @property
-    def least_depth(self) -> float:
-        """The depth of the shallowest source that the lines and their positions resolve."""
-        wrong = _CALIBRATED.least_depth_errors * self.position[:2].max()
-        return float(max(_CALIBRATED.least_depth_ratio * self.scale, wrong))
+    def depths(self) -> tuple[float, float]:
+        """The least and the greatest depth of a source."""
+        return _CALIBRATED.least_depth_ratio * self.scale, self.deepest
 
     @property
     def shift_sigma(self) -> Array:
@@ -110,12 +111,22 @@ class SurveyNoise:
             patches.append(Patch(values, own.growing_components(window.sensitivity), known))
         least = _CALIBRATED.least_shape_error**2 * np.eye(len(self.growing))[-1]
         start, prior = (
-            self.guess(self.scale, self.step, 1).growing,
+            self.guess(self.scale, self.deepest, self.step, 1),
             _CALIBRATED.position_prior_weight,
         )
-        return replace(
-            self, growing=pooled_variances(patches, start, _FIRST_STEPS, (least, np.inf), prior)
-        )
+        found = pooled_variances(patches, start.growing, _FIRST_STEPS, (least, self._most), prior)
+        return replace(self, growing=found)
+
+    @property
+    def _most(self) -> Array:
+        """The greatest `growing` variances. Beyond them the errors are far from linear."""
+        position = np.full(6, _CALIBRATED.greatest_position_error * self.scale)
+        return np.append(position, _CALIBRATED.greatest_shape_error) ** 2
+
+    @property
+    def is_at_limit(self) -> bool:
+        """Whether the residuals over the sources are as large as the model of noise allows."""
+        return bool(np.any(self.growing >= self._most))
 
 
 def _centred(window: Window) -> Array:

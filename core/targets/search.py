@@ -105,7 +105,7 @@ class _Search:
             values, self._others + own, own * (1 - np.sqrt(1 - share))
         )
         sigma = np.sqrt(share) * noise.shift_sigma if share else None
-        return WindowFit(self._window, process, noise.least_depth, sigma)
+        return WindowFit(self._window, process, noise.depths, sigma)
 
     def _weigh(self, start: Fit | None = None) -> None:
         """Fit again under the noise that a fit implies, or else that the visit's sources do."""
@@ -274,6 +274,11 @@ class _Search:
                 continue
             apart = distance_to_segment(self._window.bins["place"], *one.ends)
             near = apart <= max(2 * one.depth, np.sort(apart)[10])
+            # Its own errors may excuse a source whose anomaly is not in the data at all.
+            own = without_levels(anomaly, self._window.bins)[near]
+            absent = own @ residual[near] < (_CALIBRATED.least_seen_share - 1) * (own @ own)
+            if absent or apart.min() > _CALIBRATED.greatest_overhang * one.depth:
+                continue
             appraisal = Appraisal(
                 self._excess * covariance,
                 np.sqrt(evidence / self._excess),

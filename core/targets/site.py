@@ -66,11 +66,14 @@ class Site:
         if len(some):
             self._sensitivity[:, some] += sign * source.sensitivity(self._probes(some, source))
 
+    def reach(self, depth: float) -> float:
+        """The distance within which readings are fitted for a source at this depth."""
+        return float(max(_CALIBRATED.window_radius * depth, 2.2 * self.readings.spacing))
+
     def zone(self, ends: Sequence[complex], depth: float) -> Zone:
         """The ground that is fitted for a source, with room for a linear one to grow."""
-        reach = max(_CALIBRATED.window_radius * depth, 2.2 * self.readings.spacing)
         growth = EXTENSIONS[-1] * (ends[1] - ends[0])
-        return ends[0] - growth, ends[1] + growth, reach
+        return ends[0] - growth, ends[1] + growth, self.reach(depth)
 
     def window(self, zones: Iterable[Zone], depth: float, shallowest: float) -> Window | None:
         """The window on some zones, with bins that resolve a source at the `shallowest` depth."""

@@ -76,6 +76,12 @@ class Window:
             return self
         return replace(self, bins={**self.bins, "place": self.bins["place"] + shift})
 
+    def of_sensor(self, sensor: int) -> Window:
+        """The bins of one sensor, as if it were the first."""
+        own = self.bins["sensor"] == sensor
+        bins = {**rows(self.bins, own), "lift": np.zeros(own.sum())}
+        return replace(self, bins=bins, sensitivity=self.sensitivity[:, own])
+
     def passing(self, source: Source) -> Window:
         """The window with its bins where they were as they passed a source."""
         return self.moved(source.shift(self.bins["leg"]))
