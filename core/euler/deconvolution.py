@@ -25,6 +25,7 @@ from ..physics.depths import below_sensor
 from ..physics.requirements import EULER
 from .discs import DiscSampler
 from .fits import best_bodies, fit_seeds
+from .irregular import irregular_sources
 from .seeding import refine_seeds, seeds_from_windows
 from .selection import select_sources
 from .settings import Settings
@@ -96,10 +97,14 @@ def deconvolve_grid(
     with _field_of(prepared) as field, pyramid(field.on(engine.stage(0.02, 0.1))) as levels:
         sampler, index = DiscSampler(levels, prepared.quantity), settings.structural_index
         seeds = seeds_from_windows(sampler, index, engine.stage(0.1, 0.35), report_solutions)
-        seeds = refine_seeds(sampler, seeds, fitting.stage(0.35, 0.7))
-        fits = _final_fits(sampler, seeds, fitting.stage(0.7, 0.98))
-    sources = select_sources(fits, levels[0].cell, index)
-    sources = rows(sources, ~on_flanks(sources))
+        refined = refine_seeds(sampler, seeds, fitting.stage(0.35, 0.7))
+        fits = _final_fits(sampler, refined, fitting.stage(0.7, 0.95))
+        sources = select_sources(fits, levels[0].cell, index)
+        sources = rows(sources, ~on_flanks(sources))
+        others = irregular_sources(sampler, seeds, sources, fitting.stage(0.95, 0.98))
+    sources = stack(
+        [sources, rows(others, (others["structural_index"] == index) | (index is None))]
+    )
     sources["row"], sources["column"] = sampler.cells(sources.pop("place"))
     sources = rows(sources, prepared.has_data(sources["row"], sources["column"]))
     sources["depth"], sources["depth_err"] = below_sensor(

@@ -18,6 +18,7 @@ These have one value for each seed:
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,7 +31,17 @@ from ..sources.fitting import DEPTH_FACTORS, BodyFit, BodyFitter
 from ..sources.shapes import ALONG, LOG_DEPTH, OFFSET, SLANT, LongBody, Plug, width_factor
 from ..sources.smoothed_noise import smoothed_noise_cost
 from .discs import Discs, DiscSampler
-from .shapes import CATALOGUE, DEPTH_RATIO, LONG, PIPE, SHAPES, SHEET, SIMPLER_SHAPE
+from .shapes import (
+    CATALOGUE,
+    DEPTH_RATIO,
+    LONG,
+    PIPE,
+    SHAPES,
+    SHEET,
+    SIMPLER_SHAPE,
+    LumpyBody,
+    lumps,
+)
 
 _CALIBRATED = CALIBRATION["euler"]
 _COLUMNS = ("cost", "log_depth", "log_depth_err", "strike", "width", "misfit")
@@ -38,7 +49,7 @@ _COLUMNS = ("cost", "log_depth", "log_depth_err", "strike", "width", "misfit")
 #: continued, so that its shape is not ruled out for lack of steps.
 _CONVERGED_STEP = 0.05
 #: The search for the background's depth also covers sources that are shallower than the body.
-_DEPTH_FACTORS = (0.5, *DEPTH_FACTORS)
+DISC_DEPTH_FACTORS = (0.5, *DEPTH_FACTORS)
 
 
 def fit_seeds(
@@ -92,7 +103,7 @@ def _fit_batch(shapes: Sequence[int], rough: bool, task: tuple[Array, Discs, Tab
     compact shapes from the pipe, and either family is skipped where its first fit is far worse.
     """
     seed, discs, starts = task
-    fitter, table = BodyFitter(discs, depth_factors=_DEPTH_FACTORS), _untried(len(seed))
+    fitter, table = BodyFitter(discs, depth_factors=DISC_DEPTH_FACTORS), _untried(len(seed))
 
     def is_strong(some: Array) -> Array:
         gain = fitter.cost[some] - table["cost"][some].min(axis=1)
@@ -138,12 +149,40 @@ def _fit_batch(shapes: Sequence[int], rough: bool, task: tuple[Array, Discs, Tab
             table[name][:, list(SIMPLER_SHAPE)] = table[name][:, list(SIMPLER_SHAPE.values())]
         some = some[is_strong(some)]
         fit_family(list(SIMPLER_SHAPE), some, SHEET, sheet[some], 2)
+        _compare_compact_shapes(fitter, table, compact, variance)
     no_body = fitter.cost.copy()
     if not rough and len(some := np.flatnonzero(table["cost"].min(axis=1) < no_body)):
         noise_cost = _noise_cost(discs[some], fitter.least_variance[some])
         no_body[some] = np.minimum(no_body[some], noise_cost)
     table["cost"] -= no_body[:, None]
     return {**table, "seed": seed, "variance_ratio": np.median(variance, axis=1) / variance[:, 0]}
+
+
+def _compare_compact_shapes(
+    fitter: BodyFitter, table: Table, compact: list[int], variance: Array
+) -> None:
+    """Where a compact body is best, fit its shapes again with lumps, and use those if they pay.
+
+    The least cost stays as it was, so the lumps choose a shape but are no evidence for a body.
+    """
+    least, best = table["cost"].min(axis=1), table["cost"].argmin(axis=1)
+    some = np.flatnonzero(~LONG[best] & (fitter.cost - least > _CALIBRATED.least_evidence_alone))
+    if not len(some):
+        return
+    subset, lumpy, own = fitter[some], _untried(len(some)), rows(table, some)
+    misfit = np.minimum(table["misfit"][some, best[some]], _CALIBRATED.greatest_misfit)
+    bells = lumps(subset.x, subset.y) * (_CALIBRATED.lump_scale * misfit[:, None, None]).astype("f")
+    for index in compact:
+        start = np.zeros((len(some), len(SHAPES[index].PRIOR_SIGMA)))
+        start[:, ALONG], start[:, OFFSET] = own["place"][:, index].real, own["place"][:, index].imag
+        start[:, LOG_DEPTH] = own["log_depth"][:, index]
+        fit = subset.fit(LumpyBody.of(SHAPES[index], bells), start, variance[some], 5)
+        _record(lumpy, np.arange(len(some)), index, replace(fit, shape=SHAPES[index]))
+    gain = least[some] - lumpy["cost"].min(axis=1)
+    lumpy["cost"], lumpy["misfit"] = lumpy["cost"] + gain[:, None], own["misfit"]
+    pays = gain > _CALIBRATED.lump_penalty
+    for name in (*_COLUMNS, "place"):
+        table[name][np.ix_(some[pays], compact)] = lumpy[name][pays][:, compact]
 
 
 def _noise_cost(discs: Discs, least_variance: Array) -> Array:

@@ -1,9 +1,24 @@
 """The bodies that are fitted under a grid, and their structural indices."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
+from ..arrays import Array
 from ..estimation.calibration import CALIBRATION
-from ..sources.shapes import Block, Catalogue, CompactBody, LongBody, Plug, Shape, TwinDikes
+from ..sources.shapes import (
+    Block,
+    Catalogue,
+    CompactBody,
+    LongBody,
+    Plug,
+    Sensors,
+    Shape,
+    TwinDikes,
+)
 
 _CALIBRATED = CALIBRATION["euler"]
 #: The arguments are the name, the order, the nominal width, the prior probability and the depth
@@ -25,7 +40,7 @@ _SHAPES: dict[str, Shape] = {
     "slab": LongBody("contact", 0, 0.0, _CALIBRATED.slab_prior, 0.7, bottom=3),
     "short sheet": LongBody("sheet", 1, 0.0, _CALIBRATED.short_sheet_prior, 1.15, bottom=3),
     "twin dikes": TwinDikes("dikes", 1, 1.1, _CALIBRATED.twin_dikes_prior, 0.75),
-    "block": Block("sphere", 2, 0.65, _CALIBRATED.block_prior, 1.6, gain=6),
+    "block": Block("sphere", 2, 0.65, _CALIBRATED.block_prior, 1.6, gain=3),
 }
 _number = list(_SHAPES).index
 
@@ -35,7 +50,8 @@ SHAPES, LONG = CATALOGUE.shapes, CATALOGUE.long
 INDEX = np.array([shape.order for shape in SHAPES]) + ~LONG
 #: Each shape's depth over that of the thin sheet whose anomaly is most like its own.
 DEPTH_RATIO = np.array([shape.depth_ratio for shape in SHAPES])
-NAMES = np.array([shape.name for shape in SHAPES])
+#: The names of the shapes, and then that of a body which has none of them.
+NAMES, IRREGULAR = np.array([*(shape.name for shape in SHAPES), "irregular"]), len(SHAPES)
 #: The shapes from whose fits the other long shapes and the other compact shapes start.
 SHEET, PIPE = _number("sheet"), _number("pipe")
 #: The long shapes that have a bottom, which gives their anomalies side lobes.
@@ -51,3 +67,41 @@ SIMPLER_SHAPE = {
     _number("short sheet"): SHEET,
     _number("twin dikes"): _number("wide dike"),
 }
+#: The lumps of an irregular anomaly lie a cell apart, within this many cells of a disc's seed.
+LUMP_RADIUS = 2.3
+_LATTICE = (np.arange(-2, 3) + 1j * np.arange(-2, 3)[:, None]).ravel()
+_LUMPS = _LATTICE[np.abs(_LATTICE) < LUMP_RADIUS]
+
+
+def lumps(x: Array, y: Array) -> Array:
+    """Overlapping bells about the origin of each disc, (discs, lumps, samples)."""
+    apart = _CALIBRATED.cells_per_depth * (x + 1j * y)[:, None] - _LUMPS[:, None].astype("F")
+    return np.exp(-np.minimum(apart.real**2 + apart.imag**2, 30) / 1.2).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class LumpyBody(CompactBody):
+    """A compact `body` plus some `lumps`, whose strengths follow its own.
+
+    Errors of position and of gridding grow with an anomaly, as do a real body's departures from any
+    shape. If they are taken as background, they hide the anomaly's weak flanks, by which a sphere
+    differs from a pipe.
+    """
+
+    body: Any = None
+    bells: Any = None
+
+    strengths = CompactBody.strengths + len(_LUMPS)
+
+    @property
+    def PRIOR_SIGMA(self) -> Array:
+        return self.body.PRIOR_SIGMA
+
+    @staticmethod
+    def of(body: Any, bells: Array) -> LumpyBody:
+        return LumpyBody(**vars(body), body=body, bells=bells)
+
+    def fields(self, sensors: Sensors, geometry: Array, strength: Array, gradient: int) -> Array:
+        count = self.body.strengths
+        own = self.body.fields(sensors, geometry, strength[:, :count], gradient)
+        return np.concatenate([own[:, :count], self.bells, own[:, count:]], axis=1)

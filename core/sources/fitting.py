@@ -137,6 +137,11 @@ class _BodyProblem(Problem[_State, _Linearisation]):
         self._prior_mean, self._prior_sigma = np.zeros((2, len(start), count + start.shape[1]))
         self._prior_mean[:, count : count + _LOCATING] = start[:, :_LOCATING]
         self._prior_sigma[:, :count] = _CALIBRATED.strength_prior_sigma * fitter.size[:, None]
+        if not isinstance(shape, LongBody) and not shape.width:
+            # A sphere's field grows faster than a pipe's as it comes nearer. With one prior for all
+            # depths, it would pay for anomalies far larger than the patch's, and lose to the pipe.
+            nearness = np.exp(start[:, LOG_DEPTH, None]) / shape.depth_ratio
+            self._prior_sigma[:, :count] *= nearness ** (shape.order - 1)
         self._prior_sigma[:, count:] = shape.PRIOR_SIGMA
         if held and isinstance(shape, LongBody):
             self._prior_sigma[:, count + SLANT] = _HELD_SIGMA

@@ -23,7 +23,7 @@ _KINDS = {
     "Contact, strike unknown": ("diamond", 1.0),
     "Compact body": ("circle", 1.0),
 }
-_COMPACT = "\"shape\" IN ('compact', 'pipe', 'sphere')"
+_COMPACT = "\"shape\" IN ('compact', 'pipe', 'sphere', 'irregular')"
 #: The strike as the map shows it, whose top need not be true north.
 _ON_THE_MAP = """coalesce(try(with_variable('at', transform($geometry, @layer_crs, 'EPSG:4326'),
 degrees(azimuth(transform(@at, 'EPSG:4326', @map_crs), transform(translate(@at,
