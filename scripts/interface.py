@@ -39,7 +39,7 @@ INTERNAL = {
     "Solution": "covariance log_rate_covariances history parameters",
     "Targets": "site noise",
     "Sensors": "response",
-    "Interpretation": "samples models draws regional surface calculated residual",
+    "Interpretation": "samples models ensemble regional surface calculated residual",
     "FittedBody": "errors unresolved_measures susceptibility_unresolved",
 }
 #: Members that give a record whose class has no public name, but whose attributes are public.

@@ -58,9 +58,22 @@ class Ensemble:
 
     A real body has bays and lobes that no simple shape has. Along one hole they act like a random
     change of the body's size and position, so each draw is copied with such changes.
+
+    Args:
+        bodies: Equally likely draws.
+        doubt: The probability that there is no such body at all.
+        spheres: The draws of two separate bodies, if those fit better. They replace a share of the
+            others.
     """
 
-    def __init__(self, bodies: Sequence[Body]) -> None:
+    def __init__(
+        self,
+        bodies: Sequence[Body],
+        doubt: float = 0.0,
+        spheres: Sequence[Sequence[Body]] | None = None,
+    ) -> None:
+        self.bodies, self._doubt = list(bodies), doubt
+        self._spheres = [Ensemble(one) for one in spheres or ()]
         bodies, random = list(bodies) * _COPIES, np.random.default_rng(0)
         axes = np.array([one.axes for one in bodies])
         sizes = np.linalg.norm(axes, axis=1)
@@ -71,10 +84,9 @@ class Ensemble:
             np.array([one.centre for one in bodies]) + (axes @ moves[:, :, None])[:, :, 0]
         )
         growth = _CALIBRATED.outline_growth * random.normal(size=(len(bodies), 1))
-        axes = axes * np.exp(relative * (growth - _CALIBRATED.outline_shrinkage))[:, None]
+        axes = axes * np.exp(relative * (growth + _CALIBRATED.outline_enlargement))[:, None]
         self._inverse = np.linalg.inv(axes)
         self._round = np.arange(3) < np.array([round_axes(one.shape) for one in bodies])[:, None]
-        self._bodies = bodies[: len(bodies) // _COPIES]
 
     def intersections(self, collar: Array, way: Array) -> Array:
         """The distances along a hole at which it enters and leaves each body, or else NaN."""
@@ -87,7 +99,14 @@ class Ensemble:
         planes = np.sort([(side - start) / step for side in (-1, 1)], axis=0)
         enter = np.maximum((-b - root) / a, np.where(self._round, 0, planes[0]).max(axis=1)).clip(0)
         leave = np.minimum((-b + root) / a, np.where(self._round, np.inf, planes[1]).min(axis=1))
-        return np.where(leave > enter, [enter, leave], np.nan)
+        found = np.where(leave > enter, [enter, leave], np.nan)
+        if self._spheres:
+            first, second = (one.intersections(collar, way) for one in self._spheres)
+            share = slice(int(_CALIBRATED.two_body_probability * len(enter)))
+            found[:, share] = np.where(np.isnan(first[0]) | (second[0] < first[0]), second, first)[
+                :, share
+            ]
+        return found
 
     def scored(
         self, collar: Array, azimuth: float, dip: float, length: float | None
@@ -97,8 +116,13 @@ class Ensemble:
         enter, leave = self.intersections(collar, way)
         hit = enter <= (length or np.inf)
         # The draws cannot show how rare anything is that none of them does.
-        chance = (hit.mean() * len(self._bodies) + 0.5) / (len(self._bodies) + 1)
-        row = {"probability": chance, "hit_depth": np.nan, "hit_err": np.nan, "intercept": np.nan}
+        chance = (hit.mean() * len(self.bodies) + 0.5) / (len(self.bodies) + 1)
+        row = {
+            "probability": chance * (1 - self._doubt),
+            "hit_depth": np.nan,
+            "hit_err": np.nan,
+            "intercept": np.nan,
+        }
         if hit.any():
             row.update(hit_depth=np.median(enter[hit]), hit_err=np.std(enter[hit]))
             row["intercept"] = np.median(np.minimum(leave[hit], length or np.inf) - enter[hit])
@@ -120,8 +144,9 @@ class Ensemble:
         # The holes are aimed along the bodies' axes, from just below the top to the centre.
         aims = []
         for share in (0.15, 0.35, 0.7, 1.0):
-            on_axis = [_down_the_axis(one, share, ground(self._centres[0])) for one in self._bodies]
+            on_axis = [_down_the_axis(one, share, ground(self._centres[0])) for one in self.bodies]
             aims.append(np.median(on_axis, axis=0))
+        aims += [one.bodies[0].centre for one in self._spheres]
         best = -np.inf, aims[0], 0.0, 90.0
         for aim, own_dip in product(aims, _DIPS if dip is None else [dip]):
             level = ground(aim)

@@ -26,7 +26,7 @@ from ..geomagnetism import MainField
 from ..numerics.places import squared_distances
 from ..physics.direction import angles_of, east_north_up
 from ..physics.points import dipole, total_field_anomaly
-from ..progress import Progress
+from ..progress import Progress, stage
 from .parameters import Parameters
 from .samples import Blocks
 from .settings import ELLIPSOID, PLUNGING, PRISM, SPHERE, VERTICAL, Settings
@@ -79,39 +79,53 @@ class BodyFitter:
     Attributes:
         origin: The east and north of that dipole, and the elevation of the data over it.
         scale: Its depth below the data, in metres.
+        values: The data at the blocks' centres.
+        plane: Orthonormal columns that span the regional planes.
+        main: The direction of the main field.
     """
 
-    def __init__(self, blocks: Blocks, field: MainField, settings: Settings) -> None:
-        self.blocks, self._field, self._settings = blocks, field, settings
-        self._main = east_north_up(field.inclination, field.declination)
-        self._values = self._means = blocks.mean(blocks.samples.values)
-        self._plane = np.column_stack([np.ones(len(self._values)), *blocks.points[:2]])
-        self.origin, self.scale = self._best_dipole()
+    def __init__(self, blocks: Blocks, field: MainField) -> None:
+        self.blocks, self.field = blocks, field
+        self.main = east_north_up(field.inclination, field.declination)
+        self.values = self._means = blocks.mean(blocks.samples.values)
+        self._plane = np.column_stack([np.ones(len(self.values)), *blocks.points[:2]])
+        self.plane = np.linalg.qr(self._plane)[0]
+        if np.ptp(self.without_plane(self.values)) <= 1e-6 * np.ptp(self.values):
+            raise no_anomaly()
+        self.origin, self.scale = self.best_dipole(self.values)
         place = blocks.points[0] + 1j * blocks.points[1]
         squared = np.maximum(squared_distances(place, place), 0)
         self._background = [
             1 / blocks.count,
             *(dipole_layer(squared, h * self.scale) for h in _LAYERS),
         ]
-        self._regional = free_effects(self._plane, self._values)
+        self._regional = free_effects(self._plane, self.values)
         self._use(
             GaussianProcess(
-                self._regional + np.eye(len(place)) * self._values.var() / 400, self._values
+                self._regional + np.eye(len(place)) * self.values.var() / 400, self.values
             )
         )
 
-    def _best_dipole(self) -> tuple[Array, float]:
-        """Search under the blocks themselves, which are densest where the anomaly is."""
-        points, plane = self.blocks.points, np.linalg.qr(self._plane)[0]
-        values = self._values - plane @ (self._values @ plane)
-        if np.ptp(values) <= 1e-6 * np.ptp(self._values):
-            raise no_anomaly()
+    def without_plane(self, values: Array) -> Array:
+        return values - self.plane @ (values @ self.plane)
+
+    def residual(self, model: Model) -> Array:
+        """The data less a body's anomaly and a plane."""
+        return self.without_plane(self.values - model.anomaly(self.blocks.points, self.field))
+
+    def misfit(self, model: Model) -> float:
+        """The RMS residual over the RMS anomaly, in the blocks, which crowd on the anomaly."""
+        return float(self.residual(model).std() / self.without_plane(self.values).std())
+
+    def best_dipole(self, values: Array) -> tuple[Array, float]:
+        """The point of the data over the dipole that best fits some values, and its depth."""
+        points, plane, values = self.blocks.points, self.plane, self.without_plane(values)
         shallowest, best = 2 * self.blocks.samples.gap, (-1.0, points[:, 0], 1.0)
         for depth in np.geomspace(
             shallowest, max(np.ptp(points[:2], axis=1).max() / 2, shallowest), 12
         ):
             offset = points[:, None] - points[:, ::2, None] + np.array([0, 0, depth])[:, None, None]
-            fields = dipole(offset, self._main).swapaxes(0, 1)
+            fields = dipole(offset, self.main).swapaxes(0, 1)
             fields -= fields @ plane @ plane.T
             gradient = (fields @ values)[:, :, None]
             gain = np.sum(
@@ -127,27 +141,27 @@ class BodyFitter:
 
     def _use(self, process: GaussianProcess) -> None:
         self.process = process
-        self._whitened = process.whitener @ self._values
+        self._whitened = process.whitener @ self.values
 
-    def magnetized(self, body: Body, noise: Any = 0.0) -> tuple[Array, Array]:
+    def magnetized(self, body: Body, settings: Settings, noise: Any = 0.0) -> tuple[Array, Array]:
         """The best magnetization within the limits, and the whitened residual, for noisier data."""
         tensor, whitener = body.tensor(self.blocks.points), self.process.whitener
-        basis, data = whitener @ (self._main @ tensor).T, self._whitened + noise
+        basis, data = whitener @ (self.main @ tensor).T, self._whitened + noise
         normal = basis.T @ basis
         solver = np.linalg.solve(normal + (1e-12 * np.trace(normal) + 1e-300) * np.eye(3), basis.T)
         magnetization = solver @ data
-        if np.isfinite(self._field.intensity):
-            field = self._limited(magnetization, basis, data) @ tensor
+        if np.isfinite(self.field.intensity):
+            field = self._limited(magnetization, settings, basis, data) @ tensor
             second_order = (
-                total_field_anomaly(field, self._main, self._field.intensity) - self._main @ field
+                total_field_anomaly(field, self.main, self.field.intensity) - self.main @ field
             )
             data = data - whitener @ second_order
             magnetization = solver @ data
-        magnetization = self._limited(magnetization, basis, data)
+        magnetization = self._limited(magnetization, settings, basis, data)
         return magnetization, data - basis @ magnetization
 
-    def _limited(self, magnetization: Array, basis: Array, data: Array) -> Array:
-        settings = self._settings
+    @staticmethod
+    def _limited(magnetization: Array, settings: Settings, basis: Array, data: Array) -> Array:
         if not settings.limits.keys() & {"magnetization", "mag_inc", "mag_dec"}:
             return magnetization
         inclination, declination = angles_of(magnetization)
@@ -172,46 +186,63 @@ class BodyFitter:
 
         The result is then nearly a draw from the posterior distribution (Oliver et al. 1996).
         """
-        first, count = parameters.vector(start), len(self._values)
+        first, count = parameters.vector(start), len(self.values)
         draw = (
             random.normal(size=count + len(first) + 1)
             if random
             else np.zeros(count + len(first) + 1)
         )
-        noise, usual = _CALIBRATED.noise_scale * draw[:count], _CALIBRATED.usual_magnetization
+        widening = _CALIBRATED.noise_scale if random else 1.0
+        noise, usual = widening * draw[:count], _CALIBRATED.usual_magnetization
         # Whoever gives the magnetization knows it better than its prior does.
         weight = 1 / _CALIBRATED.log_magnetization_sigma
-        usual = np.clip(usual, *self._settings.range_of("magnetization"))
+        usual = np.clip(usual, *parameters.settings.range_of("magnetization"))
 
         def residual(vector: Array) -> Array:
-            magnetization, misfit = self.magnetized(parameters.body(vector), noise)
+            magnetization, misfit = self.magnetized(
+                parameters.body(vector), parameters.settings, noise
+            )
             strength = weight * np.log(np.sqrt(magnetization @ magnetization + 1e-300) / usual)
             prior = np.append(parameters.deviation(vector, first), strength) - draw[count:]
-            return np.append(misfit / _CALIBRATED.noise_scale, prior)
+            return np.append(misfit / widening, prior)
 
         bounds = parameters.low, parameters.high
         solution = least_squares(
             residual, first, bounds=bounds, scale=30, iterations=steps, tolerance=tolerance
         )
         body = parameters.body(solution.parameters)
-        return Fit(parameters, solution, Model(body, self.magnetized(body, noise)[0]))
+        return Fit(
+            parameters, solution, Model(body, self.magnetized(body, parameters.settings, noise)[0])
+        )
 
     def search(self, shapes: list[Parameters], progress: Progress) -> list[Fit]:
         """Fit every shape from several starts, under the noise around the best fit."""
         first = [self.fit(one, next(self._starts(one.shape)), _TRIAL_STEPS) for one in shapes]
         self._estimate_noise(min(first, key=_cost))
-        fits: list[Fit] = []
-        for number, (one, own) in enumerate(zip(shapes, first)):
-            progress(0.6 * number / len(shapes))
-            starts = [own.model.body, *list(self._starts(one.shape))[1:]]
-            starts += [min(fits, key=_cost).model.body] if fits else []
-            trials = sorted((self.fit(one, start, _TRIAL_STEPS) for start in starts), key=_cost)
-            fits += trials[: 1 if one.shape == SPHERE else _KEPT_STARTS]
+        fits = self.explore(shapes, first, stage(progress, 0, 0.6))
         for done in (0.6, 0.8):
             progress(done)
             self._estimate_noise(min(fits, key=_cost))
-            fits = [self.fit(one.parameters, one.model.body, _FULL_STEPS) for one in fits]
-        return sorted(fits, key=_cost)
+            fits = self.refined(shapes, fits)
+        return fits
+
+    def explore(self, shapes: list[Parameters], known: list[Fit], progress: Progress) -> list[Fit]:
+        """A few rough fits of each shape, from its usual starts and from some `known` fits."""
+        fits: list[Fit] = []
+        for number, one in enumerate(shapes):
+            progress(number / len(shapes))
+            starts = [fit.model.body for fit in known if fit.model.body.shape == one.shape]
+            starts += list(self._starts(one.shape))[1:]
+            starts += [min(fits, key=_cost).model.body] if fits else []
+            trials = sorted((self.fit(one, start, _TRIAL_STEPS) for start in starts), key=_cost)
+            fits += trials[: 1 if one.shape == SPHERE else _KEPT_STARTS]
+        return fits
+
+    def refined(self, shapes: list[Parameters], fits: list[Fit]) -> list[Fit]:
+        """The fits carried on with these parameters, in order of cost."""
+        own = {one.shape: one for one in shapes}
+        bodies = (fit.model.body for fit in fits)
+        return sorted((self.fit(own[one.shape], one, _FULL_STEPS) for one in bodies), key=_cost)
 
     def _starts(self, shape: str) -> Iterator[Body]:
         """Bodies whose depth, length, width and extent, in scales, give about the same anomaly."""
@@ -233,20 +264,20 @@ class BodyFitter:
     def _estimate_noise(self, fit: Fit) -> None:
         """Estimate the variances from a fit's residual, leaving its parameters free."""
         blocks, model, vector = self.blocks, fit.model, fit.solution.parameters
-        calculated = model.anomaly(blocks.points, self._field)
+        calculated = model.anomaly(blocks.points, self.field)
         # The mean in a block differs from the field at its centre by as much as the model's does.
-        averaged = blocks.mean(model.anomaly(blocks.samples.points, self._field))
-        self._values = self._means - (averaged - calculated)
+        averaged = blocks.mean(model.anomaly(blocks.samples.points, self.field))
+        self.values = self._means - (averaged - calculated)
         moved = (
             replace(model, body=fit.parameters.body(vector + step))
             for step in 1e-5 * np.eye(len(vector))
         )
-        effects = [one.anomaly(blocks.points, self._field) - calculated for one in moved]
-        effects += list(self._main @ model.body.tensor(blocks.points))
-        residual, components = self._values - calculated, [*self._background, self._lumps(model)]
-        known = self._regional + free_effects(np.transpose(effects), self._values)
+        effects = [one.anomaly(blocks.points, self.field) - calculated for one in moved]
+        effects += list(self.main @ model.body.tensor(blocks.points))
+        residual, components = self.values - calculated, [*self._background, self._lumps(model)]
+        known = self._regional + free_effects(np.transpose(effects), self.values)
         variances = self._variances(Patch(residual, components, known))
-        self._use(Patch(self._values, components, self._regional).process(variances))
+        self._use(Patch(self.values, components, self._regional).process(variances))
 
     def _variances(self, patch: Patch) -> Array:
         """The most likely variances. Only that of the lumps, which is the last, has a prior."""
@@ -257,11 +288,16 @@ class BodyFitter:
         lumps = len(patch.components) - count
         start = [np.var(patch.values - self._plane @ flat) / count + 1e-300] * count
         start += [_CALIBRATED.irregularity**2] * lumps
-        least = [(_LEAST_WHITE * np.ptp(self._values)) ** 2, *[1e-300] * (count - 1)]
+        least = [(_LEAST_WHITE * np.ptp(self.values)) ** 2, *[1e-300] * (count - 1)]
         least += [_CALIBRATED.least_irregularity**2] * lumps
         prior = np.array([0] * count + [_CALIBRATED.irregularity_weight] * lumps)
-        most = np.array([np.inf] * count + [_CALIBRATED.greatest_irregularity**2] * lumps)
-        return pooled_variances([patch], np.maximum(start, least), 25, (least, most), prior)
+        # The user has drawn the extent around the body, so other sources must not take its anomaly.
+        others = (_CALIBRATED.greatest_background * np.ptp(self.values)) ** 2 if lumps else np.inf
+        most = np.array(
+            [np.inf, *[others] * (count - 2), np.inf]
+            + [_CALIBRATED.greatest_irregularity**2] * lumps
+        )
+        return pooled_variances([patch], np.clip(start, least, most), 25, (least, most), prior)
 
     def _lumps(self, model: Model) -> Array:
         """The covariance of the field if the magnetization varies by 100% within the body."""
@@ -280,7 +316,7 @@ class BodyFitter:
         lumps = inside[some].T
         lumps[2] = np.minimum(lumps[2], self.blocks.points[2].min() - np.cbrt(volumes) / 2)
         fields = (
-            dipole(self.blocks.points[:, None] - lumps[:, :, None], self._main) * volumes[:, None]
+            dipole(self.blocks.points[:, None] - lumps[:, :, None], self.main) * volumes[:, None]
         )
         apart = np.linalg.norm(inside[some, None] - inside[some], axis=2)
         middle_size = np.median([body.length, body.width, body.extent])
@@ -298,17 +334,17 @@ class BodyFitter:
     def gain(self, fit: Fit) -> float:
         """Twice the log likelihood ratio of a body against other sources and noise alone."""
         alone = Patch(self._means, self._background, self._regional)
-        residual = self.magnetized(fit.model.body)[1]
+        residual = self.magnetized(fit.model.body, fit.parameters.settings)[1]
         with_body = self.process.cost - self._whitened @ self._whitened + residual @ residual
         return float(alone.process(self._variances(alone)).cost - with_body)
 
-    def regional(self, model: Model) -> Array:
-        """The regional's level at the plane's origin, and its slopes to the east and the north."""
-        residual = self.blocks.mean(
-            self.blocks.samples.values - model.anomaly(self.blocks.samples.points, self._field)
-        )
-        weight = np.sqrt(self.blocks.count)
-        return np.linalg.lstsq(self._plane * weight[:, None], residual * weight, rcond=None)[0]
+    def regional(self, model: Model) -> tuple[Array, float]:
+        """The regional's level at the origin and its two slopes, and the RMS residual."""
+        samples = self.blocks.samples
+        terms = np.column_stack([np.ones(len(samples.values)), *samples.points[:2]])
+        residual = samples.values - model.anomaly(samples.points, self.field)
+        plane = np.linalg.lstsq(terms, residual, rcond=None)[0]
+        return plane, float(np.std(residual - terms @ plane))
 
 
 def _cost(fit: Fit) -> float:

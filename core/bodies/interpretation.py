@@ -10,28 +10,27 @@ import numpy as np
 from ..arrays import Array, Table, columns
 from ..errors import InputError
 from ..estimation.calibration import CALIBRATION
-from ..estimation.error_budget import grade
+from ..estimation.error_budget import ErrorBudget, grade
 from ..geomagnetism import FieldModel, MainField, known
 from ..grid import Frame, Grid, as_raster, recorded_quantity
 from ..notes import Notes, about
 from ..numerics.places import pairs
 from ..physics.depths import filtering_error
-from ..physics.direction import east_north_up
 from ..physics.quantity import UNRECORDED, Quantity
 from ..physics.requirements import LOCAL_FIELD
 from ..progress import Progress, silent, stage
 from ..survey import Survey
 from . import posterior
+from .cautions import Cautions
 from .drilling import Ensemble, Hole
-from .fitting import BodyFitter, Model, no_anomaly
+from .fitting import BodyFitter, Model
 from .parameters import Parameters
 from .properties import describe
 from .samples import Blocks, Extent, Samples, from_grid, from_survey
 from .settings import Settings
+from .two_bodies import separate_spheres
 
 _CALIBRATED = CALIBRATION["bodies"]
-#: The user is warned if the data hold less than this share of the energy of the body's anomaly.
-_WELL_COVERED = 0.85
 #: The maps of line data have about this many cells along a side.
 _MAP_CELLS = 200
 Ground = Callable[[Array, Array], Array]
@@ -48,7 +47,7 @@ class Interpretation:
         field: The main field.
         samples: The data, on a local plane.
         models: The body of each row, on that plane.
-        draws: Equally likely bodies of all shapes.
+        ensemble: All the bodies that fit.
         regional: The level of the regional at the plane's origin, and its slopes east and north.
         surface: Gives the elevation of the ground above a point of the plane.
     """
@@ -57,7 +56,7 @@ class Interpretation:
     field: MainField
     samples: Samples
     models: list[Model]
-    draws: list[Model]
+    ensemble: Ensemble
     regional: Array
     surface: Callable[[Array], float]
 
@@ -120,9 +119,8 @@ class Interpretation:
             dip: Its dip in degrees. By default 60°, 75° and 90° are tried.
         """
         dip = None if dip is None else abs(Hole(0, 0, dip=dip).dip)
-        ensemble = Ensemble([one.body for one in self.draws])
-        collar, azimuth, dip = ensemble.best_hole(self.surface, dip)
-        length = ensemble.scored(collar, azimuth, dip, None)["length"]
+        collar, azimuth, dip = self.ensemble.best_hole(self.surface, dip)
+        length = self.ensemble.scored(collar, azimuth, dip, None)["length"]
         u, v = self.samples.to_ground(*collar[:2])
         return Hole(float(u), float(v), azimuth, dip, length)
 
@@ -137,8 +135,7 @@ class Interpretation:
         place = self.samples.plane(hole.u, hole.v)[0]
         collar = np.array([place.imag, place.real, 0.0])
         collar[2] = self.surface(collar)
-        ensemble = Ensemble([one.body for one in self.draws])
-        return ensemble.scored(collar, hole.azimuth, abs(hole.dip), hole.length)
+        return self.ensemble.scored(collar, hole.azimuth, abs(hole.dip), hole.length)
 
 
 def fit_body(
@@ -177,47 +174,47 @@ def fit_body(
     if isinstance(field, FieldModel):
         field = field.at(samples.plane.surface, *samples.plane.origin, 0.0, samples.year)
     notes.chose(f"Main field: {known(field, intensity=False)}.")
-    fitter = BodyFitter(Blocks(samples), field, settings)
-    origin = fitter.origin - [0, 0, quantity.height]
+    fitter = BodyFitter(Blocks(samples), field)
+    cautions, origin = Cautions(fitter, notes), fitter.origin - [0, 0, quantity.height]
     surface, clearance = _ground(samples, origin, settings, ground, notes)
-    least_depth = max(
-        np.nan_to_num(clearance), _CALIBRATED.least_depth * fitter.scale - min(quantity.height, 0)
-    )
-    shapes = [
-        Parameters(one, settings, origin, fitter.scale, least_depth) for one in settings.shapes
-    ]
-    if not (shapes := [one for one in shapes if one.possible]):
+    least = _CALIBRATED.least_depth * fitter.scale - min(quantity.height, 0)
+    free = [Parameters(one, Settings(), origin, fitter.scale, least) for one in settings.shapes]
+    least = max(least, np.nan_to_num(clearance))
+    limited = [Parameters(one, settings, origin, fitter.scale, least) for one in settings.shapes]
+    if not (limited := [one for one in limited if one.possible]):
         raise InputError("None of the SHAPES can have the sizes and the dip that LIMITS asks for.")
-    fits = fitter.search(shapes, stage(progress, 0.05, 0.6))
-    if (gain := fitter.gain(fits[0])) < _CALIBRATED.least_gain:
-        if not settings.limits:
-            raise no_anomaly()
-        notes.warn(
-            "No body within LIMITS explains the data better than noise. Check them and EXTENT."
-        )
-    found = posterior.sample(fitter, fits, origin[2], stage(progress, 0.6, 1))
-    models, main = found.models, east_north_up(field.inclination, field.declination)
-    result = Interpretation(
-        {}, field, samples, models, found.draws, fitter.regional(models[0]), surface
-    )
+    # The noise is that around the best body of all, so that limits cannot hide their conflict in
+    # it.
+    fits = fitter.search(free, stage(progress, 0.05, 0.5))
+    best, significance = fits[0], cautions.significance(fits[0])
+    if settings.limits:
+        fits = fitter.explore(limited, fits, stage(progress, 0.5, 0.65))
+    fits = fitter.refined(limited, fits)
+    cautions.check_limits(best, fits[0], origin[2])
+    found = posterior.sample(fitter, fits, origin[2], stage(progress, 0.65, 1))
+    spheres = separate_spheres(fitter, fits[0].model, found.draws)
+    cautions.check_fit(found.models[0], spheres is not None)
     records = []
-    for rank, (model, probability) in enumerate(zip(models, found.probabilities), 1):
-        own = replace(
-            result, samples=fitter.blocks.samples, models=[model], regional=fitter.regional(model)
+    for rank, (model, probability) in enumerate(zip(found.models, found.probabilities), 1):
+        misfit, depth = fitter.misfit(model), origin[2] - model.body.top
+        hidden = ErrorBudget(
+            idealisation=_CALIBRATED.idealisation_error,
+            misfit=_CALIBRATED.misfit_error * misfit,
+            no_body=_CALIBRATED.no_body_error * cautions.doubt,
+            two_bodies=_CALIBRATED.two_body_error * (spheres is not None),
+            filtering=filtering_error(np.array(depth + quantity.height), quantity),
         )
-        rms, misfit = _misfit(own)
-        row = describe(model, found.draws, origin[2], main, settings, misfit)
+        row = describe(model, found.draws, origin[2], fitter.main, settings, hidden.total)
         row["u"], row["v"] = samples.to_ground(*model.body.centre[:2])
-        row.update(rank=rank, probability=probability, rms=rms, misfit=misfit)
-        row.update(significance=np.sqrt(max(gain, 0)), below_ground=row["depth"] - clearance)
-        row["top"] = model.body.top if samples.has_elevation else np.nan
-        records.append(row)
+        row.update(rank=rank, probability=probability, rms=fitter.regional(model)[1], misfit=misfit)
+        row.update(significance=significance, below_ground=depth - clearance)
+        records.append({**row, "top": model.body.top if samples.has_elevation else np.nan})
     table = columns(records)
-    filtering = table["depth"] * filtering_error(table["depth"] + quantity.height, quantity)
-    table["depth_err"] = np.hypot(table["depth_err"], filtering)
     table["quality"] = grade(table["depth_err"] / table["depth"])
-    _write_notes(result := replace(result, table=table), fitter, notes)
-    return result
+    _write_notes(records[0], notes)
+    ensemble = Ensemble([one.body for one in found.draws], cautions.doubt, spheres)
+    regional = fitter.regional(found.models[0])[0]
+    return Interpretation(table, field, samples, found.models, ensemble, regional, surface)
 
 
 def _read(
@@ -267,41 +264,10 @@ def _ground(
     return lambda point: level + np.nan_to_num(from_raster(point) - above), clearance
 
 
-def _misfit(result: Interpretation) -> tuple[float, float]:
-    """The RMS residual, and its ratio to the anomaly where the anomaly is."""
-    residual, anomaly = result.residual(), result.calculated(result.samples.points)
-    weight = np.abs(anomaly) + 1e-300
-    return float(np.sqrt(np.mean(residual**2))), float(
-        np.sqrt(weight @ residual**2 / np.sum(weight**3))
-    )
-
-
-def _covered(result: Interpretation, fitter: BodyFitter) -> float:
-    """The share of the energy of the best body's anomaly that lies where there are data."""
-    body, samples = result.models[0].body, result.samples
-    reach = 3 * fitter.scale + min(max(body.length, body.width), 4 * fitter.scale) / 2
-    east, north = np.mgrid[-1:1:61j, -1:1:61j].reshape(2, -1) * reach + [[body.east], [body.north]]
-    energy = result.calculated(np.array([east, north, 0 * east + fitter.origin[2]])) ** 2
-    seen = samples.finder.query(np.column_stack([east, north]))[0] < 1.5 * samples.gap
-    return float(energy[seen].sum() / (energy.sum() + 1e-300))
-
-
-def _write_notes(result: Interpretation, fitter: BodyFitter, notes: Notes) -> None:
-    best = {name: column[0] for name, column in result.table.items()}
+def _write_notes(best: dict[str, Any], notes: Notes) -> None:
     notes.chose(
         f"The best shape is the {best['shape']} ({best['probability']:.0%}), with its top "
         f"{about(best['depth'])} ± {about(best['depth_err'], 2)} m below the sensor."
     )
     if best["unresolved"]:
         notes.chose(f"The data do not resolve: {best['unresolved']}.")
-    if (covered := _covered(result, fitter)) < _WELL_COVERED:
-        notes.warn(
-            f"The anomaly is cut off by the edge of the survey or of EXTENT: the data hold only "
-            f"about {covered:.0%} of it. The body is poorly constrained on that side. Widen the "
-            "extent, or extend the survey before drilling."
-        )
-    if best["misfit"] > _CALIBRATED.poor_misfit:
-        notes.warn(
-            f"The best body leaves {best['misfit']:.0%} of the anomaly unexplained. The extent may "
-            "hold several bodies or much noise. Look at the residual before relying on the result."
-        )

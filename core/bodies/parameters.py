@@ -47,7 +47,7 @@ class Parameters:
     def __init__(
         self, shape: str, settings: Settings, origin: Array, scale: float, least_depth: float
     ) -> None:
-        self.shape, self._settings, self._origin, self._scale = shape, settings, origin, scale
+        self.shape, self.settings, self._origin, self._scale = shape, settings, origin, scale
         ranges = {name: settings.range_of(name) for name in NAMES[2:]}
         usual: dict[str, Any] = dict.fromkeys(_SIZES, scale * np.array(_SIZE_RANGE))
         usual["depth"] = least_depth, np.inf
@@ -73,8 +73,8 @@ class Parameters:
 
     def at_depth(self, depth: float) -> Parameters:
         """The same parameters, with the depth of the top fixed."""
-        limits = {**self._settings.limits, "depth": (depth, depth)}
-        settings = replace(self._settings, limits=limits)
+        limits = {**self.settings.limits, "depth": (depth, depth)}
+        settings = replace(self.settings, limits=limits)
         return Parameters(self.shape, settings, self._origin, self._scale, depth)
 
     def _set_prior(self) -> None:

@@ -51,12 +51,15 @@ def sample(fitter: BodyFitter, fits: list[Fit], level: float, progress: Progress
             fitter.fit(fit.parameters, fit.model.body, _STEPS, random, tolerance=0.3).model
         )
     likely = chances >= _LEAST_PROBABILITY
-    models = [_typical(fitter, fits[index], draws, level) for index in first[likely]]
+    models = [_typical(fitter, fits[0], draws, level)]
+    for fit in (fits[index] for index in first[likely][1:]):
+        own = [one for one in draws if one.body.shape == fit.model.body.shape]
+        models.append(_typical(fitter, fit, own or [fit.model], level))
     return Posterior(models, chances[likely].tolist(), draws)
 
 
 def _typical(fitter: BodyFitter, fit: Fit, draws: list[Model], level: float) -> Model:
-    """The best body of a shape whose top is typical of all the draws, as far as that shape allows.
+    """The best body of a shape whose top is typical of the draws, as far as that shape allows.
 
     The optimum itself may lie anywhere along a valley of the cost. The highest point of a real body
     is one of its lobes, so it lies somewhat above the top of the median smooth one.

@@ -61,7 +61,7 @@ def describe(
     level: float,
     main: Array,
     settings: Settings,
-    misfit: float,
+    hidden: float,
 ) -> dict[str, Any]:
     """The row of one body.
 
@@ -70,8 +70,8 @@ def describe(
         draws: Equally likely bodies of all shapes.
         level: The elevation from which depths count.
         main: The main field's direction.
-        settings: The user's limits. A fixed property has no error.
-        misfit: The RMS residual as a fraction of the RMS anomaly.
+        settings: The user's limits. A property that they fix has no error, unless it is the depth.
+        hidden: The error of the log depth that the draws do not show. A size has twice as much.
     """
     row, drawn = (
         _measures(model, level, settings),
@@ -81,17 +81,16 @@ def describe(
     if not settings.limits.keys() & {"length", "width"}:  # which of the two is which means little
         ordered = np.sort([drawn["length"], drawn["width"]], axis=0)
         drawn["width"], drawn["length"] = ordered if body.length >= body.width else ordered[::-1]
+    fixed = {name for name, (low, high) in settings.limits.items() if low == high} - {"depth"}
     for name, values in drawn.items():
         budget = ErrorBudget(fit=np.sqrt(np.mean(np.log(values / row[name]) ** 2)))
-        if np.ptp(values) > 1e-9 * row[name]:
-            floor = _CALIBRATED.idealisation_error * (1 if "depth" in name else 2)
-            budget = budget.plus(idealisation=floor, misfit=_CALIBRATED.misfit_error * misfit)
+        if name not in fixed:
+            budget = budget.plus(hidden=hidden * (1 if "depth" in name else 2))
+        if name in {"extent", "volume", "moment", "centre_depth"} - fixed and body.shape != SPHERE:
+            hidden_share = 1 - row["depth"] / (2 * row["centre_depth"] - row["depth"])
+            budget = budget.plus(bottom=_CALIBRATED.bottom_error * hidden_share)
         row[_ERRORS.get(name, f"{name}_err")] = row[name] * budget.from_logarithm(3).total
-    turning = (
-        0.0
-        if settings.limits.keys() >= {"mag_inc", "mag_dec"}
-        else np.radians(_CALIBRATED.direction_error)
-    )
+    turning = 0 if fixed >= {"mag_inc", "mag_dec"} else _CALIBRATED.direction_error * hidden
     ways = np.array([one.magnetization / np.linalg.norm(one.magnetization) for one in draws])
     ways = ways + turning * np.random.default_rng(0).normal(size=ways.shape)
     row.update(direction_columns(model.magnetization, ways, main), **_attitude(body, bodies))

@@ -57,11 +57,14 @@ class Settings:
             if name not in RANGES:
                 raise InputError(f"LIMITS names '{name[:40]}', not one of {', '.join(RANGES)}.")
             least, most = RANGES[name]
-            if not max(low, least) <= min(high, most):
-                raise InputError(
-                    f"LIMITS leaves {name} no value. Give the lesser limit first, and keep it "
-                    f"within {round(least):g} to {most:g}."
+            if low > high:
+                across = " Write a range across north as -10 to 40." * (
+                    name in ("strike", "mag_dec")
                 )
+                raise InputError(f"LIMITS must give the lesser {name} first.{across}")
+            if max(low, least) > min(high, most):
+                allowed = "more than zero" if most == 1e9 else f"from {least:g} to {most:g}"
+                raise InputError(f"In LIMITS, {name} must be {allowed}.")
 
     def range_of(self, name: str) -> tuple[float, float]:
         """The least and the greatest value of the property of this `name`."""

@@ -1,4 +1,4 @@
-"""The report on a fitted body: maps of the fit, two sections with the holes, and the properties."""
+"""The report on a fitted body: maps of the fit, side views with the holes, and the properties."""
 
 from __future__ import annotations
 
@@ -13,10 +13,12 @@ from ..bodies import Interpretation
 from ..bodies.shapes import Body
 from ..grid import Grid
 from ..notes import Notes, about
+from ..palettes import SECTION
+from ..physics.direction import east_north_up
 from .canvas import BLUE, GREY, INK, RED, draw_map, png, side_by_side
 from .report import Report, cell_text
 
-#: This many of the bodies that fit are drawn in a section.
+#: This many of the bodies that fit are drawn in a side view.
 _DRAWN = 32
 
 
@@ -49,8 +51,10 @@ def write_report(
             )
         )
     report.map(_maps(found, grids, holes), "The fit, with the best body's outline and the holes.")
-    report.section("Sections")
-    report.figure(_sections(found, holes), "The best body and others that fit, seen from the side")
+    report.section("Side views")
+    report.figure(
+        _side_views(found, holes), "The best body and others that fit, seen from the side"
+    )
     report.section("Drill holes")
     report.columns(_transposed(titled_holes, "Hole"))
     report.section("The shapes that fit. Depths are to the top")
@@ -93,33 +97,45 @@ def _maps(found: Interpretation, grids: Sequence[Grid], holes: Table) -> bytes:
     return png(figure, 256)
 
 
-def _silhouette(body: Body, axis: int) -> Array:
-    corners = np.vstack(body.faces())[:, [axis, 2]]
+def _silhouette(body: Body, view: Array) -> Array:
+    corners = np.vstack(body.faces()) @ view
     return corners[ConvexHull(corners).vertices].T
 
 
-def _sections(found: Interpretation, holes: Table) -> bytes:
+def _side_views(found: Interpretation, holes: Table) -> bytes:
+    """The bodies and the holes, projected across the best body's strike and along it."""
     figure, panels = side_by_side(4.6)
-    best, table = found.models[0].body, found.table
+    best, table, others = found.models[0].body, found.table, found.ensemble.bodies
     level = best.top + table["depth"][0]
     reach = min(2 * table["centre_depth"][0], 6 * table["depth"][0] + best.width)
     reach = max(reach, 1.1 * (level - holes["ends"][0, 1, 2]), 0.7 * max(best.length, best.width))
-    for axis, (panel, way) in enumerate(zip(panels, ("East", "North"))):
-        for number, one in enumerate(found.draws[:: max(len(found.draws) // _DRAWN, 1)]):
+    origin = np.array([best.east, best.north, 0])
+    for panel, azimuth in zip(panels, (best.strike + np.array([90, 0])) % 180):
+        way = east_north_up(0, azimuth)
+        view = np.column_stack([way, [0, 0, 1]])
+        middle = (origin @ view)[:, None]
+        for number, one in enumerate(others[:: max(len(others) // _DRAWN, 1)]):
             label = None if number else "others that fit"
             panel.fill(
-                *_silhouette(one.body, axis), fill=False, edgecolor=GREY, linewidth=0.4, label=label
+                *_silhouette(one, view) - middle,
+                fill=False,
+                edgecolor=GREY,
+                linewidth=0.4,
+                label=label,
             )
-        panel.fill(*_silhouette(best, axis), color=RED, alpha=0.6, label="best body")
+        panel.fill(*_silhouette(best, view) - middle, color=RED, alpha=0.6, label="best body")
         for ends, name, colour in zip(holes["ends"], holes["hole"], (INK, BLUE)):
-            panel.plot(ends[:, axis], ends[:, 2], color=colour, label=f"{name} hole")
-        panel.axhline(level, color=GREY, linestyle="--", label="sensor")
-        middle = (best.east, best.north)[axis]
-        panel.set(
-            xlim=(middle - 0.7 * reach, middle + 0.7 * reach),
-            ylim=(level - reach, level + 0.05 * reach),
+            panel.plot(*(ends @ view).T - middle, color=colour, label=f"{name} hole")
+        along = np.linspace(-0.7, 0.7, 25) * reach
+        panel.plot(
+            along,
+            [found.surface(origin + one * way) for one in along],
+            color=SECTION["ground"],
+            label="ground",
         )
-        panel.set(aspect="equal", xlabel=f"{way} of the extent's centre (m)")
+        panel.axhline(level, color=GREY, linestyle="--", label="sensor")
+        panel.set(xlim=along[[0, -1]], ylim=(level - reach, level + 0.05 * reach))
+        panel.set(aspect="equal", xlabel=f"Distance towards {azimuth:.0f}° (m)")
     panels[0].set_ylabel(
         "Elevation (m)" if found.samples.has_elevation else "Height above the sensor (m)"
     )

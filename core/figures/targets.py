@@ -8,6 +8,7 @@ from typing import Any, Callable
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array, Table, length, rows
@@ -27,6 +28,8 @@ from .report import Report
 MOST_PAGES, MOST_LABELS = 500, 80
 #: A page shows the ground within this many depths of its target.
 _REACH = 3.0
+#: A white rim keeps marks and labels visible on dark colours.
+_HALO: Any = [withStroke(linewidth=2, foreground="white")]
 _COLUMNS = {
     "shape": "Shape",
     "quality": "Quality",
@@ -129,7 +132,8 @@ def _map(found: Targets, unit: str) -> bytes:
             look = {"markersize": 5, "markeredgecolor": INK, "color": colour}
             panel.plot(some.real, some.imag, "o", label=f"Quality {grade}", **look)
     for rank, one in zip(range(1, MOST_LABELS + 1), table["place"]):
-        panel.annotate(rank, (one.real, one.imag), (4, 4), textcoords="offset points", fontsize=8)
+        look = {"textcoords": "offset points", "fontsize": 8, "path_effects": _HALO}
+        panel.annotate(rank, (one.real, one.imag), (4, 4), **look)
     panel.set(xlabel="East of the centre (m)", ylabel="North of the centre (m)")
     if length(table):
         legend_above(panel)
@@ -157,7 +161,9 @@ def _page(found: Targets, row: int, unit: str) -> bytes:
     ):
         panel = figure.add_axes((0.045 + 0.205 * number, 0.15, 0.198, 0.75))
         _show(panel, values, nearest, box, limit)
-        panel.plot(others.real, others.imag, "+", color=INK, scalex=False, scaley=False)
+        panel.plot(
+            others.real, others.imag, "+", color=INK, path_effects=_HALO, scalex=False, scaley=False
+        )
         panel.set(xticks=[], yticks=[])
         panel.set_title(title, y=1, fontsize=10)
     figure.text(

@@ -60,6 +60,9 @@ def dig_list(
     table["rank"], table["lineament"] = np.arange(len(groups)) + 1, lineaments(groups)
     table["u"], table["v"] = site.readings.to_ground(table["place"])
     table["quality"] = grade(table["depth_err"] / table["depth"])
+    joined = (table["lineament"] > 0) & (table["shape"] != LINEAR)
+    texts = zip(table["warning"], np.where(joined, "may be a joint of a pipe or a fence post", ""))
+    table["warning"] = np.array(["; ".join(filter(None, both)) for both in texts], str)
     _add_ground(table, site.readings.has_elevation, sensors, ground, notes)
     paths = [
         np.array(site.readings.to_ground(path_of(group, site.readings)))

@@ -25,7 +25,7 @@ from . import scan
 from .detection import detection_maps
 from .dig_list import dig_list
 from .noise import SurveyNoise
-from .positions import check_heights, position_faults
+from .positions import Correction, check_heights, corrected, position_faults
 from .readings import Readings, gather
 from .rounds import Job, Mapper, job_for, jobs_at, run_jobs
 from .sensors import Sensors
@@ -152,6 +152,7 @@ def find_targets(
     count = sum(one.count for one in surveys)
     engine.require(count * _BYTES_PER_READING, f"A survey of {count:,} readings")
     readings = gather(surveys, sensors, dummy).lagged(lag or 0.0)
+    readings = readings.draped(ground, sensors.height, notes)
     if isinstance(field, FieldModel):
         field = field.at(readings.plane.surface, *readings.plane.origin, 0.0, readings.year)
     notes.chose(f"Main field: {known(field, intensity=False)}.")
@@ -164,16 +165,17 @@ def find_targets(
     noise = SurveyNoise.guess(depths[0], deepest, readings.step, roughness)
     noise = noise.with_background(_noise_tiles(site, depths), first=True)
     jobs = _scanned(site, depths, noise, engine.stage(0.05, 0.2))
-    found_lag, level = position_faults(site, jobs, noise, mapper, lag)
-    if found_lag or level:
-        site = start(_corrected(readings, found_lag, level, notes))
+    correction = position_faults(site, jobs, noise, mapper, sensors, lag is not None)
+    if correction != Correction():
+        readings = corrected(readings, correction, depths[0], notes)
+        site = start(readings.draped(ground, sensors.height, notes))
         noise = noise.with_background(_noise_tiles(site, depths), first=False)
         jobs = _scanned(site, depths, noise, engine.stage(0.2, 0.3))
     check_heights(site, jobs, noise)
     noise = _explain(site, depths, noise, jobs, engine)
     table, paths = dig_list(site, noise, field, sensors, ground, notes)
     _write_notes(table, site.readings, depths, noise, notes)
-    return Targets(table, paths, field, lag or found_lag, site, noise)
+    return Targets(table, paths, field, lag or correction.lag, site, noise)
 
 
 def _mapper(engine: Engine) -> Mapper:
@@ -263,19 +265,6 @@ def _is_similar(site: Site, depths: Array, before: SurveyNoise, after: SurveyNoi
     return not windows or bool(np.mean(change) < _CALIBRATED.settled_noise_change)
 
 
-def _corrected(readings: Readings, lag: float, level: bool, notes: Notes) -> Readings:
-    if lag:
-        notes.chose(f"The readings trail their positions by {lag:.2f} m, and are moved back.")
-    if level:
-        notes.warn(
-            "The anomalies fit better without the logged elevations, which must be too noisy. The "
-            "sensor is taken as level."
-        )
-        table = {**readings.table, "z": readings.table["lift"]}
-        readings = replace(readings, table=table, has_elevation=False)
-    return readings.lagged(lag)
-
-
 def _write_notes(
     table: Table, readings: Readings, depths: Array, noise: SurveyNoise, notes: Notes
 ) -> None:
@@ -302,8 +291,8 @@ def _write_notes(
     notes.chose(f"Targets: {length(table):,}, {tally(table['quality'])}.")
     if cut := np.sum(np.char.find(table["warning"].astype(str), "edge") >= 0):
         notes.warn(
-            f"The anomalies of {cut:,} target(s) are cut off by the survey's edge or by a gap, so "
-            "they are poorly located. Their field warning says so. Extend the survey there."
+            f"The anomalies of {cut:,} target(s) are cut off by the survey's edge or by a gap, as "
+            "their field warning says. They may hide other objects. Extend the survey there."
         )
     if np.median(table["depth"]) < readings.spacing:
         notes.warn(

@@ -2,7 +2,7 @@
 
 A lag displaces the lines that run one way from those that run the other. Elevations from a plain
 satellite receiver wander by more than the depth of a target. Each fault is judged by whether
-removing it lets single dipoles fit the anomalies better. The heights of an array's sensors are
+removing it lets single dipoles fit the anomalies better. The offsets of an array's sensors are
 checked too.
 """
 
@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +18,22 @@ from ..arrays import Array, robust_sigma
 from ..errors import InputError
 from ..estimation.calibration import CALIBRATION
 from ..estimation.gaussian_process import GaussianProcess
+from ..notes import Notes
+from ..numerics.places import cell_means, cells, gaussian_weights
 from .fitting import Fit, WindowFit
 from .noise import Covariance, SurveyNoise
+from .readings import Readings
 from .rounds import Job, Mapper
 from .scan import MatchedFilter
+from .sensors import Sensors
 from .site import Site
 from .sources import DIPOLE, Source
 from .window import FEWEST, Window
 
 _CALIBRATED = CALIBRATION["targets"]
+#: The elevations are used as they were logged, smoothed over this many least depths, or ignored.
+HEIGHTS = LOGGED, SMOOTHED, IGNORED = "logged", "smoothed", "ignored"
+_SMOOTHING = 3.0
 #: The number of anomalies that are fitted.
 _ANOMALIES = 12
 #: The lags that are tried first, in least depths of the scan, and then the steps about the best.
@@ -43,16 +51,33 @@ def _one_dipole(
     return fitter.refined(fitter.linear([Source(DIPOLE, node, window.depth)]), 8)
 
 
-def _costs(task: tuple[Window, SurveyNoise, complex, Sequence[tuple[float, bool]]]) -> Array:
-    """The log of the misfit that one dipole leaves, with each lag, on a level or not."""
+class Correction(NamedTuple):
+    """A change to the logged positions.
+
+    Attributes:
+        lag: The metres by which each reading is moved back.
+        heights: What is done with the elevations: one of `HEIGHTS`.
+        sideways: The metres by which each sensor is moved to the left.
+    """
+
+    lag: float = 0.0
+    heights: str = LOGGED
+    sideways: Array | None = None
+
+
+def _costs(task: tuple[Window, SurveyNoise, complex, Sequence[Correction]]) -> Array:
+    """The log of the misfit that one dipole leaves after each correction."""
     window, noise, centre, trials = task
     bins, costs = window.bins, []
     process = Covariance(noise, window).process(bins["value"], np.zeros(1))
-    for lag, level in trials:
-        moved = {
-            "place": bins["place"] - lag * bins["heading"],
-            "z": bins["lift" if level else "z"],
-        }
+    heights = {
+        LOGGED: bins["z"],
+        SMOOTHED: window.level(bins["place"]) + bins["lift"],
+        IGNORED: bins["lift"],
+    }
+    for trial in trials:
+        shift = -trial.lag + (0 if trial.sideways is None else 1j * trial.sideways[bins["sensor"]])
+        moved = {"place": bins["place"] + shift * bins["heading"], "z": heights[trial.heights]}
         own = replace(window, bins={**bins, **moved})
         costs.append(_one_dipole(own, process, centre, noise.depths).cost)
     return np.log(np.array(costs) + 1e-300)
@@ -102,30 +127,72 @@ def check_heights(site: Site, jobs: list[Job], noise: SurveyNoise) -> None:
 
 
 def position_faults(
-    site: Site, jobs: list[Job], noise: SurveyNoise, mapper: Mapper, lag: float | None
-) -> tuple[float, bool]:
-    """Return the lag in metres, unless it is given, and whether to ignore the elevations."""
-    if not (windows := _strongest(site, jobs, _LAGS[-1] * noise.scale * (lag is None) / 2)):
-        return 0.0, False
+    site: Site, jobs: list[Job], noise: SurveyNoise, mapper: Mapper, sensors: Sensors, lagged: bool
+) -> Correction:
+    """Find what to do with the elevations, and the lag unless the readings are `lagged` already."""
+    if not (windows := _strongest(site, jobs, _LAGS[-1] * noise.scale * (not lagged) / 2)):
+        return Correction()
 
-    def costs(trials: list[tuple[float, bool]]) -> Array:
+    def costs(trials: Sequence[Correction]) -> Array:
         tasks = [(window, noise, place, trials) for window, place in windows]
-        return np.array(list(mapper(_costs, tasks, len(tasks))))
+        return np.sum(list(mapper(_costs, tasks, len(tasks))), axis=0)
 
-    def is_better(new: Array, old: Array) -> bool:
-        """Whether the gain is significant, if each anomaly's misfit has few degrees of freedom."""
-        return bool(np.sum(old - new) > _CALIBRATED.position_fault_gain * np.sqrt(len(old)))
+    # Each anomaly's misfit has few degrees of freedom, so only a large gain is significant.
+    penalty = _CALIBRATED.position_fault_gain * np.sqrt(len(windows))
 
-    uneven = np.ptp(site.readings.table["z"] - site.readings.table["lift"]) > 0
-    level = bool(uneven) and is_better(*costs([(0.0, True), (0.0, False)]).T)
-    if lag is not None:
-        return 0.0, level
-    lags = _LAGS * noise.scale
-    coarse = costs([(one, level) for one in lags])
-    lags = lags[coarse.sum(axis=0).argmin()] + _FINER * noise.scale
-    fine = costs([(one, level) for one in lags])
-    best = fine.sum(axis=0).argmin()
-    found = float(lags[best]) if is_better(fine[:, best], coarse[:, _LAGS == 0][:, 0]) else 0.0
-    if uneven and found:  # a lag may have hidden the other fault
-        level = is_better(*costs([(found, True), (found, False)]).T)
-    return found, level
+    def with_heights(found: Correction) -> Correction:
+        if not np.ptp(site.readings.table["z"] - site.readings.table["lift"]) > 1e-9:
+            return found
+        trials = [found._replace(heights=one) for one in HEIGHTS]
+        return trials[np.argmin(costs(trials) + penalty * np.arange(len(trials)))]
+
+    def with_lag(start: Correction) -> tuple[Correction, float]:
+        none = costs([start])[0]
+        if lagged:
+            return start, none
+        lags = _LAGS * noise.scale
+        lags = (
+            lags[costs([start._replace(lag=one) for one in lags]).argmin()] + _FINER * noise.scale
+        )
+        fine = costs([start._replace(lag=one) for one in lags]) + penalty
+        return (
+            (start._replace(lag=float(lags[fine.argmin()])), fine.min())
+            if fine.min() < none
+            else (start, none)
+        )
+
+    start = with_heights(Correction())
+    found, cost = with_lag(start)
+    right = np.array([offset[0] for offset in sensors.offsets])
+    if right.any() and with_lag(start._replace(sideways=2 * right))[1] + 2 * penalty < cost:
+        raise InputError(
+            "The anomalies fit far better with left and right exchanged in OFFSETS. An offset to "
+            "the right of the direction of travel is positive. The first is that of VALUE_FIELD."
+        )
+    return with_heights(found) if found.lag else found  # a lag may have hidden the other fault
+
+
+def corrected(readings: Readings, correction: Correction, scale: float, notes: Notes) -> Readings:
+    """Apply a correction. Elevations are smoothed over a few times the scan's least depth."""
+    table = readings.table
+    if correction.lag:
+        notes.chose(
+            f"The readings trail their positions by {correction.lag:.2f} m, and are moved back."
+        )
+    if correction.heights == SMOOTHED:
+        notes.chose("The logged elevations are noisy, and are smoothed across the lines.")
+        place, z, width = table["place"], table["z"] - table["lift"], _SMOOTHING * scale
+        block = cells(place, width)[1]
+        count, centres = np.bincount(block), cell_means({"place": place}, width)["place"]
+        weights = gaussian_weights(centres, place, width, 25).multiply(count).tocsr()
+        weights, smooth = weights.multiply(1 / weights.sum(axis=1)).tocsr(), np.zeros(len(z))
+        for _ in range(3):  # smoothing what is left again restores the slope at the survey's edges
+            smooth += weights @ (np.bincount(block, z - smooth) / count)
+        readings = replace(readings, table={**table, "z": smooth + table["lift"]})
+    elif correction.heights == IGNORED:
+        notes.warn(
+            "The anomalies fit better without the logged elevations, which must be too noisy. Give "
+            "a GROUND raster if the ground slopes, and SENSOR_HEIGHT."
+        )
+        readings = replace(readings, table={**table, "z": table["lift"]}, has_elevation=False)
+    return readings.lagged(correction.lag)

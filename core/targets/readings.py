@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Readings:
         plane: Converts between ground positions and north + i east.
         spacing: The usual distance between adjacent lines, in metres.
         step: The usual distance between readings along a line.
-        has_elevation: Whether elevations were logged. Otherwise the first sensor is at zero.
+        has_elevation: Whether `z` holds true elevations.
         year: The median date, or NaN.
     """
 
@@ -68,6 +68,22 @@ class Readings:
 
     def from_ground(self, u: Array, v: Array) -> Array:
         return 1j * np.conj(self.plane(u, v))
+
+    def draped(
+        self, ground: Callable[[Array, Array], Array] | None, height: float | None, notes: Notes
+    ) -> Readings:
+        """Without elevations, the readings at `height` above the `ground`, if that covers them."""
+        if self.has_elevation or ground is None:
+            return self
+        surface = ground(*self.to_ground(self.table["place"]))
+        if np.isnan(surface).mean() > 0.1:
+            notes.warn(
+                "The GROUND raster does not cover the survey, so the sensor is taken as level."
+            )
+            return self
+        notes.chose("The sensor is taken to follow the GROUND raster.")
+        z = _filled_elevations({"z": surface})[0] + (height or 0) + self.table["lift"]
+        return replace(self, table={**self.table, "z": z}, has_elevation=height is not None)
 
     def lagged(self, lag: float) -> Readings:
         """The readings, each moved `lag` metres back along its line."""

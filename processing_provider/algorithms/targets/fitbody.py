@@ -72,8 +72,9 @@ class FitBody(Algorithm):
                 "LIMITS",
                 "Limits",
                 "Such as dip = 60 to 90; magnetization = 2.5; depth > 100. The names are depth, "
-                "length, width and extent (m); strike and dip, which is to the strike's right (°); "
-                "and magnetization (A/m), mag_inc and mag_dec (°).",
+                "length along the strike, width (the true thickness) and extent down the dip (m); "
+                "strike, and dip to its right (°); and magnetization (A/m), mag_inc and "
+                "mag_dec (°).",
             ),
             p.point("COLLAR", "Collar of your own hole"),
             p.number("HOLE_AZIMUTH", "Its azimuth from true north (°)", least=-360, most=360),
@@ -88,7 +89,12 @@ class FitBody(Algorithm):
             p.number("HOLE_LENGTH", "Its length (m)", "By default as long as needed.", least=1e-3),
             p.layer_output("OUTPUT", "Body centres", compat.POINTS, listed(BODIES)),
             p.layer_output("OUTLINE", "Body outlines", compat.POLYGONS, listed(SHAPE)),
-            p.layer_output("BODY", "Best body in 3-D", compat.POLYGONS, listed(SHAPE)),
+            p.layer_output(
+                "BODY",
+                "Best body in 3-D",
+                compat.POLYGONS,
+                f"A closed surface, which 2-D tools call invalid. {listed(SHAPE)}",
+            ),
             p.layer_output("HOLES", "Drill holes", compat.LINES, listed(HOLES)),
             p.raster_output("CALCULATED", "Anomaly of the best body", by_default=False),
             p.raster_output("RESIDUAL", "Residual of the best body"),
