@@ -2,9 +2,11 @@
 
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from objects import WALKED, Site
 
 ALGORITHMS = Path(__file__).parents[1] / "processing_provider/algorithms"
 NAMES = sorted(path.stem for path in ALGORITHMS.glob("*/[a-z]*.py"))
@@ -30,7 +32,9 @@ def recipe(name, example, folder):
     grid = {"INPUT": example["GRID"]}
     (folder / "survey.csv").write_text("lon,lat,tmi\n140,-21,51000\n140.1,-21,51010\n")
     (folder / "grid.grd").write_bytes(geosoft_grid(np.ones((3, 4), "f4")))
-    from support import layer, run, write_raster
+    from osgeo import gdal
+
+    from support import layer, points, run, write_raster
 
     dike = "Polygon((1790 270, 1810 270, 1810 -900, 1790 -900, 1790 270))"
     bodies = {**tracks, "BODIES": layer("Polygon", "", [dike], susceptibility=[0.03], line=["L10"])}
@@ -50,6 +54,17 @@ def recipe(name, example, folder):
             "VALUE_FIELD": "calculated",
         }
 
+    def one_anomaly():
+        west, cell, _, north, _, _ = gdal.Open(example["GRID"]).GetGeoTransform()
+        extent = f"{west + 1000},{west + 2600},{north - 1400},{north - cell}"
+        return {"GRID": example["GRID"], "EXTENT": extent, "DATE": "2020", "SHAPES": [4]}
+
+    def buried_objects():
+        logged = Site(1, replace(WALKED, side=7.0, count=1, step=0.25)).survey()
+        place = logged["x"] + 500_010, logged["y"] + 7_000_500
+        walked = points(*place, "EPSG:32754", line=logged["line"], tmi=logged["value"])
+        return {"INPUT": walked, "INCLINATION": 65, "DECLINATION": 4, "LAG": 0}
+
     rock = {"MAGNETIZATION": 8, "DATE": "2020", "MEAN_DEPTH": 200, "ITERATIONS": 10}
     depths = 500 + 50 * np.sin(np.indices((40, 40)).sum(axis=0) / 5)
     return {
@@ -59,6 +74,8 @@ def recipe(name, example, folder):
         "basementreliefprofile": lambda: {**tracks, **rock, "SPACING": 50},
         "apparentsusceptibility": lambda: {**grid, "DEPTH": 100, "DATE": "2020"},
         "magneticdomains": lambda: grid,
+        "fitbody": one_anomaly,
+        "findtargets": buried_objects,
         "filterprofile": lambda: {**tracks, "HEIGHT": 50},
         "spreadingmodel": lambda: {"HALF_RATE": 30, "AXIS": "-110,-30 [EPSG:4326]", "DATE": "2000"},
         "fitspreading": crossing,

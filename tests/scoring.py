@@ -1,13 +1,17 @@
 """Running `core` on the made-up ground of `ground.py`."""
 
 import numpy as np
+from objects import INTENSITY, direction
 
-from lodestone.core.arrays import stack
+from lodestone.core import bodies
+from lodestone.core.arrays import rows, stack
 from lodestone.core.euler import deconvolve_grid
+from lodestone.core.geomagnetism import MainField
 from lodestone.core.grid import Grid
 from lodestone.core.grids import Prepared
 from lodestone.core.polygons.tables import body_rows
 from lodestone.core.survey import Survey
+from lodestone.core.targets import find_targets
 from lodestone.core.werner import deconvolve_survey
 from oracles import simple_body
 
@@ -73,3 +77,48 @@ def logged(table, scale=1.0):
         extra=np.arange(len(table["east"])),
     )
     return survey
+
+
+def surveyed(table):
+    """The survey in a table of `objects.Site`."""
+    survey = Survey()
+    survey.add(table["line"], **{name: one for name, one in table.items() if name != "line"})
+    return survey
+
+
+def targets_of(site, tables=None, sensors=None, **options):
+    plan, surveys = site.plan, list(map(surveyed, tables or [site.survey()]))
+    field = MainField(plan.inclination, plan.declination, INTENSITY)
+    return find_targets(surveys, field, sensors, **options), surveys[0].notes
+
+
+def target_errors(site, table):
+    """For the objects that were found, the relative errors and those in stated sigmas."""
+    true, found = site.matched(table["u"], table["v"])
+    own, errors = rows(table, found), {"quality": table["quality"][found]}
+    for name, truth in (("depth", site.depth[true]), ("moment", site.moment[true])):
+        miss = np.nan_to_num(np.abs(own[name] - truth), nan=np.inf)
+        errors.update(
+            {name: miss / truth, f"{name} sigmas": miss / np.nan_to_num(own[f"{name}_err"], nan=1)}
+        )
+    apart = np.hypot(own["u"] - site.places[true, 0], own["v"] - site.places[true, 1])
+    inclination = np.degrees(np.arcsin(-site.moments[true, 2] / site.moment[true]))
+    errors["position sigmas"] = apart / own["position_err"]
+    return {**errors, "inclination sigmas": np.abs(own["mag_inc"] - inclination) / own["inc_err"]}
+
+
+def body_of(ore, **settings):
+    """The interpretation of the grid of an `orebodies.OreBody`."""
+    grid = Grid.regular(ore.grid(), 40, origin=(-1200, -1200))
+    field, settings = (
+        MainField(*ore.field, INTENSITY),
+        bodies.Settings(height=ore.CLEARANCE, **settings),
+    )
+    return bodies.fit_body(grid, (-1201, -1201, 1201, 1201), field, settings)
+
+
+def drilled(ore, found, hole):
+    """What is said of a hole, and the distance at which it truly meets the body, or NaN."""
+    said, way = found.score(hole), direction(hole.dip, hole.azimuth)
+    collar = np.array([hole.u, hole.v, -ore.CLEARANCE])
+    return said, ore.first_hit(collar, collar + said["length"] * way)

@@ -38,12 +38,17 @@ class Cautions:
 
     def check_limits(self, free: Fit, limited: Fit, level: float) -> None:
         """Compare the best bodies without and with the user's limits and the ground."""
-        if limited.solution.cost - free.solution.cost > _CALIBRATED.conflict_cost:
-            body, strength = free.model.body, np.linalg.norm(free.model.magnetization)
+        body, strength = free.model.body, np.linalg.norm(free.model.magnetization)
+        # A body that is pressed down by a bound may fit as well, but only by being tiny and strong.
+        pressed = limited.parameters.least_depth > _CALIBRATED.conflict_depth_ratio * (
+            level - body.top
+        )
+        pressed &= "magnetization" not in limited.parameters.settings.limits
+        if pressed or limited.solution.cost - free.solution.cost > _CALIBRATED.conflict_cost:
             self._doubt(
                 _CALIBRATED.doubt,
-                "The data conflict with LIMITS, or with the height of the ground. Without them, a "
-                f"{body.shape} of {about(strength, 2)} A/m fits far better, with its top "
+                "The data conflict with LIMITS, or with the height of the ground. Without them, "
+                f"the {body.shape} of {about(strength, 2)} A/m fits better, with its top "
                 f"{about(level - body.top)} m below the sensor.",
             )
 
@@ -54,7 +59,7 @@ class Cautions:
                 "Two separate bodies fit better than one, so a hole between them may meet neither. "
                 "If their anomalies are apart, draw EXTENT around each in turn."
             )
-        elif misfit > _CALIBRATED.poor_misfit:
+        if misfit > _CALIBRATED.poor_misfit:
             self._doubt(
                 min(misfit - _CALIBRATED.poor_misfit, _CALIBRATED.doubt),
                 f"The residual is {misfit:.0%} of the anomaly. The extent may hold several bodies "

@@ -61,6 +61,7 @@ class Ensemble:
 
     Args:
         bodies: Equally likely draws.
+        top_error: The error of the top that the draws do not show, in metres.
         doubt: The probability that there is no such body at all.
         spheres: The draws of two separate bodies, if those fit better. They replace a share of the
             others.
@@ -69,11 +70,12 @@ class Ensemble:
     def __init__(
         self,
         bodies: Sequence[Body],
+        top_error: float = 0.0,
         doubt: float = 0.0,
         spheres: Sequence[Sequence[Body]] | None = None,
     ) -> None:
         self.bodies, self._doubt = list(bodies), doubt
-        self._spheres = [Ensemble(one) for one in spheres or ()]
+        self._spheres = [Ensemble(one, top_error) for one in spheres or ()]
         bodies, random = list(bodies) * _COPIES, np.random.default_rng(0)
         axes = np.array([one.axes for one in bodies])
         sizes = np.linalg.norm(axes, axis=1)
@@ -85,6 +87,11 @@ class Ensemble:
         )
         growth = _CALIBRATED.outline_growth * random.normal(size=(len(bodies), 1))
         axes = axes * np.exp(relative * (growth + _CALIBRATED.outline_enlargement))[:, None]
+        # The depth of the top has its own error, so those changes leave it where it was.
+        is_round = [one.is_round for one in bodies]
+        rise = np.where(is_round, np.linalg.norm(axes[:, 2], axis=1), axes[:, 2, 2])
+        tops = np.array([one.top for one in bodies]) + top_error * random.normal(size=len(bodies))
+        self._centres[:, 2] = tops - rise
         self._inverse = np.linalg.inv(axes)
         self._round = np.arange(3) < np.array([round_axes(one.shape) for one in bodies])[:, None]
 

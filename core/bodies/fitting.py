@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -39,6 +39,9 @@ _LAYERS = 2.0 ** np.arange(-2, 4)
 _LUMPS, _CANDIDATES = 150, 6000
 #: The steps of a first fit from each start and of a full fit, and the starts of a shape that go on.
 _TRIAL_STEPS, _FULL_STEPS, _KEPT_STARTS = 7, 25, 2
+#: A draw first takes this many steps with the noise this many times as large. That widens the
+#: curved valleys of the cost, along which it would otherwise creep and stop short.
+_LOOSE_STEPS, _LOOSENING = 4, 8.0
 #: The white noise is at least this share of the anomaly's range, for the sake of rounding.
 _LEAST_WHITE = 2e-4
 
@@ -192,24 +195,26 @@ class BodyFitter:
             if random
             else np.zeros(count + len(first) + 1)
         )
-        widening = _CALIBRATED.noise_scale if random else 1.0
-        noise, usual = widening * draw[:count], _CALIBRATED.usual_magnetization
+        noise, usual = draw[:count], _CALIBRATED.usual_magnetization
         # Whoever gives the magnetization knows it better than its prior does.
         weight = 1 / _CALIBRATED.log_magnetization_sigma
         usual = np.clip(usual, *parameters.settings.range_of("magnetization"))
 
-        def residual(vector: Array) -> Array:
+        def residual(sigma: float, vector: Array) -> Array:
             magnetization, misfit = self.magnetized(
                 parameters.body(vector), parameters.settings, noise
             )
             strength = weight * np.log(np.sqrt(magnetization @ magnetization + 1e-300) / usual)
             prior = np.append(parameters.deviation(vector, first), strength) - draw[count:]
-            return np.append(misfit / widening, prior)
+            return np.append(misfit / sigma, prior)
 
         bounds = parameters.low, parameters.high
-        solution = least_squares(
-            residual, first, bounds=bounds, scale=30, iterations=steps, tolerance=tolerance
-        )
+        solve = partial(least_squares, bounds=bounds, scale=30, tolerance=tolerance)
+        vector = first
+        if random:
+            loose = partial(residual, _LOOSENING)
+            vector = solve(loose, first, iterations=_LOOSE_STEPS).parameters
+        solution = solve(partial(residual, 1.0), vector, iterations=steps)
         body = parameters.body(solution.parameters)
         return Fit(
             parameters, solution, Model(body, self.magnetized(body, parameters.settings, noise)[0])
@@ -353,6 +358,7 @@ def _cost(fit: Fit) -> float:
 
 def no_anomaly() -> InputError:
     return InputError(
-        "No anomaly in EXTENT stands out from the noise and the regional. Draw it around one "
-        "anomaly, with some quiet ground on every side."
+        "No anomaly in EXTENT stands out from the fields around it, and no body explains them. The "
+        "extent may hold only noise, or be too tight. Draw it around one whole anomaly, with quiet "
+        "ground on every side."
     )

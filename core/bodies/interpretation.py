@@ -177,7 +177,10 @@ def fit_body(
     fitter = BodyFitter(Blocks(samples), field)
     cautions, origin = Cautions(fitter, notes), fitter.origin - [0, 0, quantity.height]
     surface, clearance = _ground(samples, origin, settings, ground, notes)
-    least = _CALIBRATED.least_depth * fitter.scale - min(quantity.height, 0)
+    # The top lies below all the data over it, which need not be at one level.
+    over = np.abs(samples.place - complex(*origin[:2])) < 2 * fitter.scale
+    lowest = samples.points[2, over].min(initial=origin[2])
+    least = _CALIBRATED.least_depth * fitter.scale + origin[2] - lowest
     free = [Parameters(one, Settings(), origin, fitter.scale, least) for one in settings.shapes]
     least = max(least, np.nan_to_num(clearance))
     limited = [Parameters(one, settings, origin, fitter.scale, least) for one in settings.shapes]
@@ -205,14 +208,16 @@ def fit_body(
             filtering=filtering_error(np.array(depth + quantity.height), quantity),
         )
         row = describe(model, found.draws, origin[2], fitter.main, settings, hidden.total)
+        row["hidden"] = depth * hidden.total
         row["u"], row["v"] = samples.to_ground(*model.body.centre[:2])
         row.update(rank=rank, probability=probability, rms=fitter.regional(model)[1], misfit=misfit)
         row.update(significance=significance, below_ground=depth - clearance)
         records.append({**row, "top": model.body.top if samples.has_elevation else np.nan})
     table = columns(records)
+    top_error = table.pop("hidden")[0]
     table["quality"] = grade(table["depth_err"] / table["depth"])
     _write_notes(records[0], notes)
-    ensemble = Ensemble([one.body for one in found.draws], cautions.doubt, spheres)
+    ensemble = Ensemble([one.body for one in found.draws], top_error, cautions.doubt, spheres)
     regional = fitter.regional(found.models[0])[0]
     return Interpretation(table, field, samples, found.models, ensemble, regional, surface)
 

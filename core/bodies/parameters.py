@@ -58,6 +58,7 @@ class Parameters:
         for name in set(_TIED.get(shape, ())) & set(settings.limits):
             own, shared = settings.range_of(name), ranges["width"]
             ranges["width"] = max(own[0], shared[0]), min(own[1], shared[1])
+        self.least_depth = float(ranges["depth"][0])
         self.possible = ranges["width"][0] <= ranges["width"][1]
         if shape in _UPRIGHT:
             self.possible &= ranges["dip"][0] <= 90 <= ranges["dip"][1]

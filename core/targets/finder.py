@@ -167,11 +167,11 @@ def find_targets(
     jobs = _scanned(site, depths, noise, engine.stage(0.05, 0.2))
     correction = position_faults(site, jobs, noise, mapper, sensors, lag is not None)
     if correction != Correction():
-        readings = corrected(readings, correction, depths[0], notes)
+        readings = corrected(readings, correction, depths[0], ground is not None, notes)
         site = start(readings.draped(ground, sensors.height, notes))
         noise = noise.with_background(_noise_tiles(site, depths), first=False)
         jobs = _scanned(site, depths, noise, engine.stage(0.2, 0.3))
-    check_heights(site, jobs, noise)
+    check_heights(site, jobs, noise, notes)
     noise = _explain(site, depths, noise, jobs, engine)
     table, paths = dig_list(site, noise, field, sensors, ground, notes)
     _write_notes(table, site.readings, depths, noise, notes)

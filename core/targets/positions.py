@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, robust_sigma
+from ..arrays import Array
 from ..errors import InputError
 from ..estimation.calibration import CALIBRATION
 from ..estimation.gaussian_process import GaussianProcess
@@ -28,18 +28,27 @@ from .scan import MatchedFilter
 from .sensors import Sensors
 from .site import Site
 from .sources import DIPOLE, Source
-from .window import FEWEST, Window
+from .window import FEWEST, Window, without_levels
 
 _CALIBRATED = CALIBRATION["targets"]
 #: The elevations are used as they were logged, smoothed over this many least depths, or ignored.
 HEIGHTS = LOGGED, SMOOTHED, IGNORED = "logged", "smoothed", "ignored"
 _SMOOTHING = 3.0
+#: Elevations that scatter by more than this many least depths need wider smoothing, or the ground.
+_TOLERATED_SCATTER = 0.25
 #: The number of anomalies that are fitted.
 _ANOMALIES = 12
 #: The lags that are tried first, in least depths of the scan, and then the steps about the best.
 _LAGS, _FINER = np.arange(-4, 10) * 0.4, np.arange(-3, 4) * 0.08
 #: Each fit starts from the best of these places about the anomaly's peak, in depths.
 _STARTS = 0.6 * (np.arange(-2, 3) + 1j * np.arange(-2, 3)[:, None]).ravel()
+
+
+def _process(window: Window, noise: SurveyNoise) -> GaussianProcess:
+    """The noise under an anomaly that has no model yet, whose errors are taken as white."""
+    own, values = Covariance(noise, window), window.bins["value"]
+    white = (_CALIBRATED.unmodelled_error * np.ptp(values)) ** 2 * np.eye(len(window))
+    return GaussianProcess(own.background + own.regional + white, values - values.mean())
 
 
 def _one_dipole(
@@ -69,7 +78,7 @@ def _costs(task: tuple[Window, SurveyNoise, complex, Sequence[Correction]]) -> A
     """The log of the misfit that one dipole leaves after each correction."""
     window, noise, centre, trials = task
     bins, costs = window.bins, []
-    process = Covariance(noise, window).process(bins["value"], np.zeros(1))
+    process = _process(window, noise)
     heights = {
         LOGGED: bins["z"],
         SMOOTHED: window.level(bins["place"]) + bins["lift"],
@@ -87,43 +96,44 @@ def _strongest(site: Site, jobs: list[Job], margin: float) -> list[tuple[Window,
     """The windows and the places of the strongest anomalies that do not overlap."""
     windows: list[tuple[Window, complex]] = []
     for job in sorted(jobs, key=lambda job: -job.priority):
-        zone = job.place, job.place, site.reach(job.depth) + margin
+        depth = np.sqrt(2) * job.depth  # errors of position make the scan favour a shallow one
+        zone = job.place, job.place, site.reach(depth) + margin
         apart = all(abs(job.place - other) > zone[2] for _, other in windows)
-        if len(windows) < _ANOMALIES and apart and (w := site.window([zone], job.depth, job.depth)):
+        if len(windows) < _ANOMALIES and apart and (w := site.window([zone], depth, job.depth)):
             windows.append((w, job.place))
     return windows
 
 
-def check_heights(site: Site, jobs: list[Job], noise: SurveyNoise) -> None:
-    """Refuse offsets under which the sensors of an array see the anomalies at different depths."""
-    table = site.readings.table
+def check_heights(site: Site, jobs: list[Job], noise: SurveyNoise, notes: Notes) -> None:
+    """Compare the heights of an array's sensors with those that the anomalies' sizes imply.
+
+    A dipole's anomaly falls with the cube of its depth, which the sensor nearest to it gives.
+    """
+    table, heights = site.readings.table, []
     sensors, first = np.unique(table["sensor"], return_index=True)
-    if not np.ptp(table["lift"]):  # sensors side by side may each have too few lines for a depth
-        return
-    depths = []
-    for window, centre in _strongest(site, jobs, 0):
+    # Sensors side by side pass at different distances, so their sizes say nothing of height.
+    for window, centre in _strongest(site, jobs, 0) if np.ptp(table["lift"]) else ():
         own = [window.of_sensor(sensor) for sensor in sensors]
         if min(map(len, own)) >= FEWEST:
-            processes = (
-                Covariance(noise, one).process(one.bins["value"], np.zeros(1)) for one in own
-            )
-            fits = (
-                _one_dipole(*both, centre, (noise.scale / 10, noise.deepest))
-                for both in zip(own, processes)
-            )
-            depths.append([fit.sources[0].depth for fit in fits])
-    if len(depths) < _ANOMALIES // 3:
+            sizes = np.array([np.ptp(without_levels(w.bins["value"], w.bins)) + 1e-30 for w in own])
+            nearest = own[sizes.argmax()]
+            fit = _one_dipole(nearest, _process(nearest, noise), centre, noise.depths)
+            depths = fit.sources[0].depth * np.cbrt(sizes.max() / sizes)
+            heights.append([sizes.min(), *(depths - depths[0])])
+    if len(heights) < _ANOMALIES // 3:
         return
-    differences = np.array(depths) - np.array(depths)[:, :1]
-    for sensor, given, own in zip(sensors, table["lift"][first], differences.T):
-        wrong = np.median(own) - given
-        tolerated = _CALIBRATED.height_tolerance * np.median(depths)
-        if abs(wrong) > max(tolerated, 4 * robust_sigma(own) / np.sqrt(len(own))):
-            raise InputError(
-                f"OFFSETS puts sensor {sensor + 1} at {given:+.2f} m above the first, but the "
-                f"strongest anomalies put it at about {given + wrong:+.2f} m. Check which field is "
-                "the lower sensor, and its offset, or use one sensor alone."
-            )
+    # Noise adds most to the weak anomalies.
+    implied = np.median(sorted(heights)[len(heights) // 2 :], axis=0)[1:]
+    for sensor, given, found in zip(sensors, table["lift"][first], implied):
+        text = (
+            f"OFFSETS puts sensor {sensor + 1} at {given:+.2f} m above the first, but the "
+            f"strongest anomalies put it at about {found:+.2f} m. Check which field is the lower "
+            "sensor, and its offset, or use one sensor alone."
+        )
+        if abs(given) > noise.scale / 4 and found / given < 0:
+            raise InputError(text)
+        if abs(found - given) > _CALIBRATED.height_tolerance * max(abs(given), noise.scale):
+            notes.warn(text)
 
 
 def position_faults(
@@ -172,27 +182,39 @@ def position_faults(
     return with_heights(found) if found.lag else found  # a lag may have hidden the other fault
 
 
-def corrected(readings: Readings, correction: Correction, scale: float, notes: Notes) -> Readings:
-    """Apply a correction. Elevations are smoothed over a few times the scan's least depth."""
-    table = readings.table
+def corrected(
+    readings: Readings, correction: Correction, scale: float, has_ground: bool, notes: Notes
+) -> Readings:
+    """Apply a correction. If the ground is known, it replaces elevations that are very noisy."""
+    table, heights = readings.table, correction.heights
     if correction.lag:
         notes.chose(
             f"The readings trail their positions by {correction.lag:.2f} m, and are moved back."
         )
-    if correction.heights == SMOOTHED:
-        notes.chose("The logged elevations are noisy, and are smoothed across the lines.")
-        place, z, width = table["place"], table["z"] - table["lift"], _SMOOTHING * scale
-        block = cells(place, width)[1]
-        count, centres = np.bincount(block), cell_means({"place": place}, width)["place"]
-        weights = gaussian_weights(centres, place, width, 25).multiply(count).tocsr()
-        weights, smooth = weights.multiply(1 / weights.sum(axis=1)).tocsr(), np.zeros(len(z))
-        for _ in range(3):  # smoothing what is left again restores the slope at the survey's edges
-            smooth += weights @ (np.bincount(block, z - smooth) / count)
-        readings = replace(readings, table={**table, "z": smooth + table["lift"]})
-    elif correction.heights == IGNORED:
+    if heights == SMOOTHED:
+        z = table["z"] - table["lift"]
+        scatter = np.std(z - _smoothed(table["place"], z, _SMOOTHING * scale)) / scale
+        if has_ground and scatter > _TOLERATED_SCATTER:
+            heights = IGNORED
+        else:
+            notes.chose("The logged elevations are noisy, and are smoothed across the lines.")
+            width = _SMOOTHING * scale * np.sqrt(max(scatter / _TOLERATED_SCATTER, 1))
+            z = _smoothed(table["place"], z, width)
+            readings = replace(readings, table={**table, "z": z + table["lift"]})
+    if heights == IGNORED:
         notes.warn(
-            "The anomalies fit better without the logged elevations, which must be too noisy. Give "
-            "a GROUND raster if the ground slopes, and SENSOR_HEIGHT."
+            "The anomalies fit better without the logged elevations, which must be too noisy. On "
+            "sloping ground, give a GROUND raster and SENSOR_HEIGHT in their place."
         )
         readings = replace(readings, table={**table, "z": table["lift"]}, has_elevation=False)
     return readings.lagged(correction.lag)
+
+
+def _smoothed(place: Array, values: Array, width: float) -> Array:
+    """A Gaussian mean of the values. Smoothing what is left again restores a slope at the edges."""
+    block = cells(place, width)[1]
+    count, centres = np.bincount(block), cell_means({"place": place}, width)["place"]
+    weights, smooth = gaussian_weights(centres, place, width, 25), np.zeros(len(values))
+    for _ in range(3):
+        smooth += (weights @ np.bincount(block, values - smooth)) / (weights @ count)
+    return smooth

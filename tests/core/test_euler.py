@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from objects import direction, field_of, magnet
+from scipy import ndimage
 
 from ground import KINDS, Ground
 from lodestone.core.arrays import length, rows, stack
@@ -148,3 +150,48 @@ def test_a_cylinder_alone_is_one():
     found = deconvolve_grid(Prepared(Grid.regular(values, 25)))
     assert set(found["shape"]) == {"cylinder"}
     assert found["depth"] == pytest.approx(200, rel=0.03)
+
+
+def dipole_grid(seed, depth, spoil):
+    """A remanent dipole under the middle of 80 by 80 cells of 10 m, read at displaced places."""
+    random = np.random.default_rng(seed)
+    main = direction(random.uniform(-80, 80), 5)
+    north, east = 10.0 * np.mgrid[79:-1:-1, 0:80]
+    moved = np.array([east, north, 0 * east]) + spoil(random)
+    poles = magnet(np.array([403, 396, -depth]), random.normal(size=3))
+    values = (field_of(poles, moved.reshape(3, -1).T) @ main).reshape(east.shape)
+    return Grid.regular(100 * values / abs(values).max() + 0.5 * random.normal(size=east.shape), 10)
+
+
+@pytest.mark.slow
+def test_a_dipole_is_no_pipe_though_its_lines_are_misplaced():
+    def wander(random):
+        return 12 * ndimage.gaussian_filter(random.normal(size=(3, 80, 80)), (0, 6, 0.7))
+
+    misses = []
+    for seed in range(12):
+        found = deconvolve_grid(Prepared(dipole_grid(seed, 60, wander)))
+        own = np.hypot(found["x"] - 408, found["y"] - 401).argmin()
+        assert abs(found["depth"][own] - 60) < 3 * found["depth_err"][own]
+        misses.append(found["depth"][own] / 60 - 1)
+    assert np.sum(np.abs(misses) < 0.1) >= 10
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_reversed_ring_complex_is_found(seed):
+    random, main = np.random.default_rng(seed), direction(-28, -20)
+    ring = 70 * np.exp(2j * np.pi * random.uniform(size=40)) * random.uniform(0.7, 1.2, 40)
+    moments = random.lognormal(0, 1, 40)[:, None] * (-main + 0.5 * random.normal(size=(40, 3)))
+    poles = [
+        p for at, m in zip(ring, moments) for p in magnet(np.array([at.real, at.imag, -25]), m)
+    ]
+    north, east = 10.0 * np.mgrid[59.5:-60:-1, -59.5:60]
+    values = (
+        field_of(poles, np.column_stack([east.ravel(), north.ravel(), 0 * east.ravel()])) @ main
+    )
+    geology = ndimage.gaussian_filter(random.normal(size=east.shape), 2)
+    values = 500 * values.reshape(east.shape) / abs(values).max() + 8 * geology / geology.std()
+    found = deconvolve_grid(Prepared(Grid.regular(values, 10)))
+    own = rows(found, np.isnan(found["strike"]))
+    assert len(own["x"]) and np.hypot(own["x"] - 600, own["y"] - 600).max() < 110
+    assert np.all(own["quality"][own["shape"] == "irregular"] == "D")

@@ -65,6 +65,16 @@ HOLDS = {
     "examplesurvey BASE_STATION": Is("base", keeps=("time", "total_field")),
     "filtergrid OUTPUT": Is("field", {}),
     "filterprofile OUTPUT": Is("field", {"height": 50}, "filtered"),
+    "findtargets OUTPUT": Is("depth"),
+    "findtargets LINEAR": Is("other"),
+    "findtargets RESIDUAL": Is("field", None, "value"),
+    "findtargets DETECTION": Is("other"),
+    "fitbody OUTPUT": Is("depth"),
+    "fitbody OUTLINE": Is("other"),
+    "fitbody BODY": Is("other"),
+    "fitbody HOLES": Is("other"),
+    "fitbody CALCULATED": Is("field"),
+    "fitbody RESIDUAL": Is("field"),
     "fitspreading OUTPUT": Is("field", None, "value"),
     "fitspreading PICKS": Is("other"),
     "fitspreading RATES": Is("rates", keeps=("age_from", "half_rate", "flank", "azimuth")),
@@ -121,6 +131,7 @@ TAKES = {
     **dict.fromkeys(["gridlines GRID", "levellines GRID", "projecttrack GRID"], ANY),
     **dict.fromkeys(["gridlines", "levellines", "projecttrack"], "field"),
     **{"checksurvey": "field", "stackprofiles": "field", "stackprofiles GRID": ANY},
+    **{"findtargets": "field", "fitbody": "field unrecorded continued"},
     # These need only positions.
     **dict.fromkeys(["forwardpolygons", "spreadingmodel", "referencefield", "BASELINE"], ANY),
     **dict.fromkeys(["FAULT_LINES", "MASK", "SNAP"], ANY),
@@ -139,7 +150,7 @@ COLUMN = {
     **dict.fromkeys(["forwardpolygons", "spreadingmodel", "reliefanomalyprofile"], "calculated"),
     **dict(filterprofile="filtered", levellines="levelled", projecttrack="value"),
     **dict(invertpolygons="top", fitspreading="age", referencefield="igrf"),
-    **dict(checksurvey="n_points", stackprofiles="y"),
+    **dict(checksurvey="n_points", stackprofiles="y", findtargets="depth", fitbody="depth"),
     **dict(magneticdomains="area", sectionlayers="y", importsurvey="x"),
 }
 
@@ -255,6 +266,9 @@ def check_on_the_dike(name, found, what, plain):
         level = found["depth"] if name == "euler" else SENSOR - found["elevation"]
         allowed = max(0.05 * DEPTH, 2 * np.median(found["depth_err"][top]))
         assert np.median(level[top]) == pytest.approx(DEPTH, abs=allowed)
+    elif name == "fitbody":
+        top = found["top"][0] if np.isfinite(found["top"][0]) else SENSOR - found["depth"][0]
+        assert top == pytest.approx(TOP, abs=2 * found["depth_err"][0])
     elif name == "invertpolygons":
         assert found["top"] == pytest.approx([TOP], abs=0.1 * DEPTH)
     elif name == "forwardpolygons" and what.kind.split()[0] in FIELD.split():
@@ -280,6 +294,8 @@ def check(name, port, what, given, parameters, folder):
     takes = TAKES.get(f"{name} {port}", TAKES.get(port, TAKES.get(name)))
     if port in ("BODIES", "SOURCES"):
         parameters = {k: v for k, v in parameters.items() if k != "BODIES"}
+    if (name, port) == ("fitbody", "INPUT"):
+        parameters = {**parameters, "GRID": None}
     found = answer(name, {**parameters, port: given})
     if takes != ANY and not {*what.kind.split()} & {*takes.split()}:
         assert isinstance(found, str), "it is not refused"
