@@ -16,8 +16,8 @@ from scipy import interpolate, ndimage, optimize
 from lodestone.core.arrays import robust_sigma, stack
 from scoring import target_errors, targets_of
 
-#: Seeds below 100 guided the work.
-SEEDS = range(201, 204)
+#: Seeds below 300 guided the work.
+SEEDS = range(301, 304)
 
 
 def one_dipole_at_each_peak(site):

@@ -58,7 +58,7 @@ PLANS = {
     ),
 }  # fmt: skip
 #: These kinds did not guide the method.
-HELD_OUT = ("low latitude, sloping", "patchy soil, wide lines", "drone")
+HELD_OUT = ("patchy soil, wide lines", "drone")
 
 
 def direction(inclination, declination):

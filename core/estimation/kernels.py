@@ -105,6 +105,25 @@ def dipole_layer(distance_squared: Array, heights: Any, reference: Any = None) -
     return result
 
 
+def dipole_layer_harmonics(
+    distance_squared: Array, heights: Any, reference: float, anisotropy: float
+) -> list[Array]:
+    """The terms of `dipole_layer` if its power is multiplied by (1 + `anisotropy` cos 2θ)².
+
+    They multiply 1, cos 2φ and cos 4φ, where φ is the direction between the two points. Each is a
+    Hankel transform of k² exp(-k heights), of order 0, 2 and 4.
+    """
+    inverse = 1 / (distance_squared + heights**2)
+    cosine, scale = heights * np.sqrt(inverse), reference**4 * inverse**2 / (1 + anisotropy**2 / 2)
+    half = (1 - cosine) / 2
+    fourth = 35 * (half / (1 - half)) ** 2 * (1 - half * (2.4 - half * (2 - 4 / 7 * half)))
+    return [
+        dipole_layer(distance_squared, heights, reference),
+        -5 * anisotropy * scale * cosine * (1 - cosine**2),
+        anisotropy**2 / 2 * scale * fourth,
+    ]
+
+
 def matern(distance: Array, length: float) -> Array:
     """The Matérn correlation of order 3/2 (Rasmussen and Williams 2006, eq. 4.17)."""
     scaled = np.sqrt(3) * distance / length

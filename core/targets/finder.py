@@ -172,7 +172,7 @@ def find_targets(
         noise = noise.with_background(_noise_tiles(site, depths), first=False)
         jobs = _scanned(site, depths, noise, engine.stage(0.2, 0.3))
     check_heights(site, jobs, noise, notes)
-    noise = _explain(site, depths, noise, jobs, engine)
+    noise = _explain(site, depths, noise, jobs, field, engine)
     table, paths = dig_list(site, noise, field, sensors, ground, notes)
     _write_notes(table, site.readings, depths, noise, notes)
     return Targets(table, paths, field, lag or correction.lag, site, noise)
@@ -223,7 +223,7 @@ def _scanned(
 
 
 def _explain(
-    site: Site, depths: Array, noise: SurveyNoise, jobs: list[Job], engine: Engine
+    site: Site, depths: Array, noise: SurveyNoise, jobs: list[Job], field: MainField, engine: Engine
 ) -> SurveyNoise:
     """Search, estimate the noise from what is left, and scan again, until nothing changes."""
     done, settled = 0.3, False
@@ -234,7 +234,7 @@ def _explain(
             break
         stale = list(site.sources)
         if not settled:
-            before, noise = noise, _updated(site, depths, noise)
+            before, noise = noise, _updated(site, depths, noise, field)
             settled = end != _PASSES[0] and _is_similar(site, depths, before, noise)
         elif stale:
             apart = tree(changed).query(pairs(np.array([one.place for one in stale])))[0]
@@ -247,8 +247,9 @@ def _explain(
     return noise
 
 
-def _updated(site: Site, depths: Array, noise: SurveyNoise) -> SurveyNoise:
-    noise = noise.with_background(_noise_tiles(site, depths), first=False)
+def _updated(site: Site, depths: Array, noise: SurveyNoise, field: MainField) -> SurveyNoise:
+    tiles = _noise_tiles(site, depths)
+    noise = noise.with_anisotropy(tiles, field).with_background(tiles, first=False)
     compact = sorted((one for one in site.sources if one.shape != LINEAR), key=lambda s: -s.peak)
     windows = ((site.around(one), one) for one in compact[:_NOISE_SOURCES])
     return noise.with_growing([(window, own) for window, own in windows if window])

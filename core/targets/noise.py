@@ -19,8 +19,9 @@ import numpy as np
 from ..arrays import Array
 from ..estimation.calibration import CALIBRATION
 from ..estimation.gaussian_process import GaussianProcess
-from ..estimation.kernels import dipole_layer, exponential
+from ..estimation.kernels import dipole_layer, dipole_layer_harmonics, exponential
 from ..estimation.variance_components import Patch, free_effects, pooled_variances
+from ..geomagnetism import MainField
 from ..numerics.places import squared_distances
 from .sources import Source
 from .window import Window
@@ -33,6 +34,8 @@ _LINE_LENGTHS = np.array([0.7, 6.0, 60.0])
 #: The layers' covariance is interpolated in a table of this length, which takes a tenth of the
 #: time.
 _TABLE = 6000
+#: These shares of the anisotropy are tried, unless the whole of it is too weak to matter.
+_SHARES, _LEAST_ANISOTROPY = (0.0, 0.5, 0.8, 1.0), 0.15
 #: Iterations of the variances, from a guess and from an earlier estimate.
 _FIRST_STEPS, _LATER_STEPS = 8, 5
 #: The white noise has at least this share of the background's variance, for the sake of rounding.
@@ -52,6 +55,7 @@ class SurveyNoise:
         growing: The variance of the position along the line, across it and upward, in m². The first
             three change from reading to reading, and the next three slowly. The last is the
             variance of the relative error of shape.
+        anisotropy: That of the layers, as in `kernels.anisotropic`.
     """
 
     scale: float
@@ -59,6 +63,7 @@ class SurveyNoise:
     step: float
     background: Array
     growing: Array
+    anisotropy: complex = 0j
 
     @staticmethod
     def guess(scale: float, deepest: float, step: float, roughness: float) -> SurveyNoise:
@@ -97,6 +102,24 @@ class SurveyNoise:
         )
         found[0] = max(found[0], _LEAST_WHITE * found[1:4].sum())
         return replace(self, background=found)
+
+    def with_anisotropy(self, windows: Sequence[Window], field: MainField) -> SurveyNoise:
+        """Choose how much of the anisotropy of induced magnetization the layers have.
+
+        At a low inclination, the field of magnetic soil is drawn out across the magnetic meridian.
+        """
+        sine = np.sin(np.radians(field.inclination))
+        whole = (1 - sine**2) / (1 + sine**2) * np.exp(2j * np.radians(90 - field.declination))
+        if abs(whole) < _LEAST_ANISOTROPY:
+            return self
+
+        def cost(noise: SurveyNoise) -> float:
+            processes = (
+                Covariance(noise, w).process(w.bins["value"], w.sensitivity) for w in windows
+            )
+            return sum(process.profile_cost for process in processes)
+
+        return min((replace(self, anisotropy=share * whole) for share in _SHARES), key=cost)
 
     def with_growing(self, fitted: Sequence[tuple[Window, Source]]) -> SurveyNoise:
         """Estimate the errors of position and shape from the residuals over fitted sources."""
@@ -171,19 +194,21 @@ class Covariance:
         distance = np.sqrt(self._squared)
         step = distance.max() / (_TABLE - 2) + 1e-12
         sums = (lifts[:, None] + lifts).reshape(-1, 1)
-        table = np.tensordot(layers, self._layers((step * np.arange(_TABLE)) ** 2, sums), 1).ravel()
+        table = np.tensordot(layers, self._layers((step * np.arange(_TABLE)) ** 2, sums), 1)
         distance /= step
         index = distance.astype(np.intp)
         distance -= index
         if len(lifts) > 1:
             index += _TABLE * (len(lifts) * level[:, None] + level)
-        total = table[index] + distance * np.diff(table)[index]
+        terms = (one.ravel() for one in table)
+        total = self._by_direction([one[index] + distance * np.diff(one)[index] for one in terms])
         total[self._pairs] += lines @ self._line_errors()
         total.flat[:: len(total) + 1] += white / self._window.bins["count"]
         return total
 
     def background_components(self) -> list[Array]:
-        layers = self._layers(self._squared, self._lifts[:, None] + self._lifts)
+        lifts = self._lifts[:, None] + self._lifts if self._lifts.any() else 0.0
+        layers = map(self._by_direction, self._layers(self._squared, lifts))
         return [1 / self._window.bins["count"], *layers, *map(self._dense, self._line_errors())]
 
     def growing(self, sensitivity: Array, shifted: Any = 0.0) -> Array:
@@ -204,9 +229,28 @@ class Covariance:
         """The share of its variance that noise of this correlation length keeps in a bin."""
         return float(1 / np.hypot(1, self._window.bin_length / length))
 
-    def _layers(self, squared: Array, lifts: Array) -> list[Array]:
-        heights = _LAYERS * self._noise.scale
-        return [self._averaged(h) * dipole_layer(squared, h + lifts, h) for h in heights]
+    def _layers(self, squared: Array, lifts: Any) -> list[Any]:
+        """For each layer, the terms of its covariance that `_by_direction` adds up."""
+        strength, layers = abs(self._noise.anisotropy), []
+        for h in _LAYERS * self._noise.scale:
+            terms = (
+                dipole_layer_harmonics(squared, h + lifts, h, strength)
+                if strength
+                else [dipole_layer(squared, h + lifts, h)]
+            )
+            layers.append([self._averaged(h) * term for term in terms])
+        return layers
+
+    def _by_direction(self, terms: Sequence[Array]) -> Array:
+        if len(terms) == 1:
+            return terms[0]
+        return terms[0] + self._cosine * terms[1] + (2 * self._cosine**2 - 1) * terms[2]
+
+    @cached_property
+    def _cosine(self) -> Array:
+        """The cosine of twice the angle between each pair of bins and the anisotropy's axis."""
+        along = (self._place * np.exp(-0.5j * np.angle(self._noise.anisotropy))).real
+        return np.minimum(2 * (along[:, None] - along) ** 2 / (self._squared + 1e-30) - 1, 1)
 
     def _along_line(self, length: float) -> Array:
         return self._averaged(2 * length) * exponential(self._apart, length)

@@ -7,6 +7,7 @@ from objects import direction, field_of, magnet, pipe
 from lodestone.core.bodies.drilling import Ensemble
 from lodestone.core.bodies.shapes import Body
 from lodestone.core.estimation.calibration import CALIBRATION
+from lodestone.core.estimation.kernels import dipole_layer_harmonics
 from lodestone.core.physics import points
 
 AROUND = np.random.default_rng(0).normal(size=(12, 3)) * [90, 90, 5]
@@ -103,3 +104,12 @@ def test_where_a_hole_enters_and_leaves(body, collar, way, expected, monkeypatch
         monkeypatch.setattr(CALIBRATION["bodies"], name, 0.0)
     found = Ensemble([Body(*body)]).intersections(np.array(collar, float), direction(*way))
     assert found[:, 0] == pytest.approx(expected, nan_ok=True)
+
+
+def test_the_covariance_of_a_layer_is_the_transform_of_its_spectrum():
+    k, angle = np.meshgrid(np.arange(0.01, 25, 0.02), np.arange(0, 2 * np.pi, np.pi / 90))
+    power = k**3 * np.exp(-1.5 * k) * (1 + 0.8 * np.cos(2 * angle)) ** 2
+    for distance, way in ((0.0, 0), (0.7, 0), (0.7, 1.0), (2.5, 0.4)):
+        true = np.sum(power * np.cos(k * distance * np.cos(angle - way))) / power.sum()
+        terms = dipole_layer_harmonics(np.array(distance**2), 1.5, 1.5, 0.8)
+        assert np.cos(way * np.array([0, 2, 4])) @ terms == pytest.approx(true, abs=1e-5)

@@ -88,6 +88,12 @@ def test_noise_gives_no_target_and_a_gap_shows_on_the_map():
     assert gap > 10 * walked
 
 
+@pytest.mark.slow
+def test_soil_near_the_magnetic_equator_is_no_target():
+    site = Site(201, replace(PLANS["low latitude, sloping"], count=0, side=30.0))
+    assert len(targets_of(site)[0].table["u"]) <= 1
+
+
 @pytest.mark.parametrize(
     ("sensors", "scale"),
     [
