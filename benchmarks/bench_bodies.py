@@ -21,8 +21,8 @@ from lodestone.core.bodies.shapes import Body
 from lodestone.core.physics import points
 from scoring import body_of, drilled
 
-#: Seeds below 100 guided the work.
-SEEDS = range(201, 213)
+#: Seeds below 300 guided the work.
+SEEDS = range(301, 311)
 #: Harmonica has dipoles and upright prisms. The other shapes are filled with its dipoles.
 _PEER = """
 import numpy as np, harmonica as hm

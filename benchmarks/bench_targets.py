@@ -16,8 +16,8 @@ from scipy import interpolate, ndimage, optimize
 from lodestone.core.arrays import robust_sigma, stack
 from scoring import target_errors, targets_of
 
-#: Seeds below 300 guided the work.
-SEEDS = range(301, 304)
+#: Seeds below 400 guided the work.
+SEEDS = range(401, 404)
 
 
 def one_dipole_at_each_peak(site):

@@ -57,8 +57,8 @@ PLANS = {
         noise=0.4, soil=0.3, jitter=0.03, wander=0.3, bounce=0.2, lag=1.0,
     ),
 }  # fmt: skip
-#: These kinds did not guide the method.
-HELD_OUT = ("patchy soil, wide lines", "drone")
+#: This kind did not guide the method.
+HELD_OUT = ("drone",)
 
 
 def direction(inclination, declination):

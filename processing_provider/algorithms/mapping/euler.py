@@ -35,7 +35,8 @@ class Euler(Algorithm):
     least three times as deep as their tops. Sources less than two cells deep are not resolved, and
     two that are closer together than their depth give one result. A grid that was smoothed, or
     interpolated between widely spaced lines, gives depths that are too great. The errors allow for
-    Lodestone's own filters.
+    Lodestone's own filters. A compact anomaly that no shape fits is marked as irregular, with
+    quality D. For buried objects, Find targets on the lines is more accurate.
 
     Euler's equation (Reid et al. 1990) is solved in windows of several sizes. The best solutions
     are starting points for fitting each kind of body to the field itself. That takes no
