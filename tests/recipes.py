@@ -55,9 +55,13 @@ def recipe(name, example, folder):
         }
 
     def one_anomaly():
-        west, cell, _, north, _, _ = gdal.Open(example["GRID"]).GetGeoTransform()
-        extent = f"{west + 1000},{west + 2600},{north - 1400},{north - cell}"
-        return {"GRID": example["GRID"], "EXTENT": extent, "DATE": "2020", "SHAPES": [4]}
+        """A dipole, in an extent that lies on the example's grid too."""
+        west, _, _, north, _, _ = gdal.Open(example["GRID"]).GetGeoTransform()
+        square = np.sum((np.indices((14, 16)) - 7) ** 2, axis=0) + 9.0
+        values, cells = 5e3 * (27 / square - 1) / square**1.5, (west + 1000, 100, 0, north, 0, -100)
+        dipole = write_raster(folder / "dipole.tif", values, cells, 32754)
+        extent = f"{west + 1000},{west + 2600},{north - 1400},{north}"
+        return {"GRID": dipole, "EXTENT": extent, "DATE": "2020", "SHAPES": [0]}
 
     def buried_objects():
         logged = Site(1, replace(WALKED, side=7.0, count=1, step=0.25)).survey()

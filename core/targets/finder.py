@@ -13,6 +13,7 @@ from .. import executor
 from ..arrays import Array, Table, length, robust_sigma, stack
 from ..estimation.calibration import CALIBRATION
 from ..estimation.error_budget import tally
+from ..formats.dates import moment, stamps
 from ..geomagnetism import FieldModel, MainField, known
 from ..grid import Grid
 from ..grids import Engine
@@ -72,9 +73,9 @@ class Targets:
         """The readings that were fitted.
 
         Returns:
-            Their ground positions `u` and `v`, the number of their `sensor` from 1, and their
-            `value`. That is the sum of the `calculated` field of all targets, a `regional` that is
-            constant along each line, and the `residual`.
+            Their ground positions `u` and `v`, `elevation` and `time`, the number of their
+            `sensor` from 1, and their `value`. That is the sum of the `calculated` field of all
+            targets, a `regional` that is constant along each line, and the `residual`.
         """
         table = self.site.readings.table
         u, v = self.site.readings.to_ground(table["place"])
@@ -85,6 +86,8 @@ class Targets:
             "regional": value - calculated - residual,
             "residual": residual,
         }
+        z = table["z"] if self.site.readings.has_elevation else np.nan * u
+        parts.update(elevation=z, time=stamps(moment(table["year"])))
         return {"u": u, "v": v, "sensor": table["sensor"] + 1, "value": value, **parts}
 
     @property

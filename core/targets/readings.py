@@ -32,9 +32,9 @@ class Readings:
 
     Attributes:
         table: The columns are the `place` (east + i north, m), the sensor's elevation `z`, the
-            `value` less its sensor's median `level`, the `heading` as a complex number of unit
-            length, the number of the straight `leg`, that of the `sensor`, and its `lift` above the
-            first sensor (m).
+            `year`, the `value` less its sensor's median `level`, the `heading` as a complex number
+            of unit length, the number of the straight `leg`, that of the `sensor`, and its `lift`
+            above the first sensor (m).
         plane: Converts between ground positions and north + i east.
         spacing: The usual distance between adjacent lines, in metres.
         step: The usual distance between readings along a line.
@@ -127,7 +127,7 @@ def gather(surveys: Sequence[Survey], sensors: Sensors, dummy: float | None) -> 
         constants = {name: np.full(length(own), one) for name, one in constants.items()}
         parts.append({**own, **moved, **constants, "value": own["value"] - own["level"]})
     table = stack(parts)
-    years = table.pop("year")
+    years = table["year"]
     year = float(np.median(years[np.isfinite(years)])) if np.isfinite(years).any() else np.nan
     abreast = len({round(offset[0] / spacing, 1) for offset in sensors.offsets})
     return Readings(table, plane, spacing / abreast, step, has_elevation, year)

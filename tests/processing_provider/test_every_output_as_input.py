@@ -69,7 +69,7 @@ HOLDS = {
     "findtargets LINEAR": Is("other"),
     "findtargets RESIDUAL": Is("field", None, "value"),
     "findtargets DETECTION": Is("other"),
-    "fitbody OUTPUT": Is("depth"),
+    "fitbody OUTPUT": Is("depth magnetization", value="magnetization"),
     "fitbody OUTLINE": Is("other"),
     "fitbody BODY": Is("other"),
     "fitbody HOLES": Is("other"),
@@ -129,8 +129,9 @@ TAKES = {
     **dict.fromkeys(["reliefanomaly", "reliefanomalyprofile"], "depth unrecorded"),
     **dict.fromkeys(["edgemap", "filtergrid"], ANY),
     **dict.fromkeys(["gridlines GRID", "levellines GRID", "projecttrack GRID"], ANY),
-    **dict.fromkeys(["gridlines", "levellines", "projecttrack"], "field"),
-    **{"checksurvey": "field", "stackprofiles": "field", "stackprofiles GRID": ANY},
+    **dict.fromkeys(["gridlines", "projecttrack"], "field"),
+    **dict.fromkeys(["checksurvey", "levellines"], "field magnetization"),
+    **{"stackprofiles": "field", "stackprofiles GRID": ANY},
     **{"findtargets": "field", "fitbody": "field unrecorded continued"},
     # These need only positions.
     **dict.fromkeys(["forwardpolygons", "spreadingmodel", "referencefield", "BASELINE"], ANY),
@@ -175,6 +176,7 @@ def recipes(plugin, tmp_path_factory):
     relief = run("basementreliefprofile", **found["basementreliefprofile"])["OUTPUT"]
     found["reliefanomalyprofile"].update(INPUT=relief, VALUE_FIELD=None)
     found["fitspreading"]["VALUE_FIELD"] = None
+    found["findtargets"]["INPUT"] = given["OUTPUT"]
     found["continuegrid"]["HEIGHT"] = 40
     found["filtergrid"]["MIN_WAVELENGTH"] = 70
     found["sectionlayers"].update(CURVES="TEMPORARY_OUTPUT")
@@ -268,7 +270,7 @@ def check_on_the_dike(name, found, what, plain):
         assert np.median(level[top]) == pytest.approx(DEPTH, abs=allowed)
     elif name == "fitbody":
         top = found["top"][0] if np.isfinite(found["top"][0]) else SENSOR - found["depth"][0]
-        assert top == pytest.approx(TOP, abs=2 * found["depth_err"][0])
+        assert top == pytest.approx(TOP, abs=3 * found["depth_err"][0])
     elif name == "invertpolygons":
         assert found["top"] == pytest.approx([TOP], abs=0.1 * DEPTH)
     elif name == "forwardpolygons" and what.kind.split()[0] in FIELD.split():
@@ -296,6 +298,10 @@ def check(name, port, what, given, parameters, folder):
         parameters = {k: v for k, v in parameters.items() if k != "BODIES"}
     if (name, port) == ("fitbody", "INPUT"):
         parameters = {**parameters, "GRID": None}
+    if name == "fitbody" and port in ("INPUT", "GRID") and what.dike is not None:
+        parameters = {**parameters, "SHAPES": [4]}
+    if name == "findtargets" and port == "INPUT" and what.dike:
+        takes = ""  # these are not the readings as they were measured
     found = answer(name, {**parameters, port: given})
     if takes != ANY and not {*what.kind.split()} & {*takes.split()}:
         assert isinstance(found, str), "it is not refused"

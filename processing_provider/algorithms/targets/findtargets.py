@@ -21,7 +21,7 @@ TARGETS = schema(
     "strength_err strike length lineament peak significance misfit warning"
 )
 LINEAR = schema("rank lineament quality depth depth_err below_ground strike length strength")
-RESIDUAL = schema("sensor value calculated regional residual")
+RESIDUAL = schema("sensor elevation time value calculated regional residual")
 BANDS = ("Detectable moment in any direction (A m²)", "Detectable moment along the field (A m²)")
 
 
@@ -133,7 +133,7 @@ class FindTargets(Algorithm):
         read = Quantity() if sensors.kind == "total field" else Quantity(GRADIENT, unit)
         points = outputs.main_layer(TARGETS, "Point", map_.crs, styles.targets, {"peak": read})
         lines = outputs.layer("LINEAR", LINEAR, "LineString", map_.crs, styles.plain_lines)
-        held = dict.fromkeys(list(RESIDUAL)[1:], read)
+        held = dict.fromkeys(("value", "calculated", "regional", "residual"), read)
         residual = outputs.layer(
             "RESIDUAL", RESIDUAL, "Point", map_.crs, styles.points_by("residual"), held
         )

@@ -149,7 +149,8 @@ class FitBody(Algorithm):
         if drilled:
             drilled.add(holes, list(map(LineString, holes["path"])))
         grids = found.maps(180.0 * map_.eastward)
-        exact = replace(quantity, shortest=None, longest=None, assumed=False, error=None)
+        quantity = replace(quantity, assumed=False)
+        exact = replace(quantity, shortest=None, longest=None, error=None)
         for name, grid, held in zip(("CALCULATED", "RESIDUAL"), grids, (exact, quantity)):
             if outputs.wanted(name):
                 style = styles.anomaly if name == "CALCULATED" else styles.ramp(centred=True)
