@@ -109,6 +109,7 @@ def euler(ground, size, depths):
         table = deconvolution.deconvolve_grid(Prepared(Grid.regular(ground.grid(cell), cell)))
     # The depth of a sphere or a cylinder is that of its centre, which the corpus does not know.
     table = rows(table, table["structural_index"] + np.isfinite(table["strike"]) < 3)
+    table = rows(table, table["shape"] != "irregular")  # whose error is fixed
 
     def errors():
         every = deconvolution.select_sources(*spy.call_args.args)

@@ -57,7 +57,13 @@ def separate_spheres(
     centres, moments = scale * found.parameters.reshape(2, 3), solve(found.parameters)[0]
     strengths = np.linalg.norm([one.magnetization for one in draws], axis=1)
     widths = np.cbrt(6 / np.pi * np.linalg.norm(moments, axis=1)[:, None] / strengths)
-    if np.linalg.norm(centres[0] - centres[1]) < np.median(widths.mean(axis=0)):
+    # One dipole above another is a pipe, and a much weaker one is a part of the background.
+    apart = np.linalg.norm(centres[0, :2] - centres[1, :2]) > np.median(widths.mean(axis=0))
+    sizes = [
+        fitter.without_plane(moment @ dipole(points - centre[:, None], fitter.main)).std()
+        for centre, moment in zip(centres, moments)
+    ]
+    if not apart or min(sizes) < _CALIBRATED.second_body_share * max(sizes):
         return None
     first, second = (
         [Body(SPHERE, east, north, up + width / 2, width, width, width) for width in own]

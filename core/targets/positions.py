@@ -31,8 +31,9 @@ from .sources import DIPOLE, Source
 from .window import FEWEST, Window, without_levels
 
 _CALIBRATED = CALIBRATION["targets"]
-#: The elevations are used as they were logged, smoothed over this many least depths, or ignored.
+#: What may be done with the elevations.
 HEIGHTS = LOGGED, SMOOTHED, IGNORED = "logged", "smoothed", "ignored"
+#: They are smoothed over this many least depths of the scan.
 _SMOOTHING = 3.0
 #: Elevations that scatter by more than this many least depths need wider smoothing, or the ground.
 _TOLERATED_SCATTER = 0.25

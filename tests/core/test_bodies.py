@@ -191,7 +191,9 @@ def test_irregular_bodies():
 )
 def test_the_cube_and_the_pipe_of_melo_and_barbosa(data, north, top, way):
     with RasterFile(data / "grids/melo_barbosa_2018.tif") as grid:
-        table = fit_body(grid, (483e3, north - 7e3, 497e3, north + 7e3), MainField(59, 10)).table
+        extent, notes = (483e3, north - 7e3, 497e3, north + 7e3), Notes()
+        table = fit_body(grid, extent, MainField(59, 10), Settings(height=0), notes=notes).table
+    assert not notes.warnings
     assert table["depth"][0] == pytest.approx(top, 0.04)
     assert (table["mag_inc"][0], table["mag_dec"][0]) == pytest.approx(way, abs=1.5)
 

@@ -126,7 +126,7 @@ class FitBody(Algorithm):
         centres = outputs.main_layer(BODIES, "Point", crs, styles.targets)
         outlines = outputs.layer("OUTLINE", SHAPE, "Polygon", crs, styles.outlines)
         solid = outputs.layer("BODY", SHAPE, "MultiPolygonZ", crs, styles.solid)
-        drilled = outputs.layer("HOLES", HOLES, "LineStringZ", crs, styles.HOLES)
+        drilled = outputs.layer("HOLES", HOLES, "LineStringZ", crs, styles.holes)
         found = bodies.fit_body(
             data,
             run.bounds("EXTENT", crs),

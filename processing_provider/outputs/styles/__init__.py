@@ -4,7 +4,7 @@ from .loading import Style
 from .rasters import anomaly, grades, ramp
 from .section import SECTION
 from .sources import graded_depths, solutions, sources
-from .targets import HOLES, outlines, solid, targets
+from .targets import holes, outlines, solid, targets
 from .vectors import (
     CHECKED,
     FAULTS,
@@ -19,7 +19,6 @@ from .vectors import (
 __all__ = [
     "CHECKED",
     "FAULTS",
-    "HOLES",
     "POLARITY",
     "SECTION",
     "WIGGLES",
@@ -28,6 +27,7 @@ __all__ = [
     "categories",
     "graded_depths",
     "grades",
+    "holes",
     "labelled",
     "outlines",
     "plain_lines",

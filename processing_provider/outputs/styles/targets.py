@@ -12,13 +12,6 @@ from ....core.palettes import CATEGORIES, GRADES
 from ...compat import absolute_altitude
 from .vectors import categories, field_index, labelled
 
-HOLES = categories(
-    "hole",
-    {
-        "proposed": {"color": "#1a1a1a", "width": "0.8"},
-        "given": {"color": CATEGORIES[0], "width": "0.8", "line_style": "dash"},
-    },
-)
 targets = labelled(
     "rank",
     categories(
@@ -62,3 +55,25 @@ def solid(layer: Any) -> None:
         (getattr(symbol, "setMaterialSettings", None) or symbol.setMaterial)(material)
         symbol.setAltitudeClamping(absolute_altitude())
         layer.setRenderer3D(_3d.QgsVectorLayer3DRenderer(symbol))
+
+
+def holes(layer: Any) -> None:
+    """Draw each hole's trace and its collar, which is all that shows of a vertical one."""
+    looks = {
+        "proposed": {"color": "#1a1a1a", "width": "0.8"},
+        "given": {"color": CATEGORIES[0], "width": "0.8", "line_style": "dash"},
+    }
+    categories("hole", looks)(layer)
+    collar = {"geometryModifier": "start_point($geometry)", "SymbolType": "Marker"}
+    for number, look in enumerate(looks.values()):
+        symbol = core.QgsLineSymbol.createSimple(look)
+        marker = core.QgsGeometryGeneratorSymbolLayer.create(collar)
+        dot = {
+            "color": "white",
+            "size": "2.6",
+            "outline_color": look["color"],
+            "outline_width": "0.6",
+        }
+        marker.setSubSymbol(core.QgsMarkerSymbol.createSimple(dot))
+        symbol.appendSymbolLayer(marker)
+        layer.renderer().updateCategorySymbol(number, symbol)
