@@ -136,7 +136,9 @@ class Ensemble:
         if length is None:
             past = np.linalg.norm(self._centres - collar, axis=1)
             length = _OVERDRILL * np.percentile(enter[hit] if hit.any() else past, _PERCENTILE)
-            length = max(length, np.nan_to_num(row["hit_depth"] + row["intercept"] / 2))
+            # It goes half way through the body, but not far down a pipe.
+            inside = min(row["intercept"], np.median([one.width for one in self.bodies])) / 2
+            length = max(length, np.nan_to_num(row["hit_depth"] + inside))
             return self.scored(collar, azimuth, dip, max(float(length), 1e-6))
         ends = np.array([collar, collar + length * way])
         return {**row, "azimuth": azimuth % 360, "hole_dip": dip, "length": length, "ends": ends}
