@@ -182,17 +182,17 @@ class BodyFitter:
         parameters: Parameters,
         start: Body,
         steps: int,
-        random: Any = None,
+        generator: Any = None,
         tolerance: float = 0.05,
     ) -> Fit:
-        """Fit a shape. With a `random` generator, the data and the prior's mean are perturbed.
+        """Fit a shape. With a random `generator`, the data and the prior's mean are perturbed.
 
         The result is then nearly a draw from the posterior distribution (Oliver et al. 1996).
         """
         first, count = parameters.vector(start), len(self.values)
         draw = (
-            random.normal(size=count + len(first) + 1)
-            if random
+            generator.normal(size=count + len(first) + 1)
+            if generator
             else np.zeros(count + len(first) + 1)
         )
         noise, usual = draw[:count], _CALIBRATED.usual_magnetization
@@ -211,7 +211,7 @@ class BodyFitter:
         bounds = parameters.low, parameters.high
         solve = partial(least_squares, bounds=bounds, scale=30, tolerance=tolerance)
         vector = first
-        if random:
+        if generator:
             loose = partial(residual, _LOOSENING)
             vector = solve(loose, first, iterations=_LOOSE_STEPS).parameters
         solution = solve(partial(residual, 1.0), vector, iterations=steps)
@@ -306,16 +306,16 @@ class BodyFitter:
 
     def _lumps(self, model: Model) -> Array:
         """The covariance of the field if the magnetization varies by 100% within the body."""
-        random, body = np.random.default_rng(0), model.body
-        inside = body.points_inside(_CANDIDATES, random)
+        generator, body = np.random.default_rng(0), model.body
+        inside = body.points_inside(_CANDIDATES, generator)
         inside[:, :2] += (
             _CALIBRATED.lump_spread
-            * random.normal(size=(len(inside), 2))
+            * generator.normal(size=(len(inside), 2))
             * (self.origin[2] - body.top)
         )
         # The lumps are densest near the top, where they matter most.
         chance = (self.origin[2] - inside[:, 2]) ** -2.0
-        some = random.choice(len(inside), _LUMPS, p=chance / chance.sum())
+        some = generator.choice(len(inside), _LUMPS, p=chance / chance.sum())
         volumes = body.volume * chance.mean() / chance[some] / _LUMPS
         # A lump is a point, so it is kept as far from the data as it is wide.
         lumps = inside[some].T

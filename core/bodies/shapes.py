@@ -109,9 +109,9 @@ class Body:
             unit = [corners[face] for face in solids.prism_faces(len(corners) // 2)]
         return [self.centre + face @ self.axes.T for face in unit]
 
-    def points_inside(self, count: int, random: Any) -> Array:
+    def points_inside(self, count: int, generator: Any) -> Array:
         """At least half of `count` random points in the body, (points, 3)."""
-        unit = random.uniform(-1, 1, (count, 3))
+        unit = generator.uniform(-1, 1, (count, 3))
         inside = np.sum(unit[:, : round_axes(self.shape)] ** 2, axis=1) <= 1
         return self.centre + unit[inside] @ self.axes.T
 
