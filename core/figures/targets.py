@@ -62,7 +62,8 @@ def write_report(
     report = Report("Targets")
     kinds = ", ".join(f"{shape} {count:,}" for shape, count in Counter(table["shape"]).items())
     if length(table):
-        report.found(f"{counted(length(table), 'target')} ({kinds}), {tally(table['quality'])}.")
+        count = counted(length(table), "target")
+        report.found(f"Found {count} ({kinds}), {tally(table['quality'])}.")
     else:
         report.found("No object stands out from the survey's noise.")
     report.found(

@@ -69,7 +69,7 @@ HOLDS = {
     "findtargets LINEAR": Is("other"),
     "findtargets RESIDUAL": Is("field", None, "value"),
     "findtargets DETECTION": Is("other"),
-    "fitbody OUTPUT": Is("depth magnetization", value="magnetization"),
+    "fitbody OUTPUT": Is("depth magnetization", keeps=("magnetization",)),
     "fitbody OUTLINE": Is("other"),
     "fitbody BODY": Is("other"),
     "fitbody HOLES": Is("other"),
