@@ -21,7 +21,7 @@ TARGETS = schema(
     "strength_err strike length lineament peak significance misfit warning"
 )
 LINEAR = schema("rank lineament quality depth depth_err below_ground strike length strength")
-RESIDUAL = schema("sensor elevation time value calculated regional residual")
+RESIDUAL = schema("sensor time value calculated regional residual")
 BANDS = ("Detectable moment in any direction (A m²)", "Detectable moment along the field (A m²)")
 
 
