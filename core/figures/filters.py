@@ -25,10 +25,14 @@ _COLUMNS = {
 }
 
 
-def write_report(path: Path, prepared: Prepared, kernel: Filter, result: Grid, title: str) -> None:
+def write_report(
+    path: Path, prepared: Prepared, kernel: Filter | None, result: Grid, title: str
+) -> None:
+    """Write the report. A filter that is not linear has no `kernel` to draw."""
     report, found, before = Report(title), spectrum(prepared), overview_of(prepared)
     spreads = (about(np.nanstd(grid.values), 2) for grid in (result, before))
     unit = "mGal" if isinstance(kernel, Pseudogravity) else "in the input's unit"
+    unit = unit if kernel else "in its own unit"
     report.found(
         f"The result varies by {next(spreads)} {unit} (RMS); the input by {next(spreads)}."
     )
@@ -83,8 +87,8 @@ def _gains(kernel: Filter, k: Array) -> Array:
     return np.abs([kernel.response(wave)[:, 0] for wave in waves])
 
 
-def _spectra(found: Spectrum, kernel: Filter) -> bytes:
-    figure, (left, right) = side_by_side(4.0)
+def _spectra(found: Spectrum, kernel: Filter | None) -> bytes:
+    figure, (left, *others) = side_by_side(4.0, 2 if kernel else 1)
     k, power = found.wavenumber, found.log_power - found.log_power.max()
     cycles, fine = 1000 * k / (2 * np.pi), np.geomspace(k[0], k[-1], 300)
     left.plot(cycles, power, ".", color=INK, ms=4)
@@ -96,6 +100,9 @@ def _spectra(found: Spectrum, kernel: Filter) -> bytes:
         middle = tuple(np.mean(line, axis=1))
         left.annotate(f"{about(depth, 2)} m", middle, (6, 6), textcoords="offset points", color=RED)
     left.set(xlabel="Wavenumber (cycles/km)", ylabel="Natural log of the power", title="Slopes")
+    if kernel is None:
+        return png(figure)
+    (right,) = others
     right.semilogx(2 * np.pi / k, power, ".", color=GREY, ms=4)
     right.set(xlabel="Wavelength (m)", title="The filter, on the spectrum")
     right.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))

@@ -149,11 +149,17 @@ def _direction_of(quantity: Quantity) -> dict[str, Any]:
     return direction if quantity.is_reduced else {}
 
 
+def reduction_of(quantity: Quantity) -> str:
+    """Say what a reduction has done to the field and the magnetization, for a message."""
+    place, way = ("pole", "vertical") if quantity.inclination == 90 else ("equator", "horizontal")
+    return f"reduced to the {place}, so the field and the magnetization are taken as {way}"
+
+
 def check_magnetization(quantity: Quantity, inclination: float | None) -> None:
-    """Refuse an inclined magnetization for data that were reduced to the pole."""
-    if quantity.is_reduced and inclination not in (None, 90, -90):
+    """Refuse a magnetization of another inclination than the data were reduced to."""
+    if quantity.is_reduced and inclination is not None and abs(inclination) != quantity.inclination:
         raise InputError(
-            "The input was reduced to the pole, which has made its magnetization vertical. "
+            f"The input was {reduction_of(quantity)}. "
             "Clear MAG_INCLINATION and MAG_DECLINATION, or give the field before its reduction."
         )
 

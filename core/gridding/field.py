@@ -138,6 +138,9 @@ class GriddedField:
         if (quantity or UNRECORDED).unit == "nT":
             known = float(f"{self._quiet_error():.2g}"), float(f"{self.spacing:.3g}")
             self.quantity = replace(quantity or UNRECORDED, error=known[0], line_spacing=known[1])
+            if abs(layout.trend) > _CALIBRATED.least_parallel_trend:
+                azimuth = round(float(np.angle(layout.trend, deg=True)) / 2, 1) % 180
+                self.quantity = replace(self.quantity, line_azimuth=azimuth)
 
     def _quiet_error(self) -> float:
         """The kriging error between the lines in the survey's quieter parts, from a sample."""

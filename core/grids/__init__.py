@@ -4,7 +4,9 @@ Wrap a grid in `Prepared`, pass that to a filter such as `continue_field`, and t
 it returns into a grid with `gather`.
 """
 
+from .edges import edge_maps
 from .engine import Engine
+from .enhancement import gain_control, microlevel
 from .filter_choice import separation
 from .kernels import Continuation, Derivative, Pseudogravity, ReductionToPole
 from .operations import (
@@ -13,6 +15,7 @@ from .operations import (
     filter_grid,
     gather,
     pseudogravity,
+    reduce_to_equator,
     reduce_to_pole,
 )
 from .pass_filters import Band, Directional, Regional, Without
@@ -33,9 +36,13 @@ __all__ = [
     "Without",
     "continue_field",
     "derivative",
+    "edge_maps",
     "filter_grid",
+    "gain_control",
     "gather",
+    "microlevel",
     "pseudogravity",
+    "reduce_to_equator",
     "reduce_to_pole",
     "separation",
     "spectrum",

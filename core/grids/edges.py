@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,53 +14,118 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid import Frame
 from ..physics.quantity import Quantity, per_metre
-from .kernels import Continuation, Derivative
+from .kernels import Continuation, Derivative, Filter, Product
 from .pipeline import Strips, filtered
 from .preparation import Prepared
+from .stored import store_bands
 
-#: The title of each map, and the derivatives (direction, order) from which it is computed.
+_FIRST = ("east", "north", "down")
+_SECOND = ("east east", "east north", "north north", "east down", "north down")
+#: The title of each map, and the derivatives from which it is computed. New maps go at the end.
 EDGE_MAPS = {
-    "horizontal_gradient": ("Total horizontal gradient (per m)", [("east", 1), ("north", 1)]),
-    "analytic_signal": ("Analytic signal (per m)", [("east", 1), ("north", 1), ("down", 1)]),
-    "tilt": ("Tilt angle (degrees)", [("east", 1), ("north", 1), ("down", 1)]),
-    "second_derivative": ("Second vertical derivative (per m2)", [("down", 2)]),
+    "horizontal_gradient": ("Total horizontal gradient (per m)", _FIRST[:2]),
+    "analytic_signal": ("Analytic signal (per m)", _FIRST),
+    "tilt": ("Tilt angle (degrees)", _FIRST),
+    "second_derivative": ("Second vertical derivative (per m2)", ("down down",)),
+    "tdx": ("TDX (degrees)", _FIRST),
+    "theta": ("Cosine of theta", _FIRST),
+    "tilt_gradient": ("Horizontal gradient of the tilt (rad/m)", _FIRST + _SECOND),
 }
+#: The maps that are the red, the green and the blue of a ternary composite.
+TERNARY = ("vertical derivative", "total horizontal gradient", "tilt angle")
+_UNITS = {"tilt": "degrees", "tdx": "degrees", "theta": "", "tilt_gradient": "rad/m"}
+
+
+def derivatives(
+    prepared: Prepared, names: Sequence[str], first: Filter | None = None
+) -> Iterator[tuple[int, dict[str, Array]]]:
+    """Yield the top row of each strip, and its derivatives by such `names` as "east down".
+
+    They are taken after the filter `first`, if there is one.
+    """
+
+    def kernel(name: str) -> Filter:
+        steps = [Derivative(direction, order) for direction, order in Counter(name.split()).items()]
+        return reduce(Product, [first, *steps] if first and first != Continuation() else steps)
+
+    for top, parts in filtered(prepared, list(map(kernel, names))):
+        yield top, dict(zip(names, parts))
 
 
 def edge_maps(prepared: Prepared, kinds: list[str], level: Continuation | None = None) -> Strips:
-    """Compute any of the `EDGE_MAPS` from one Fourier transform, on a continued `level`.
+    """Compute maps of the edges of sources, from one Fourier transform.
 
-    The analytic signal is that of Nabighian (1984), and the tilt that of Miller and Singh (1994).
+    Args:
+        prepared: Gravity, or a magnetic grid that is reduced to the pole.
+        kinds: Any of "horizontal_gradient", "analytic_signal" (Nabighian 1984), "tilt" (Miller and
+            Singh 1994), "second_derivative", "tdx" (Cooper and Cowan 2006), "theta" (Wijns et al.
+            2005) and "tilt_gradient" (Verduzco et al. 2004).
+        level: The continuation to the level of the maps, by default none.
+
+    Yields:
+        The first row of each strip, and its values in each map.
     """
     if not set(kinds) <= EDGE_MAPS.keys():
         raise InputError(f"Edge maps are {', '.join(EDGE_MAPS)}.")
     needed = list(dict.fromkeys(part for kind in kinds for part in EDGE_MAPS[kind][1]))
-    for top, parts in filtered(
-        prepared, [Derivative(*part, level or Continuation()) for part in needed]
-    ):
-        yield top, [_combine(kind, dict(zip(needed, parts))) for kind in kinds]
+    for top, parts in derivatives(prepared, needed, level):
+        yield top, [_combine(kind, parts) for kind in kinds]
+
+
+def ternary(prepared: Prepared, level: Continuation | None = None) -> Strips:
+    """Yield the strips of the three `TERNARY` maps, each scaled to lie between 0 and 255.
+
+    The gradients are compressed by an arctangent, so that weak anomalies show beside strong ones.
+    """
+    with ExitStack() as stack:
+        strips = (
+            (top, [p[name] for name in _FIRST]) for top, p in derivatives(prepared, _FIRST, level)
+        )
+        east, north, down = store_bands(strips, prepared, stack)
+        typical = 2 * down.typical_size()
+        for top, rows in prepared.spans():
+            vertical, horizontal = down.read(rows), np.hypot(east.read(rows), north.read(rows))
+            angles = (
+                np.arctan(vertical / typical) + np.pi / 2,
+                2 * np.arctan(horizontal / typical),
+                np.arctan2(vertical, horizontal) + np.pi / 2,
+            )
+            yield top, [255 / np.pi * angle for angle in angles]
 
 
 def quantity_of_map(kind: str, quantity: Quantity) -> Quantity:
     """Return the quantity of one of the `EDGE_MAPS` of a grid that holds `quantity`."""
     if kind == "second_derivative":
         return quantity.differentiated("down", 2)
-    name = EDGE_MAPS[kind][0].partition(" (")[0].lower()
-    return quantity.derived(name, "degrees" if kind == "tilt" else per_metre(quantity.unit, 1))
+    name = EDGE_MAPS[kind][0].partition(" (")[0]
+    unit = _UNITS.get(kind, per_metre(quantity.unit, 1))
+    return quantity.derived(name if name.isupper() else name.lower(), unit)
 
 
-def _combine(kind: str, parts: dict[tuple[str, int], Array]) -> Array:
+def _combine(kind: str, parts: dict[str, Array]) -> Array:
     if kind == "second_derivative":
-        return parts["down", 2]
-    horizontal = np.hypot(parts["east", 1], parts["north", 1])
+        return parts["down down"]
+    horizontal = np.hypot(parts["east"], parts["north"])
     if kind == "horizontal_gradient":
         return horizontal
-    down = parts["down", 1]
-    return (
-        np.hypot(horizontal, down)
-        if kind == "analytic_signal"
-        else np.degrees(np.arctan2(down, horizontal))
+    down = parts["down"]
+    if kind == "tilt":
+        return np.degrees(np.arctan2(down, horizontal))
+    if kind == "tdx":
+        return np.degrees(np.arctan2(horizontal, np.abs(down)))
+    signal = np.hypot(horizontal, down)
+    if kind == "analytic_signal":
+        return signal
+    signal = np.maximum(signal, 1e-30)
+    if kind == "theta":
+        return horizontal / signal
+    east, north = (parts[name] / np.maximum(horizontal, 1e-30) for name in _FIRST[:2])
+    cos, sin = horizontal / signal, down / signal
+    slopes = (
+        cos * parts[f"{axis} down"] - sin * (east * parts[a] + north * parts[b])
+        for axis, a, b in (("east", *_SECOND[:2]), ("north", *_SECOND[1:3]))
     )
+    return np.hypot(*slopes) / signal
 
 
 class ZeroContours:

@@ -147,6 +147,27 @@ class Derivative(Filter):
 
 
 @dataclass(frozen=True)
+class Product(Filter):
+    """The filter `first` followed by the filter `second`."""
+
+    first: Filter
+    second: Filter
+
+    def response(self, k: Wavenumbers) -> Array:
+        return self.first.response(k) * self.second.response(k)
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        return self.second.regional(self.first.regional(plane, steps), steps)
+
+    def result(self, quantity: Quantity) -> Quantity:
+        return self.second.result(self.first.result(quantity))
+
+    def stop_wavenumber(self) -> float:
+        # A derivative in one of them delays the decay of the other by less than this factor.
+        return 1.5 * min(self.first.stop_wavenumber(), self.second.stop_wavenumber())
+
+
+@dataclass(frozen=True)
 class VerticalIntegral(Filter):
     """The inverse of the vertical derivative of this `order`. The regional plane is lost."""
 
@@ -168,6 +189,14 @@ def bounded_inverse(response: Array, max_gain: float) -> Array:
 
 
 @dataclass(frozen=True)
+class NoiseRatio:
+    """The power of the noise over that of the signal, as `ratios` at radial `wavenumbers`."""
+
+    wavenumbers: tuple[float, ...] = (0.0,)
+    ratios: tuple[float, ...] = (0.0,)
+
+
+@dataclass(frozen=True)
 class ReductionToPole(Filter):
     """Reduction to the pole (Baranov 1957), with a limit on its gain.
 
@@ -179,11 +208,13 @@ class ReductionToPole(Filter):
         magnetization: The direction of magnetization, by default that of the field.
         max_gain: The greatest amplification. With the default, the filter is exact at inclinations
             of 21° and more.
+        noise: Lowers the gain to that of a Wiener filter, but not below 1. By default none.
     """
 
     field: MainField
     magnetization: MainField | None = None
     max_gain: float = 8.0
+    noise: NoiseRatio = NoiseRatio()
 
     @property
     def exact_gain(self) -> float:
@@ -191,13 +222,49 @@ class ReductionToPole(Filter):
         dips = [d.inclination for d in (self.field, self.magnetization or self.field)]
         return 1 / max(abs(np.prod(np.sin(np.radians(dips)))), 1e-12)
 
-    def response(self, k: Wavenumbers) -> Array:
+    def skew(self, k: Wavenumbers) -> Array:
+        """Return the response that turns the anomaly at the pole into the measured one."""
         directions = (self.field, self.magnetization or self.field)
         field, source = (k.toward(unit_vector(d.inclination, d.declination)) for d in directions)
-        return np.where(k.radial > 0, bounded_inverse(field * source, self.max_gain), 1)
+        return field * source
+
+    def response(self, k: Wavenumbers) -> Array:
+        skew = self.skew(k)
+        response = bounded_inverse(skew, self.max_gain)
+        if any(self.noise.ratios):
+            size = np.maximum(np.abs(skew), 1e-12)
+            ratio = np.interp(k.radial, self.noise.wavenumbers, self.noise.ratios).astype("f4")
+            wiener = np.maximum(size / (size**2 + ratio), 1)
+            response *= wiener / np.maximum(np.abs(response), wiener)
+        return np.where(k.radial > 0, response, 1)
 
     def result(self, quantity: Quantity) -> Quantity:
         return quantity.reduced_to_pole()
+
+
+@dataclass(frozen=True)
+class ReductionToEquator(Filter):
+    """Reduction to a horizontal field and magnetization along the declination (Leu 1982).
+
+    It amplifies nothing unless the magnetization has another declination than the field.
+
+    Attributes:
+        pole: The reduction to the pole, which gives the directions and the greatest gain.
+    """
+
+    pole: ReductionToPole
+
+    def response(self, k: Wavenumbers) -> Array:
+        # Both responses vanish across the declination at the equator. The slightest dip keeps
+        # their ratio defined there.
+        given = (self.pole.field, self.pole.magnetization or self.pole.field)
+        field, source = (MainField(d.inclination or 1e-4, d.declination) for d in given)
+        flat = ReductionToPole(MainField(1e-4, field.declination)).skew(k)
+        ratio = ReductionToPole(field, source).skew(k) / flat
+        return np.where(k.radial > 0, bounded_inverse(ratio, self.pole.max_gain), 1)
+
+    def result(self, quantity: Quantity) -> Quantity:
+        return quantity.reduced_to_equator(self.pole.field.declination)
 
 
 #: The gravitational constant (CODATA 2018) over mu0 / 4 pi, scaled to give mGal from nT, metres,

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Callable
+
 import numpy as np
 
 from ..errors import InputError
@@ -9,13 +12,23 @@ from ..estimation.regularisation import choose_regularisation
 from ..geomagnetism import FieldModel, MainField, known
 from ..geomagnetism.mainfield import check_magnetization
 from ..grid import Grid
+from ..notes import about
 from ..physics.requirements import MAGNETIC, MAGNETIC_IN_NT, POTENTIAL_FIELD, SKEWED
 from . import henderson
-from .kernels import Continuation, Derivative, Filter, Pseudogravity, ReductionToPole
+from .kernels import (
+    Continuation,
+    Derivative,
+    Filter,
+    NoiseRatio,
+    Pseudogravity,
+    ReductionToEquator,
+    ReductionToPole,
+)
+from .low_latitudes import noise_ratio
 from .pass_filters import Band
 from .pipeline import Result, Strips, filtered, radial_spectrum
 from .preparation import Prepared, check_prepared
-from .varying_field import filter_along_field
+from .varying_field import central_field, filter_along_field
 
 METHODS = ("fourier", "henderson")
 
@@ -141,7 +154,7 @@ def filter_grid(prepared: Prepared, kernel: Filter) -> Result:
     check_prepared(prepared)
     if isinstance(kernel, Pseudogravity):
         check_prepared(prepared, MAGNETIC_IN_NT, "pseudogravity")
-    pole = kernel.pole if isinstance(kernel, Pseudogravity) else kernel
+    pole = kernel.pole if isinstance(kernel, (Pseudogravity, ReductionToEquator)) else kernel
     if isinstance(pole, ReductionToPole) and pole.exact_gain > 1:
         check_prepared(prepared, SKEWED, "this filter")
     return Result(filtered(prepared, [kernel]), kernel.result(prepared.quantity))
@@ -153,25 +166,83 @@ def reduce_to_pole(
     *,
     magnetization: MainField | None = None,
     max_gain: float = 8.0,
+    stabilise: bool = True,
 ) -> Result:
     """Reduce a total-field anomaly to the pole (Baranov 1957).
 
     Args:
-        prepared: The total-field anomaly, or a derivative. If it is reduced already, it is passed
-            on with a warning.
+        prepared: The total-field anomaly, or a derivative. If it is at the pole already, it is
+            passed on with a warning.
         field: The main field, or a model of it, whose changes across the grid are then followed.
         magnetization: The direction of magnetization, by default that of the field.
         max_gain: The greatest amplification of any wave, which matters at low inclinations.
+        stabilise: Whether to lower the gain where the spectrum shows more noise than signal.
 
     Returns:
         Strips of the anomaly for a vertical field and magnetization, in the unit of the input.
     """
     check_prepared(prepared, MAGNETIC, "reduction to the pole")
-    if prepared.quantity.is_reduced:
+    if prepared.quantity.inclination == 90:
         prepared.notes.warn("The grid is reduced to the pole already, and is passed on as it is.")
-    return filter_along_field(
-        prepared, field, lambda f: pole_filter(prepared, f, magnetization, max_gain)
-    )
+    pole = _pole_filters(prepared, field, magnetization, max_gain, stabilise)
+    return filter_along_field(prepared, field, pole)
+
+
+def reduce_to_equator(
+    prepared: Prepared,
+    field: MainField | FieldModel,
+    *,
+    magnetization: MainField | None = None,
+    max_gain: float = 8.0,
+) -> Result:
+    """Reduce a total-field anomaly to the magnetic equator (Leu 1982).
+
+    Each source then has a low centred over it. The filter is stable at any inclination, but sources
+    that strike along the declination vanish.
+
+    Args:
+        prepared: The total-field anomaly, or a derivative.
+        field: The main field, or a model of it, whose changes across the grid are then followed.
+        magnetization: The direction of magnetization, by default that of the field.
+        max_gain: The greatest amplification, which matters only for remanent magnetization.
+
+    Returns:
+        Strips of the anomaly for a horizontal field and magnetization along the declination.
+    """
+    check_prepared(prepared, MAGNETIC, "reduction to the equator")
+    check_magnetization(prepared.quantity, getattr(magnetization, "inclination", None))
+    if prepared.quantity.inclination == 90:
+        raise InputError(
+            "The grid is reduced to the pole, which leaves it no declination. Give the grid that "
+            "it was made from."
+        )
+
+    def kernel(here: MainField) -> Filter:
+        return ReductionToEquator(ReductionToPole(here, magnetization, max_gain))
+
+    strips = filter_along_field(prepared, field, kernel)
+    middle = central_field(prepared, field)
+    return Result(strips, prepared.quantity.reduced_to_equator(middle.declination))
+
+
+def _pole_filters(
+    prepared: Prepared,
+    field: MainField | FieldModel,
+    magnetization: MainField | None,
+    max_gain: float,
+    stabilise: bool,
+) -> Callable[[MainField], ReductionToPole]:
+    """Return the reduction for any field in the grid, with the noise as the central one sees it."""
+    exact = ReductionToPole(central_field(prepared, field), magnetization)
+    noise = noise_ratio(prepared, exact) if stabilise and exact.exact_gain > 1 else NoiseRatio()
+    damped = np.array(noise.ratios) * min(exact.exact_gain, max_gain) ** 2 > 1
+    if damped.any() and exact.exact_gain > 2:
+        longest = 2 * np.pi / noise.wavenumbers[int(damped.argmax())]
+        prepared.notes.chose(
+            f"Features that strike along the declination are amplified less where noise would "
+            f"make streaks, at wavelengths of up to {about(longest, 2)} m."
+        )
+    return lambda here: replace(pole_filter(prepared, here, magnetization, max_gain), noise=noise)
 
 
 def pseudogravity(
@@ -182,6 +253,7 @@ def pseudogravity(
     magnetization: MainField | None = None,
     max_gain: float = 8.0,
     band: Band | None = None,
+    stabilise: bool = True,
 ) -> Result:
     """Transform a total-field anomaly to pseudogravity (Baranov 1957).
 
@@ -192,16 +264,16 @@ def pseudogravity(
         magnetization: The direction of magnetization, by default that of the field.
         max_gain: The greatest amplification by the reduction to the pole.
         band: The wavelengths to keep, by default all.
+        stabilise: Whether to lower that gain where the spectrum shows more noise than signal.
 
     Returns:
         Strips of the gravity anomaly of the magnetic sources, in mGal, apart from a plane.
     """
     check_prepared(prepared, MAGNETIC_IN_NT, "pseudogravity")
-
-    def kernel(here: MainField) -> Filter:
-        return Pseudogravity(pole_filter(prepared, here, magnetization, max_gain), density, band)
-
-    return filter_along_field(prepared, field, kernel)
+    pole = _pole_filters(prepared, field, magnetization, max_gain, stabilise)
+    return filter_along_field(
+        prepared, field, lambda here: Pseudogravity(pole(here), density, band)
+    )
 
 
 def pole_filter(

@@ -18,7 +18,8 @@ from .preparation import Plane
 ORDER = 8
 
 
-def _butterworth(ratio: Array, order: float) -> Array:
+def butterworth(ratio: Array, order: float) -> Array:
+    """Return the gain of a low-pass filter at this `ratio` to its cutoff wavenumber."""
     return 1 / (1 + np.clip(ratio, 1e-30 ** (1 / order), 1e30 ** (1 / order)) ** order)
 
 
@@ -44,8 +45,8 @@ class Band(Filter):
         cycles = k.radial / (2 * np.pi)
         width = np.log(self.longest / self.shortest) if self.longest and self.shortest else 1
         order = float(ORDER / min(width, 1))
-        passed = _butterworth(cycles * (self.shortest or 0), order)
-        return passed * (1 - _butterworth(cycles * self.longest, order)) if self.longest else passed
+        passed = butterworth(cycles * (self.shortest or 0), order)
+        return passed * (1 - butterworth(cycles * self.longest, order)) if self.longest else passed
 
     def regional(self, plane: Plane, steps: Array) -> Plane:
         return Plane() if self.longest else plane

@@ -167,13 +167,18 @@ def _inverse_rows(
     return top, results
 
 
-def radial_spectrum(prepared: Prepared) -> tuple[Array, Array]:
-    """Return wavenumbers, in radians per metre, and the log of the radially averaged power."""
+def power_spectrum(prepared: Prepared) -> tuple[Wavenumbers, Array]:
+    """Return the wavenumbers of half the plane, and the power of the tapered grid at each."""
     height, width = prepared.samples[0].shape
     taper = np.outer(np.hanning(height + 2)[1:-1], np.hanning(width + 2)[1:-1])
     power = sum(
         np.abs(fft.rfft2(taper * (sample - sample.mean()))) ** 2 for sample in prepared.samples
     )
-    k = Wavenumbers(prepared.frame.steps, fft.fftfreq(height), fft.rfftfreq(width)).radial
-    count = int(np.clip(min(height, width) // 3, *_RINGS))
-    return binned_spectrum(k, power, np.pi / prepared.frame.spacing.max(), count)
+    return Wavenumbers(prepared.frame.steps, fft.fftfreq(height), fft.rfftfreq(width)), power
+
+
+def radial_spectrum(prepared: Prepared) -> tuple[Array, Array]:
+    """Return wavenumbers, in radians per metre, and the log of the radially averaged power."""
+    k, power = power_spectrum(prepared)
+    count = int(np.clip(min(prepared.samples[0].shape) // 3, *_RINGS))
+    return binned_spectrum(k.radial, power, np.pi / prepared.frame.spacing.max(), count)

@@ -104,6 +104,7 @@ class Prepared:
         frame: The grid's shape and position.
         plane: Its regional field, in the grid's unit.
         has_holes: Whether any cell lacks data.
+        dummies: The ranges of values that are taken as nodata though the raster does not say so.
     """
 
     def __init__(
@@ -131,6 +132,7 @@ class Prepared:
         self._rows = max(STRIP_ROWS, self._factor)
         self._raster = Screened(raster, fills=fills)
         overview = self._scan()
+        self.dummies = self._raster.dummies
         self.plane = self._fit_plane(overview)
         self._overview = None
         if self.has_holes:
@@ -152,6 +154,10 @@ class Prepared:
     def strip_bytes(self) -> int:
         """The approximate memory, in bytes, that the processing of one strip takes."""
         return 40 * self._rows * self.frame.shape[1]
+
+    def spans(self) -> Iterator[tuple[int, slice]]:
+        """Yield the first row and all the rows of each strip."""
+        return ((top, slice(top, top + self._rows)) for top in self.tops)
 
     def strips(self, margin: int = 0) -> Iterator[Window]:
         """Yield the whole grid as strips, each with up to `margin` more rows on either side."""
@@ -178,6 +184,10 @@ class Prepared:
         corner = outer[0].start, outer[1].start
         raw = self._read(*outer)
         return Window(raw, corner, (inner[0], inner[1]), self.plane, self._aspect, guide)
+
+    def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        """Return the screened values in these `rows` and `columns`, with NaN in the holes."""
+        return self._raster.read(rows, columns)
 
     def _read(self, rows: slice, columns: slice) -> Array:
         for left, kept in self._sides.items():

@@ -66,6 +66,12 @@ class Screened:
             values[_patches(values == 0)] = np.nan
         return values
 
+    @property
+    def dummies(self) -> list[tuple[float, float]]:
+        """The ranges of values that are masked."""
+        ranges = (-np.inf, self._limits[0]), (self._limits[1], np.inf)
+        return [limits for limits in ranges if np.isfinite(limits).any()]
+
     def examine(self, values: Array) -> StripStatistics:
         """Compute the statistics of one strip. Up to three layers of extreme values are tested."""
         suspects: dict[float, int] = {}

@@ -5,12 +5,15 @@ from __future__ import annotations
 import io
 import tempfile
 import threading
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
 
 import numpy as np
 
 from ..arrays import Array
 from ..grid import Frame
 from .engine import MEBIBYTE, Engine
+from .preparation import Prepared
 
 #: One grid may take this fraction of the memory limit, because several are stored at a time.
 _STORED_FRACTION = 0.15
@@ -43,5 +46,29 @@ class Stored:
                 parts.append(np.frombuffer(strip, np.float32).reshape(-1, width)[:, columns].copy())
         return np.concatenate(parts)
 
+    def typical_size(self) -> float:
+        """Return the robust standard deviation about zero of about a hundred of the rows."""
+        height = self.frame.shape[0]
+        some = np.abs(
+            [self.read(slice(row, row + 1)) for row in range(0, height, 1 + height // 100)]
+        )
+        some = some[some > 0]
+        return 1.4826 * float(np.median(some)) if len(some) else 1e-30
+
     def close(self) -> None:
         self._file.close()
+
+
+def store_bands(
+    strips: Iterable[tuple[int, list[Array]]], like: Prepared, stack: ExitStack
+) -> list[Stored]:
+    """Store each band of some strips of a grid `like` this one, until the `stack` closes."""
+    stores: list[Stored] = []
+    on_disk = needs_disk(like.frame, like.engine)
+    for _, bands in strips:
+        stores = stores or [
+            stack.enter_context(closing(Stored(like.frame, like.engine, on_disk))) for _ in bands
+        ]
+        for store, band in zip(stores, bands):
+            store.append(band)
+    return stores

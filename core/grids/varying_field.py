@@ -34,10 +34,8 @@ def filter_along_field(
 ) -> Result:
     """Filter the grid with the `kernel` of a fixed field, or of a model's field at each cell."""
     frame, field = prepared.frame, field.for_data(prepared.quantity)
-    if isinstance(field, MainField):
-        fields = [known(field, intensity=False)]
-    else:
-        known(_field_at(frame, field, *frame.middle), intensity=False)
+    fields = [central_field(prepared, field)]
+    if not isinstance(field, MainField):
         nodes = _nodes(frame, field)
         fields = [_field_at(frame, field, row, column) for row in nodes[0] for column in nodes[1]]
     kernels = [kernel(one) for one in fields]
@@ -50,6 +48,13 @@ def filter_along_field(
         f"inclinations of {min(dips):.1f}° to {max(dips):.1f}°."
     )
     return Result(_blended(strips, nodes, frame.shape), quantity)
+
+
+def central_field(prepared: Prepared, field: MainField | FieldModel) -> MainField:
+    """Return the field at the centre of the grid, or the direction to which it was reduced."""
+    frame, field = prepared.frame, field.for_data(prepared.quantity)
+    middle = field if isinstance(field, MainField) else _field_at(frame, field, *frame.middle)
+    return known(middle, intensity=False)
 
 
 def _field_at(frame: Frame, model: FieldModel, row: float, column: float) -> MainField:

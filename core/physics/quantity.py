@@ -49,6 +49,7 @@ class Quantity:
         error: The error of gridding in the grid's quiet parts, before any filter, in nT.
         line_spacing: The spacing of the lines that were gridded, in metres. Like `error`, it says
             how well the values are known, and has no part in comparing two quantities.
+        line_azimuth: The direction of those lines in degrees from true north, if most are parallel.
     """
 
     kind: str = TOTAL_FIELD
@@ -68,6 +69,7 @@ class Quantity:
     assumed: bool = False
     error: float | None = field(default=None, compare=False)
     line_spacing: float | None = field(default=None, compare=False)
+    line_azimuth: float | None = field(default=None, compare=False)
 
     @property
     def order(self) -> float:
@@ -123,6 +125,11 @@ class Quantity:
         """Return the quantity after reduction to the pole."""
         return replace(self, inclination=90.0, declination=0.0, assumed=False)
 
+    def reduced_to_equator(self, declination: float) -> Quantity:
+        """Return the quantity after reduction to a horizontal field of this `declination` (°)."""
+        angle = round(float(declination), 2)
+        return replace(self, inclination=0.0, declination=angle, assumed=False)
+
     def derived(self, name: str, unit: str) -> Quantity:
         """Return a quantity that is computed from this one and is not a potential field.
 
@@ -146,8 +153,9 @@ class Quantity:
         remarks = [
             (self.unit, f"in {self.unit}"),
             (self.inclination == 90, "reduced to the pole"),
+            (self.inclination == 0, "reduced to the equator"),
             (
-                self.inclination not in (None, 90),
+                self.inclination not in (None, 0, 90),
                 f"reduced to an inclination of {self.inclination}°",
             ),
             (self.height, f"continued {abs(self.height):g} m {way}"),

@@ -20,14 +20,19 @@ class EdgeMap(Algorithm):
     The total horizontal gradient peaks over steep edges. The analytic signal does too, and
     depends little on the direction of magnetization. The tilt angle is positive over sources and
     crosses zero at their edges, weak and strong alike; so does the second vertical derivative,
-    with more noise.
+    with more noise. TDX and the theta map peak over edges of any strength. So does the horizontal
+    gradient of the tilt, which is sharper and noisier. The ternary composite shows the vertical
+    derivative in red, the horizontal gradient in green and the tilt in blue.
 
     Use gravity, or a magnetic grid reduced to the pole; only the analytic signal does not need
     that. Give a height of a cell or two if the map is speckled.
     """
 
     TITLE = "Edge map"
-    TAGS = "gravity, tilt, analytic signal, horizontal gradient, thg, contour"
+    TAGS = (
+        "gravity, tilt, analytic signal, horizontal gradient, thg, contour, tdx, theta, thdr, "
+        "ternary, rgb"
+    )
 
     def declare(self) -> Iterable[Any]:
         maps = [
@@ -35,11 +40,15 @@ class EdgeMap(Algorithm):
             "Analytic signal",
             "Tilt angle",
             "Second vertical derivative",
+            "TDX",
+            "Theta map (cosine of theta)",
+            "Horizontal gradient of the tilt",
+            "Ternary composite",
         ]
         return [
             p.raster("INPUT", "Grid", required=True),
             p.choice("MAP", "Map", maps),
-            p.choice("CONTOUR_OF", "Zero contour of", maps[2:]),
+            p.choice("CONTOUR_OF", "Zero contour of", maps[2:4]),
             p.number("HEIGHT", "Height of the level, positive up (m)", default=0),
             *p.advanced(p.cutoff()),
             *p.grid_settings(),
@@ -52,14 +61,25 @@ class EdgeMap(Algorithm):
     def perform(self, run: Run) -> None:
         import numpy as np
 
-        from ....core.grids.edges import EDGE_MAPS, ZeroContours, edge_maps, quantity_of_map
+        from ....core.grids.edges import (
+            EDGE_MAPS,
+            TERNARY,
+            ZeroContours,
+            edge_maps,
+            quantity_of_map,
+            ternary,
+        )
         from ....core.grids.operations import check_continuable, level
         from ....core.physics.requirements import ANYTHING, EDGES, POTENTIAL_FIELD
         from ...outputs import styles
-        from ...work.grids import GridWork
+        from ...work.grids import GridWork, write_strips
 
-        names, height, cutoff = list(EDGE_MAPS), run.number("HEIGHT"), run.optional("CUTOFF")
-        kind, contoured = run.choice("MAP", names), run.choice("CONTOUR_OF", names[2:])
+        names, height, cutoff = (
+            [*EDGE_MAPS, "ternary"],
+            run.number("HEIGHT"),
+            run.optional("CUTOFF"),
+        )
+        kind, contoured = run.choice("MAP", names), run.choice("CONTOUR_OF", names[2:4])
         # Any map has a horizontal gradient, but only a potential field gives a vertical one.
         horizontal = kind == "horizontal_gradient" and not run.outputs.wanted("CONTOURS")
         work = GridWork(run, ANYTHING if horizontal else EDGES)
@@ -70,15 +90,22 @@ class EdgeMap(Algorithm):
             )
         check_continuable(work.prepared, height)
         surface = level(work.prepared, height, cutoff)
-        result = quantity_of_map(kind, surface.result(work.quantity))
-        output = work.output(
-            {EDGE_MAPS[kind][0]: result},
-            styles.ramp(centred=True) if kind in names[2:] else styles.anomaly,
-        )
+        source = surface.result(work.quantity)
         sink = run.outputs.layer("CONTOURS", CONTOURS, "LineString", work.crs, styles.plain_lines)
+        if kind == "ternary":
+            bands = {f"Scaled {name}": source.derived(f"scaled {name}", "") for name in TERNARY}
+            write_strips(work.output(bands, styles.composite), ternary(work.prepared, surface))
+            kinds = []
+        else:
+            style = styles.ramp(centred=True) if kind in names[2:4] else styles.anomaly
+            style = styles.grey if kind in names[4:] else style
+            output = work.output({EDGE_MAPS[kind][0]: quantity_of_map(kind, source)}, style)
+            kinds = [kind]
         contours = ZeroContours(work.frame)
-        for top, maps in edge_maps(work.prepared, [kind, contoured] if sink else [kind], surface):
-            output.write(maps[0], top)
+        wanted = [*kinds, contoured] if sink else kinds
+        for top, maps in edge_maps(work.prepared, wanted, surface) if wanted else ():
+            if kinds:
+                output.write(maps[0], top)
             if sink:
-                lines = contours.add(top, maps[1])
+                lines = contours.add(top, maps[-1])
                 sink.add({"zero_of": np.full(len(lines), contoured)}, lines)

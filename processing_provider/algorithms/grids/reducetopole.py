@@ -17,35 +17,43 @@ class ReduceToPole(Algorithm):
     date it follows the main field, where that turns by over 1° across the grid.
 
     It assumes that all rock is magnetized along the main field, or in one direction that you give;
-    a body with other remanence keeps a skewed anomaly. At inclinations under about 20°
-    the gain is limited, so features that strike north-south come out too weak instead of as
-    stripes.
+    a body with other remanence keeps a skewed anomaly.
+
+    At low inclinations the exact filter turns noise into streaks along the declination. Its gain is
+    therefore lowered where the grid's spectrum shows more noise than signal, and features with that
+    strike come out too weak. Reduction to the equator amplifies nothing. It centres a low over each
+    source, and shows no source that strikes along the declination.
     """
 
     TITLE = "Reduce to the pole"
-    TAGS = "rtp, reduction, remanence, fft, filter"
+    TAGS = "rtp, rte, equator, low latitude, reduction, remanence, fft, filter"
 
     def declare(self) -> Iterable[Any]:
         return [
             p.raster("INPUT", "Total-field anomaly grid (nT)", required=True),
             *p.pole(),
+            p.choice("TARGET", "Reduce to", ["The pole", "The equator"], optional=True),
             *p.grid_settings(),
             p.raster_output("OUTPUT", "Reduced to the pole"),
         ]
 
     def perform(self, run: Run) -> None:
-        from ....core.grids import reduce_to_pole
+        from ....core.grids import reduce_to_equator, reduce_to_pole
         from ....core.physics.requirements import MAGNETIC
         from ...outputs import styles
         from ...work.grids import GridWork, write_strips
 
         work = GridWork(run, MAGNETIC)
         field, magnetization = work.field_to_follow(), run.magnetization_direction()
-        result = work.quantity.reduced_to_pole()
-        output = work.output({f"Anomaly at the pole ({result.unit})": result}, styles.anomaly)
-        write_strips(
-            output,
-            reduce_to_pole(
-                work.prepared, field, magnetization=magnetization, max_gain=run.number("MAX_GAIN")
-            ),
-        )
+        settings: dict[str, Any] = {
+            "magnetization": magnetization,
+            "max_gain": run.number("MAX_GAIN"),
+        }
+        place = run.choice("TARGET", ("pole", "equator"))
+        if place == "pole":
+            stabilise = run.switch("STABILISE")
+            strips = reduce_to_pole(work.prepared, field, stabilise=stabilise, **settings)
+        else:
+            strips = reduce_to_equator(work.prepared, field, **settings)
+        title = f"Anomaly at the {place} ({strips.quantity.unit})"
+        write_strips(work.output({title: strips.quantity}, styles.anomaly), strips)
