@@ -57,6 +57,20 @@ def _transform(crs: str, x: Array, y: Array, direction: str) -> tuple[Array, Arr
     return np.reshape(u, np.shape(x)), np.reshape(v, np.shape(x))
 
 
+@lru_cache(maxsize=64)
+def _between(source: str, target: str) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def reproject(source: str, target: str, x: Array, y: Array) -> tuple[Array, Array]:
+    """Convert map coordinates to another CRS and its datum, with NaN where they have no place."""
+    if source == target:
+        return x, y
+    both = np.array(_safely(lambda: _between(source, target).transform(x, y)))
+    both[~np.isfinite(both)] = np.nan
+    return both[0], both[1]
+
+
 def crs_text(crs: Any) -> str:
     """Convert a CRS to text. None gives "".
 
@@ -313,6 +327,49 @@ def _name_and_area(text: str) -> tuple[str, tuple[float, ...] | None]:
     if area is None and (code := crs.to_epsg()):  # the older form of WKT has no place for it
         area = pyproj.CRS.from_epsg(code).area_of_use
     return crs.name, area.bounds if area else None
+
+
+def crs_definition(crs: str) -> dict[str, Any]:
+    """Return the parts of a CRS that exchange formats list, or none if it is not on the Earth.
+
+    The `parameters` of the projection `method` are keyed by their EPSG codes. They are in degrees,
+    and in the CRS's `unit`, which is a name and a length in metres.
+    """
+
+    def define() -> dict[str, Any]:
+        whole = pyproj.CRS(crs)
+        whole = whole.sub_crs_list[0] if whole.is_compound else whole
+        whole = whole.source_crs if whole.is_bound else whole
+        step, metres = whole.coordinate_operation, whole.axis_info[0].unit_conversion_factor
+        per_unit = {"angular": np.degrees(1), "linear": 1 / metres}
+        names = {1.0: "m", 0.3048: "ft", 1000.0: "km"}
+        meridian = whole.prime_meridian
+        return {
+            "name": whole.name,
+            "code": whole.to_epsg(90),
+            "datum": whole.geodetic_crs.name,
+            "ellipsoid": whole.ellipsoid.name,
+            "radius": whole.ellipsoid.semi_major_metre,
+            "eccentricity": float(
+                np.sqrt(
+                    1 - (whole.ellipsoid.semi_minor_metre / whole.ellipsoid.semi_major_metre) ** 2
+                )
+            ),
+            "meridian": np.degrees(meridian.longitude * meridian.unit_conversion_factor),
+            "unit": ("dega", 1.0)
+            if whole.is_geographic
+            else (names.get(metres, "ftUS" if abs(metres - 0.3048) < 1e-5 else "*unit"), metres),
+            "method": step.method_name if step and whole.is_projected else "",
+            "parameters": {
+                int(one.code): round(
+                    one.value * one.unit_conversion_factor * per_unit.get(one.unit_category, 1), 10
+                )
+                for one in (step.params if step else ())
+                if one.code.isdigit()
+            },
+        }
+
+    return {} if Surface.of(crs).planar else _safely(define)
 
 
 def map_unit(crs: str) -> float:
