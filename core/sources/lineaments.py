@@ -72,7 +72,7 @@ def link_chains(
         line: The line of each source. Two sources on one line are never joined.
 
     Returns:
-        The indices of each chain's sources, in order along it.
+        The indices of each chain's sources, in order along it. A ring is cut open.
     """
     if len(place) < 2:
         return []
@@ -87,24 +87,36 @@ def link_chains(
         first, second = ends[0][pair], ends[1][pair]
         if joined[first] < 0 and joined[second] < 0:
             joined[first], joined[second] = second, first
-    return list(_chains(joined))
+    return [np.array(ends) // 2 for ends, _ in follow_links(joined) if len(ends) > 1]
 
 
-def _chains(joined: Array) -> Iterator[Array]:
-    """Follow the links from each free end. A closed ring has no free end, and gives no chain."""
+def follow_links(joined: Array) -> Iterator[tuple[list[int], bool]]:
+    """Follow the links between items, of which item i has the ends 2 i and 2 i + 1.
+
+    Args:
+        joined: The end to which each end is joined, or -1.
+
+    Yields:
+        The ends by which the items of one chain are entered, and whether it closes as a ring.
+    """
     seen = np.zeros(len(joined) // 2, bool)
-    for end in np.flatnonzero(joined < 0):
-        chain = []
+    for end in np.argsort(joined >= 0, kind="stable").tolist():
+        ends = []
         while end >= 0 and not seen[end // 2]:
-            chain.append(end // 2)
+            ends.append(end)
             seen[end // 2], end = True, joined[end ^ 1]
-        if len(chain) > 1:
-            yield np.array(chain)
+        if ends:
+            yield ends, end >= 0
 
 
 def distance_along(points: Array) -> Array:
     """The distance from the first of a chain's `points`, (n, 3), to each, along the chain."""
     return np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+
+
+def axial_mean(degrees: Array, weights: Array) -> float:
+    """The weighted mean of angles that repeat every 180 degrees."""
+    return float(np.degrees(np.angle(weights @ np.exp(2j * np.radians(degrees))))) / 2 % 180
 
 
 def smooth_along_chain(fits: Table, along: Array, long: Array) -> Table:
