@@ -21,7 +21,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.errors import Cancelled, InputError
 from ..core.system.packages import missing
 from ..core.system.preload import preload
-from .compat import OPTIONAL, is_null
+from .compat import OPTIONAL, as_list, is_null
 from .manual import manual_url
 from .parameters import tr
 from .parameters.labels import with_labels
@@ -36,6 +36,7 @@ GROUPS = {
     "seafloor": "Seafloor spreading",
     "grids": "Grid filters",
     "mapping": "Grid interpretation",
+    "structure": "Structural maps",
     "targets": "Targets",
 }
 #: The parameters that take a raw file as well as a layer.
@@ -61,6 +62,12 @@ def without_own_files(algorithm: Any, parameters: dict[str, Any]) -> dict[str, A
     """Hide the files that only Lodestone reads from QGIS's check, behind an expression."""
     rasters = (item.name() for item in algorithm.parameterDefinitions() if item.type() == "raster")
     own = [name for name in rasters if needs_own_grid_reader(parameters.get(name))]
+    several = (
+        item.name() for item in algorithm.parameterDefinitions() if item.type() == "multilayer"
+    )
+    own += [
+        name for name in several if any(map(needs_own_grid_reader, as_list(parameters.get(name))))
+    ]
     files = (item.name() for item in algorithm.parameterDefinitions() if item.type() == "file")
     own += [name for name in (*_TABLES, *files) if names_files(parameters.get(name))]
     return {**parameters, **dict.fromkeys(own, QgsProperty.fromExpression("''"))}

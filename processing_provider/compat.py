@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import reduce
 from operator import or_
+from pathlib import Path
 from typing import Any
 
 import qgis.core
@@ -46,6 +48,17 @@ def absolute_altitude() -> Any:
     return Qgs3DTypes.AltClampAbsolute
 
 
+def resample_cubically(layer: Any) -> None:
+    """Interpolate a raster's values before they are coloured or shaded, which hides its cells."""
+    method = _first(
+        "Qgis.RasterResamplingMethod.Cubic", "QgsRasterDataProvider.ResamplingMethod.Cubic"
+    )
+    layer.dataProvider().setZoomedInResamplingMethod(method)
+    layer.setResamplingStage(
+        _first("Qgis.RasterResamplingStage.Provider", "QgsRasterPipe.ResamplingStage.Provider")
+    )
+
+
 def symbol_property(name: str) -> Any:
     return _first(f"QgsSymbolLayer.Property.{name}", f"QgsSymbolLayer.Property.Property{name}")
 
@@ -74,6 +87,16 @@ UNCHECKED = _first(
     "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
     "QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks",
 )
+RASTERS, ANY_LAYER = map(_source, ("Raster", "MapLayer"))
+METRES = _first("Qgis.DistanceUnit.Meters", "QgsUnitTypes.DistanceUnit.DistanceMeters")
+UNKNOWN_DISTANCE = _first(
+    "Qgis.DistanceUnit.Unknown", "QgsUnitTypes.DistanceUnit.DistanceUnknownUnit"
+)
+#: The styles of a legend's layer names, and of its symbols' labels.
+LEGEND_STYLES = [
+    _first(f"Qgis.LegendComponent.{name}", f"QgsLegendStyle.Style.{name}")
+    for name in ("Subgroup", "SymbolLabel")
+]
 FAST_INSERT = _first("QgsFeatureSink.Flag.FastInsert")
 
 if Qgis.versionInt() >= 33800:
@@ -98,6 +121,17 @@ LOCAL_TIME = QtCore.Qt.TimeSpec.LocalTime
 def is_null(value: Any) -> bool:
     """NULL is a QVariant under Qt 5 and None under Qt 6."""
     return value is None or (hasattr(value, "isNull") and value.isNull())
+
+
+def as_list(value: Any) -> list[Any]:
+    """The items given for a parameter of several layers: a list, or a text with ; between them."""
+    if isinstance(value, str):
+        with suppress(OSError):  # the text may be too long for a path
+            if Path(value).is_file():
+                return [value]
+        value = value.split(";")
+    items = value if isinstance(value, (list, tuple)) else [value]
+    return [item for item in items if not is_null(item) and item != ""]
 
 
 def real_crs(crs: Any) -> Any:

@@ -12,7 +12,7 @@ from ..core import executor
 from ..core.errors import Cancelled, InputError
 from ..core.geomagnetism import FieldModel, MainField
 from ..core.geomagnetism.igrf import check_years
-from ..core.geomagnetism.mainfield import check_magnetization
+from ..core.geomagnetism.mainfield import check_magnetization, reduction_of
 from ..core.notes import Notes
 from ..core.physics import Quantity
 from .mainthread import MainThread
@@ -133,7 +133,7 @@ class Run(Values):
     def field_model(self, quantity: Quantity | None = None) -> FieldModel:
         """The main field that the parameters describe, for data that hold this `quantity`.
 
-        Data that were reduced to the pole have a vertical field of the local intensity.
+        Reduced data have the direction of their reduction, and the local intensity.
         """
         typed = [self.optional(name) for name in ("INCLINATION", "DECLINATION", "INTENSITY")]
         year = self.year()
@@ -146,8 +146,7 @@ class Run(Values):
             return model
         check_magnetization(quantity, self.optional("MAG_INCLINATION"))
         self.notes.chose(
-            "The input was reduced to the pole, so the field and the magnetization are taken as "
-            "vertical, whatever the date or the angles given."
+            f"The input was {reduction_of(quantity)}, whatever the date or the angles given."
         )
         return model.for_data(quantity)
 

@@ -69,6 +69,14 @@ def recipe(name, example, folder):
         walked = points(*place, "EPSG:32754", line=logged["line"], tmi=logged["value"])
         return {"INPUT": walked, "INCLINATION": 65, "DECLINATION": 4, "LAG": 0}
 
+    def halves():
+        whole = gdal.Open(example["GRID"])
+        width, height = whole.RasterXSize, whole.RasterYSize
+        paths = [str(folder / f"{side}.tif") for side in ("west", "east")]
+        for path, left in zip(paths, (0, width // 3)):
+            gdal.Translate(path, whole, srcWin=[left, 0, 2 * width // 3, height])
+        return {"INPUTS": paths, "HEIGHTS": "80;80"}
+
     rock = {"MAGNETIZATION": 8, "DATE": "2020", "MEAN_DEPTH": 200, "ITERATIONS": 10}
     depths = 500 + 50 * np.sin(np.indices((40, 40)).sum(axis=0) / 5)
     return {
@@ -97,6 +105,10 @@ def recipe(name, example, folder):
         "filtergrid": lambda: {**grid, "MIN_WAVELENGTH": 500},
         "euler": lambda: grid,
         "edgemap": lambda: grid,
+        "mergegrids": halves,
+        "tracelineaments": lambda: grid,
+        "mapsheet": lambda: {**grid, "DPI": 30, "ADD_LAYOUT": False},
+        "exportgrid": lambda: grid,
         "examplesurvey": lambda: {"GROUND": 2},
         "projecttrack": lambda: tracks,
         "levellines": lambda: tracks,

@@ -17,13 +17,14 @@ LAYERS = [
     "core.sources core.geomagnetism core.tracks",
     "core.survey",
     "core.gridding core.levelling core.basement core.domains core.euler core.grids "
-    "core.polygons core.quality core.relief core.seafloor core.werner core.targets core.bodies",
+    "core.polygons core.quality core.relief core.seafloor core.werner core.targets core.bodies "
+    "core.merging core.lineaments",
     "core.example core.figures",
     "provider.compat provider.mainthread provider.manual",
     "provider.parameters provider.outputs",
     "provider.run provider.algorithm",
     "provider.inputs",
-    "provider.work",
+    "provider.work provider.sheet",
     "provider.algorithms",
     "provider.provider",
     "gui",

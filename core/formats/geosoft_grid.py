@@ -14,9 +14,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geodesy import find_crs
+from ..geodesy import find_crs, is_horizontal
 from ..grid import Frame
 from ..notes import Notes
+from ..physics.quantity import METADATA_KEY, Quantity
 from ..progress import Progress, silent
 
 #: The most cells that are accepted, so that a damaged header cannot fill the disk.
@@ -70,13 +71,15 @@ class GeosoftGrid:
                 cells = np.memmap(source, dtype, "r", 0 if packed else _HEADER, (vectors, elements))
         self._cells = (cells if sense == 1 else cells.T)[::-1]
         across, up = geometry[:2][::sense]
+        metadata = _metadata_beside(path)
         self.frame = Frame.from_lower_left(
             self._cells.shape,
             (geometry[2], geometry[3]),
             (across, up),
             geometry[4],
-            crs or _crs_beside(path, notes or Notes()),
+            crs or _crs_in(metadata, path, notes or Notes()),
         )
+        self.quantity = Quantity.from_text(_comment(metadata, METADATA_KEY))
 
     def _check(
         self, header: bytes, kind: tuple[int, int], sense: int, geometry: list[float], *shape: int
@@ -132,12 +135,24 @@ class GeosoftGrid:
         return np.where(empty, np.nan, stored.astype(float) / self._factor + self._base)
 
 
-def _crs_beside(path: Path, notes: Notes) -> str:
-    """Read the CRS from the grid's .xml file. Warn and return "" if that is not possible."""
+def _metadata_beside(path: Path) -> str:
+    """Return the text of the grid's .xml file, or "" if it has none."""
     names = (f"{path.name}.xml".lower(), f"{path.stem}.xml".lower())
     sidecar = next((p for p in sorted(path.parent.iterdir()) if p.name.lower() in names), None)
     data = sidecar.read_bytes() if sidecar and sidecar.stat().st_size < 2**24 else b""
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
+    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
+
+
+def _comment(text: str, key: str) -> str:
+    """Return what `grid_export` has recorded in a comment of the metadata."""
+    found = re.search(f"<!-- {key} ([^>]*) -->", text)
+    return unescape(found[1]) if found else ""
+
+
+def _crs_in(text: str, path: Path, notes: Notes) -> str:
+    """Read the CRS from a grid's metadata. Warn and return "" if that is not possible."""
+    if (own := _comment(text, "LODESTONE_CRS")) and is_horizontal(own):
+        return own
     # Only a few attributes are needed, and unlike an XML parser a pattern expands no entities.
     element = re.search(
         r"<(?:\w+:)?projection\s(.{0,8000}?)(</(?:\w+:)?projection>|$)", text, re.DOTALL

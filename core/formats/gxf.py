@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..grid import MOST_CELLS, Frame
+from ..physics.quantity import METADATA_KEY
 
 #: For each `#SENSE` of GXF revision 3: whether the stored rows run vertically, whether the first
 #: point is at the bottom, and whether it is at the right.
@@ -46,6 +47,7 @@ class GxfGrid:
         values: The cells, with the first row at the top and NaN for dummies.
         frame: Their position, without a CRS.
         unit: The unit that the file names, or "".
+        record: The record of its quantity, if `grid_export` wrote it, or "".
         crs_file: The content of a one-cell GXF file with the same CRS, for GDAL to read.
     """
 
@@ -53,6 +55,8 @@ class GxfGrid:
         self._name = Path(path).name
         header, *body = re.split(rb"(?im)^#GRID\b.*$", Path(path).read_bytes(), maxsplit=1)
         self._objects = _labelled_objects(header.decode("latin-1"))
+        parts = re.findall(rf"(?m)^{METADATA_KEY} (.*?)\s*$", header.decode("latin-1"))
+        self.record = " ".join(parts)
         self.crs_file = _ONE_CELL + b"".join(re.findall(_CRS_OBJECT, header)) + b"#GRID\n0\n"
         points, rows = (int(self._number(label)) for label in ("POINTS", "ROWS"))
         sense, digits = self._number("SENSE", 1), int(self._number("GTYPE", 0))

@@ -22,7 +22,7 @@ from .gxf import GxfGrid, is_gxf
 from .raster_axes import checked_frame
 from .raster_backends import NODATA, Band, choose_backend
 from .raster_conversion import bands_of, check_round_trip, convert
-from .raster_quantity import quantity_of_band
+from .raster_quantity import history_in, quantity_of_band
 
 __all__ = ["RasterFile", "write_grid"]
 
@@ -89,6 +89,7 @@ class RasterFile:
         frame: Where the rows and columns lie.
         unit: The unit that the band declares, or "".
         quantity: What the file records that the band holds, or None.
+        history: The steps by which Lodestone's algorithms made it, one text each.
     """
 
     def __init__(
@@ -103,7 +104,7 @@ class RasterFile:
         backend: str | None = None,
         check_axes: bool = True,
     ) -> None:
-        self._path, self._band, self._ranges = path, band, list(nodata)
+        self.path, self.band, self.nodata = path, band, list(nodata)
         self._backend, self._lock = choose_backend(backend), threading.Lock()
         with _explained("read", path):
             self._gxf = GxfGrid(path) if is_gxf(path) else None
@@ -128,6 +129,7 @@ class RasterFile:
                 self._backend, Path(path), about, self.frame, notes or Notes()
             )
         self.unit = about.unit
+        self.history = history_in(about.tags)
         self.quantity = quantity_of_band(about.tags, about.name, about.unit)
         self._nodata = about.nodata if own_nodata else None
         scaled = (about.scale, about.offset) != (1, 0)
@@ -145,7 +147,8 @@ class RasterFile:
             (path := Path(folder, "crs.gxf")).write_bytes(grid.crs_file)
             (about,) = bands_of(self._backend, path)
         frame = replace(grid.frame, crs=about.frame.crs)
-        return replace(about, frame=frame, nodata=None, unit=grid.unit)
+        tags = {METADATA_KEY: grid.record} if grid.record else about.tags
+        return replace(about, frame=frame, nodata=None, unit=grid.unit, tags=tags)
 
     def read(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
         """Read the values in a window of `rows` and `columns`."""
@@ -153,15 +156,15 @@ class RasterFile:
             span.indices(size) for span, size in zip((rows, columns), self.frame.shape)
         )
         values = np.empty((bottom - top, right - left), self._dtype)
-        with self._lock, _explained("read", self._path):
+        with self._lock, _explained("read", self.path):
             if self._gxf:
                 with np.errstate(over="ignore"):
                     values[:] = self._gxf.values[top:bottom, left:right]
             else:
-                self._backend.read(self._file, self._band, top, left, values)
+                self._backend.read(self._file, self.band, top, left, values)
             if self._about.masked:
                 valid = np.empty(values.shape, np.uint8)
-                self._backend.read(self._file, self._band, top, left, valid)
+                self._backend.read(self._file, self.band, top, left, valid)
                 values[valid == 0] = np.nan
         stored = self._about.dtype.type if self._about.dtype.kind == "f" else float
         with np.errstate(over="ignore"):
@@ -169,7 +172,7 @@ class RasterFile:
                 values[values == stored(self._nodata)] = np.nan
             if (self._about.scale, self._about.offset) != (1, 0):
                 values = values * self._about.scale + self._about.offset
-            for low, high in self._ranges:
+            for low, high in self.nodata:
                 values[(values >= stored(low)) & (values <= stored(high))] = np.nan
         return values
 

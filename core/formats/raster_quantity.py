@@ -1,9 +1,9 @@
-"""What a raster's band holds, from its metadata."""
+"""What a raster's band holds and how it was made, from its metadata."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,6 +11,8 @@ from ..physics import quantity as kinds
 from ..physics.quantity import METADATA_KEY, UNRECORDED, Quantity
 from .columns.units import FIELD, GRADIENT, read_unit
 
+#: The metadata item that lists the steps by which a raster was made, and what stands between them.
+HISTORY_KEY, _BETWEEN_STEPS = "LODESTONE_HISTORY", " | "
 #: Releases 0.1.0 and 0.2.0 wrote no record. These names of their bands say what the bands hold.
 _OLD_NAMES = {
     "Anomaly at the pole": UNRECORDED.reduced_to_pole(),
@@ -64,3 +66,15 @@ def _of_earlier_release(tags: Mapping[str, str], name: str) -> Quantity | None:
     if by_rings or algorithm == "hendersonmaps":
         found = replace(found, distorted=True)
     return None if found.is_default else found
+
+
+def history_in(tags: Mapping[str, str]) -> list[str]:
+    """Return the steps that made a raster. Earlier releases recorded only the last one's id."""
+    text = tags.get(HISTORY_KEY) or tags.get("LODESTONE_ALGORITHM", "")
+    return [step for step in text.split(_BETWEEN_STEPS) if step]
+
+
+def history_tag(steps: Sequence[str]) -> dict[str, str]:
+    """Return the metadata item that `history_in` reads. netCDF would cut it at an equals sign."""
+    plain = (" ".join(step.replace("|", "/").replace("=", ":").split()) for step in steps)
+    return {HISTORY_KEY: _BETWEEN_STEPS.join(plain)}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProviderRegistry
+from qgis.core import QgsProviderRegistry, QgsRasterLayer
 
 from ...core.errors import InputError
 from ...core.formats.coordinates import check_frame
@@ -33,6 +33,7 @@ class RasterInput:
     crs: Any
     name: str
     quantity: Quantity
+    history: list[str]
 
     @property
     def subject(self) -> str:
@@ -41,7 +42,28 @@ class RasterInput:
 
 
 def open_raster(run: Run, parameter: str) -> RasterInput:
-    layer, given = run.value("RasterLayer", parameter), run.plain(parameter)
+    grid = _open(run, parameter, run.value("RasterLayer", parameter), run.plain(parameter))
+    if parameter in ("INPUT", "GRID"):
+        run.outputs.history += grid.history
+    return grid
+
+
+def open_rasters(run: Run, parameter: str) -> list[RasterInput]:
+    """Open the first band of each of several rasters."""
+    grids = []
+    for item in compat.as_list(run.plain(parameter)):
+        layer = run.layer_of(item)
+        layer = layer if isinstance(layer, QgsRasterLayer) else None
+        grids.append(_open(run, f"{parameter}, '{str(item)[:200]}',", layer, item))
+    for grid in grids:
+        steps = " ".join(grid.history)
+        run.outputs.history += (
+            grid.history if len(grids) == 1 else [f"{grid.name}: {steps}"] * bool(steps)
+        )
+    return grids
+
+
+def _open(run: Run, parameter: str, layer: Any, given: Any) -> RasterInput:
     raster: Raster
     if layer is not None and layer.isValid():
         name, crs = layer.name(), own_crs(run, layer.crs())
@@ -57,7 +79,7 @@ def open_raster(run: Run, parameter: str) -> RasterInput:
     check_frame(raster.frame, f"Raster '{name}'", run.notes)
     typed = run.choice("HOLDS", _HOLDS) if parameter == "INPUT" and run.given("HOLDS") else None
     quantity = typed or recorded_quantity(raster) or UNRECORDED
-    return RasterInput(raster, crs, name, quantity)
+    return RasterInput(raster, crs, name, quantity, getattr(raster, "history", []))
 
 
 def _band_of(run: Run, layer: Any, crs: Any) -> RasterFile:

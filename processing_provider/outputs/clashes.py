@@ -17,6 +17,7 @@ from ...core.errors import InputError
 from ...core.formats.batch import files_in
 from ...core.formats.text import companion
 from ...core.notes import Notes
+from ..compat import as_list
 from ..parameters.values import LAYERS, Values
 from .destinations import CONTAINERS, Destination, table_name
 
@@ -109,7 +110,16 @@ def _inputs(values: Values) -> Iterator[tuple[str, Destination]]:
     """Each file or table that a parameter is read from."""
     for definition in values.algorithm.parameterDefinitions():
         name = definition.name()
-        if definition.type() in ("file", "multilayer"):
+        if values.takes_layers(name):
+            for item in as_list(values.plain(name)):
+                layer = values.layer_of(item)
+                yield from (
+                    (name, one)
+                    for one in (
+                        _behind(layer) if layer is not None else _read_with(Path(str(item)))
+                    )
+                )
+        elif definition.type() in ("file", "multilayer"):
             yield from ((name, one) for path in values.paths(name) for one in _read_with(path))
         elif definition.type() in LAYERS and values.given(name):
             layer = value = values.plain(name)

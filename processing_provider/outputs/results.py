@@ -20,6 +20,7 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.formats.columns.quantities import record_columns
 from ...core.formats.geopackage import is_reserved
+from ...core.formats.raster_quantity import history_tag
 from ...core.notes import Notes
 from ...core.physics import Quantity
 from .. import compat
@@ -46,6 +47,8 @@ class Outputs:
         self._values, self._algorithm, self._context = values, values.algorithm, values.context
         self._main, self._notes, self._check = main, notes, check
         self.results: dict[str, Any] = {}
+        #: The steps that made the main input, which each raster records before its own.
+        self.history: list[str] = []
         self._planned: dict[str, Destination] = {}
         self._files: dict[str, StagedFile] = {}
         self._sinks: list[Sink] = []
@@ -211,6 +214,7 @@ class Outputs:
             if not compat.is_null(value)
         }
         record["LODESTONE_ALGORITHM"] = self._algorithm.name()
+        record.update(history_tag([*self.history, self._values.described()]))
         self._rasters.append(
             RasterWriter(
                 self._stage(name),

@@ -27,6 +27,16 @@ def smooth(layer: Any) -> None:
     layer.resampleFilter().setZoomedInResampler(core.QgsBilinearRasterResampler())
 
 
+def hillshade(layer: Any, exaggeration: float, band: int = 1) -> None:
+    """Draw a raster as a pale shade, which the colours above it are to multiply."""
+    renderer = core.QgsHillshadeRenderer(layer.dataProvider(), band, *SUN)
+    renderer.setZFactor(exaggeration)
+    layer.setRenderer(renderer)
+    layer.brightnessFilter().setBrightness(62)
+    layer.brightnessFilter().setContrast(-22)
+    smooth(layer)
+
+
 def add_shade(layer: Any, project: Any) -> None:
     """Add a hillshade directly under a layer of the project, if that layer asks for one."""
     node = project.layerTreeRoot().findLayer(layer.id())
@@ -42,12 +52,7 @@ def add_shade(layer: Any, project: Any) -> None:
     shade = core.QgsRasterLayer(layer.source(), f"{layer.name()}, sun shading", "gdal", options)
     shade.setCrs(layer.crs())
     shade.setCustomProperty(OWNER, layer.id())
-    renderer = core.QgsHillshadeRenderer(shade.dataProvider(), 1, *SUN)
-    renderer.setZFactor(exaggeration)
-    shade.setRenderer(renderer)
-    shade.brightnessFilter().setBrightness(62)
-    shade.brightnessFilter().setContrast(-22)
-    smooth(shade)
+    hillshade(shade, exaggeration)
     project.addMapLayer(shade, False)
     node.parent().insertLayer(node.parent().children().index(node) + 1, shade).setExpanded(False)
 

@@ -1,6 +1,7 @@
 """Declaring parameters: `kinds` one at a time, and the `groups` that algorithms share."""
 
 from .groups import (
+    band,
     base_station,
     basement,
     basement_inversion,
@@ -8,6 +9,7 @@ from .groups import (
     date,
     grid_settings,
     ground_level,
+    holds,
     local,
     magnetization_direction,
     main_field,
@@ -34,11 +36,13 @@ from .kinds import (
     file_output,
     files,
     layer_output,
+    layers,
     number,
     number_output,
     point,
     raster,
     raster_output,
+    rasters,
     report,
     switch,
     text,
@@ -48,6 +52,7 @@ from .kinds import (
 
 __all__ = [
     "advanced",
+    "band",
     "base_station",
     "basement",
     "basement_inversion",
@@ -65,7 +70,9 @@ __all__ = [
     "files",
     "grid_settings",
     "ground_level",
+    "holds",
     "layer_output",
+    "layers",
     "local",
     "magnetization_direction",
     "main_field",
@@ -80,6 +87,7 @@ __all__ = [
     "profile_input",
     "raster",
     "raster_output",
+    "rasters",
     "report",
     "scheduler",
     "strike",

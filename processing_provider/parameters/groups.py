@@ -175,9 +175,12 @@ def memory_limit() -> Any:
     )
 
 
-def grid_settings(*, of_a_field: bool = True) -> list[Any]:
-    """What `work.grids.GridWork` reads besides `INPUT`."""
-    holds = choice(
+def band() -> Any:
+    return core.QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT", True)
+
+
+def holds() -> Any:
+    return choice(
         "HOLDS",
         "The grid holds",
         [
@@ -189,13 +192,11 @@ def grid_settings(*, of_a_field: bool = True) -> list[Any]:
         "Lodestone's own grids have a record. Choose for a grid from elsewhere.",
         optional=True,
     )
-    return advanced(
-        core.QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT", True),
-        *[holds] * of_a_field,
-        local(),
-        memory_limit(),
-        scheduler(),
-    )
+
+
+def grid_settings(*, of_a_field: bool = True) -> list[Any]:
+    """What `work.grids.GridWork` reads besides `INPUT`."""
+    return advanced(band(), *[holds()] * of_a_field, local(), memory_limit(), scheduler())
 
 
 def method() -> Any:
@@ -241,6 +242,13 @@ def pole() -> list[Any]:
                 "FOLLOW_FIELD",
                 "Follow the main field across the grid",
                 "If off, the field at the grid's centre is used. Typed angles apply everywhere.",
+                default=True,
+                optional=True,
+            ),
+            switch(
+                "STABILISE",
+                "Lower the gain where noise prevails",
+                "If off, only the greatest gain limits the filter.",
                 default=True,
                 optional=True,
             ),

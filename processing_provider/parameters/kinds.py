@@ -110,6 +110,19 @@ def raster(name: str, label: str, help: str = "", *, required: bool = False) -> 
     )
 
 
+def rasters(name: str, label: str, help: str = "") -> Any:
+    return explained(
+        core.QgsProcessingParameterMultipleLayers(name, tr(label), compat.RASTERS), help
+    )
+
+
+def layers(name: str, label: str, help: str = "") -> Any:
+    parameter = core.QgsProcessingParameterMultipleLayers(
+        name, tr(label), compat.ANY_LAYER, optional=True
+    )
+    return explained(parameter, help)
+
+
 def crs(name: str, label: str, help: str = "") -> Any:
     return explained(core.QgsProcessingParameterCrs(name, tr(label), optional=True), help)
 

@@ -11,8 +11,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 from qgis.core import (
+    QgsMapLayer,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
     QgsProperty,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime
@@ -26,6 +28,8 @@ from ..mainthread import MainThread
 Option = TypeVar("Option")
 #: The types of parameter that take a layer.
 LAYERS = ("source", "raster")
+#: These settings do not change a result, and a scheduler's address may be private.
+_NOT_HISTORY = ("SCHEDULER", "MEMORY_LIMIT")
 _SWITCHES = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
     **dict.fromkeys(("false", "f", "no", "n", "off", "0"), False),
@@ -61,6 +65,10 @@ class Values:
                 self.switch(name)
             elif kind == "band":
                 self.typed_number(name)
+            elif self.takes_layers(name):
+                for item in compat.as_list(self.plain(name)):
+                    if isinstance(item, str):
+                        main.open_first(item)
             elif isinstance(text := self.plain(name), str):
                 if kind in LAYERS:
                     main.open_first(text)
@@ -154,6 +162,69 @@ class Values:
         value = self.plain(name) if self.given(name) else []
         items = re.split(";" if ";" in value else ",", value) if isinstance(value, str) else value
         return [str(item).strip() for item in items if str(item).strip()]
+
+    def numbers(self, name: str) -> list[float] | None:
+        """The numbers in a text, with ; between them, or else commas or spaces."""
+        if not self.given(name):
+            return None
+        value = self.plain(name)
+        text = ";".join(map(str, value)) if isinstance(value, (list, tuple)) else str(value)
+        items = [
+            item.strip()
+            for item in re.split(";" if ";" in text else r"[,\s]", text)
+            if item.strip()
+        ]
+        numbers = parse_numbers(items)[0]
+        if not np.isfinite(numbers).all():
+            raise InputError(f"{name} must be numbers with ; between them, not '{text[:60]}'.")
+        return list(map(float, numbers))
+
+    def takes_layers(self, name: str) -> bool:
+        """Whether a parameter takes several layers, and not several files."""
+        definition = self.algorithm.parameterDefinition(name)
+        return definition.type() == "multilayer" and definition.layerType() != compat.FILES
+
+    def layer_of(self, item: Any) -> Any:
+        """The layer that one item of such a parameter names, or None if QGIS cannot open it."""
+        if isinstance(item, QgsProcessingOutputLayerDefinition):
+            item = item.sink
+        if isinstance(item, QgsProperty):
+            item = item.value(self.context.expressionContext())[0]
+        layer = (
+            item
+            if isinstance(item, QgsMapLayer)
+            else QgsProcessingUtils.mapLayerFromString(str(item), self.context)
+        )
+        return layer if layer is not None and layer.isValid() else None
+
+    def layers(self, name: str) -> list[Any]:
+        found = []
+        for item in compat.as_list(self.plain(name)):
+            if (layer := self.layer_of(item)) is None:
+                raise InputError(f"One of {name}, '{str(item)[:200]}', cannot be opened.")
+            found.append(layer)
+        return found
+
+    def described(self) -> str:
+        """The algorithm's title and the settings that it was given, for the history of a raster."""
+        settings = []
+        for definition in self.algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            label, _, unit = definition.description().partition(" (")
+            if kind == "enum" and not definition.allowMultiple():
+                if (index := self.value("Enum", name)) or not definition.flags() & (
+                    compat.ADVANCED | compat.OPTIONAL
+                ):
+                    settings.append(f"{label}: {definition.options()[index]}")
+            elif not self.given(name) or name in _NOT_HISTORY:
+                continue
+            elif kind == "number" and self.number(name) != definition.defaultValue():
+                settings.append(f"{label}: {self.number(name):.10g} {unit.rstrip(')')}".strip())
+            elif kind == "boolean" and self.switch(name) != definition.defaultValue():
+                settings.append(f"{label}: {'yes' if self.switch(name) else 'no'}")
+            elif kind == "string":
+                settings.append(f"{label}: {self.plain(name)} {unit.rstrip(')')}".strip())
+        return ". ".join([self.algorithm.displayName(), *settings]) + "."
 
     def bounds(self, name: str, crs: Any) -> tuple[float, float, float, float]:
         """An extent's west, south, east and north in a CRS."""

@@ -11,13 +11,30 @@ from ...core.formats.raster import RasterWriter
 from ...core.geomagnetism import FieldModel, MainField, known
 from ...core.grids import Engine, Prepared
 from ...core.grids.pipeline import Strips
-from ...core.notes import about
+from ...core.notes import Notes, about
 from ...core.physics import Quantity
 from ...core.physics.requirements import Requirement
 from ..inputs.quantities import expect
-from ..inputs.rasters import open_raster
+from ..inputs.rasters import RasterInput, open_raster
 from ..outputs.styles import Style
 from ..run import Run
+
+
+def engine_of(run: Run) -> Engine:
+    # Scratch files go beside the output, because the temporary folder is often in memory.
+    engine = Engine(run.cluster, scratch=run.outputs.scratch(), progress=run.progress)
+    return (
+        replace(engine, memory_limit=run.number("MEMORY_LIMIT"))
+        if run.given("MEMORY_LIMIT")
+        else engine
+    )
+
+
+def prepare(grid: RasterInput, engine: Engine, notes: Notes, *, measured: bool = True) -> Prepared:
+    try:
+        return Prepared(grid.raster, engine, notes, fills=measured, quantity=grid.quantity)
+    except InputError as error:
+        raise InputError(f"{grid.subject}: {error}") from error
 
 
 class GridWork:
@@ -35,23 +52,14 @@ class GridWork:
         self.raster, self.crs, self._name = grid.raster, grid.crs, grid.name
         self.quantity = grid.quantity
         self.frame = self.raster.frame
-        self.engine = Engine(run.cluster, progress=run.progress)
-        if run.given("MEMORY_LIMIT"):
-            self.engine = replace(self.engine, memory_limit=run.number("MEMORY_LIMIT"))
+        self._grid, self.engine = grid, engine_of(run)
         if bytes_per_cell:
             self._check_memory(bytes_per_cell)
         expect(self.quantity, needs, grid.subject, run.notes)
 
     @cached_property
     def prepared(self) -> Prepared:
-        # Scratch files go beside the output, because the temporary folder is often in memory.
-        engine = replace(self.engine, scratch=self._run.outputs.scratch())
-        try:
-            prepared = Prepared(
-                self.raster, engine, self._run.notes, fills=self._measured, quantity=self.quantity
-            )
-        except InputError as error:
-            raise InputError(f"Raster '{self._name}': {error}") from error
+        prepared = prepare(self._grid, self.engine, self._run.notes, measured=self._measured)
         rows, columns = self.frame.spacing
         self._run.notes.chose(
             f"Cells are {about(columns, 4)} m by {about(rows, 4)} m on the ground."

@@ -91,8 +91,8 @@ def test_runs_as_toolbox_tasks(name, runs, example, tmp_path):
         if hasattr(loaded, "fields"):
             assert any(field.alias() for field in loaded.fields())
         else:
-            graded = "quality" in loaded.bandName(1).lower()
-            assert loaded.renderer().type() == ("paletted" if graded else "singlebandpseudocolor")
+            classes = re.search("quality|number", loaded.bandName(1).lower())
+            assert loaded.renderer().type() == ("paletted" if classes else "singlebandpseudocolor")
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ SOURCES = schema(
 )
 LINEAMENTS = schema(
     "lineament model shape strike length depth depth_err quality elevation width true_dip "
-    "dip_direction n_sources"
+    "dip_direction n_sources dip_err ring"
 )
 SOLUTIONS = schema(
     "line distance model depth elevation dip kappa_t susceptibility intensity mag_angle misfit "

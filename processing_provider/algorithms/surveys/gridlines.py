@@ -99,7 +99,12 @@ class GridLines(Algorithm):
         )
         frame, outputs = framing.frame(field), run.outputs
         known, unit = field.quantity or survey.quantity, survey.quantity.unit
-        value = replace(survey.quantity, error=known.error, line_spacing=known.line_spacing)
+        value = replace(
+            survey.quantity,
+            error=known.error,
+            line_spacing=known.line_spacing,
+            line_azimuth=known.line_azimuth,
+        )
         value = value if unit == "nT" else survey.quantity
         quantities = {
             "value": value if level is None else replace(value, height=0.0, elevation=level),

@@ -42,7 +42,11 @@ class ImportGeosoftGrid(Algorithm):
         if grid.frame.crs:
             check_frame(grid.frame, path.name, run.notes)
         output = run.outputs.raster(
-            "OUTPUT", grid.frame, {path.stem: UNRECORDED}, styles.anomaly, {"source": path.name}
+            "OUTPUT",
+            grid.frame,
+            {path.stem: grid.quantity or UNRECORDED},
+            styles.anomaly,
+            {"source": path.name},
         )
         for top in range(0, grid.frame.shape[0], 256):
             output.write(grid.read(slice(top, top + 256)), top)

@@ -1,9 +1,10 @@
 """The styles of the outputs. A style is a function that sets a layer's renderer."""
 
 from .loading import Style
-from .rasters import anomaly, grades, ramp
+from .rasters import anomaly, composite, grades, grey, numbered, ramp
 from .section import SECTION
 from .sources import graded_depths, solutions, sources
+from .structure import lineaments, worms
 from .targets import holes, outlines, solid, targets
 from .vectors import (
     CHECKED,
@@ -25,10 +26,14 @@ __all__ = [
     "Style",
     "anomaly",
     "categories",
+    "composite",
     "graded_depths",
     "grades",
+    "grey",
     "holes",
     "labelled",
+    "lineaments",
+    "numbered",
     "outlines",
     "plain_lines",
     "points_by",
@@ -37,4 +42,5 @@ __all__ = [
     "solutions",
     "sources",
     "targets",
+    "worms",
 ]

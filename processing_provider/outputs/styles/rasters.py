@@ -13,7 +13,7 @@ from qgis.PyQt.QtGui import QColor
 from ....core.arrays import Array
 from ....core.numerics.classes import rounded
 from ....core.numerics.places import round_down
-from ....core.palettes import ANOMALY, DIVERGING, SEQUENTIAL
+from ....core.palettes import ANOMALY, CATEGORIES, DIVERGING, SEQUENTIAL
 from ..shade import ask_for_shade, smooth
 from .loading import Style
 from .vectors import spread
@@ -30,11 +30,13 @@ def anomaly(layer: Any) -> None:
     if not np.isfinite(values).any():
         return
     shares = np.clip(np.linspace(0, 1, len(ANOMALY)), 0.01, 0.99)
-    _colour(layer, rounded(np.nanquantile(values, shares)), ANOMALY)
+    colour_by_levels(layer, rounded(np.nanquantile(values, shares)), ANOMALY)
     ask_for_shade(layer, _exaggeration(layer))
 
 
-def ramp(*, centred: bool = False, reverse: bool = False) -> Style:
+def ramp(
+    *, centred: bool = False, reverse: bool = False, palette: Sequence[str] = SEQUENTIAL
+) -> Style:
     """A linear ramp from the 2nd to the 98th percentile. `centred` puts zero at white."""
 
     def apply(layer: Any) -> None:
@@ -49,9 +51,22 @@ def ramp(*, centred: bool = False, reverse: bool = False) -> Style:
         if high > low:
             step = round_down((high - low) / 4)
             levels = step * np.arange(np.round(low / step), np.round(high / step) + 1) + 0.0
-        _colour(layer, levels, (DIVERGING if centred else SEQUENTIAL)[:: -1 if reverse else 1])
+        colour_by_levels(
+            layer, levels, (DIVERGING if centred else palette)[:: -1 if reverse else 1]
+        )
 
     return apply
+
+
+def grey(layer: Any) -> None:
+    """A linear ramp from white to black, in which the peaks of an edge map are dark lines."""
+    ramp(palette=("#ffffff", "#000000"))(layer)
+
+
+def composite(layer: Any) -> None:
+    """Three bands of 0 to 255 as red, green and blue."""
+    layer.setRenderer(core.QgsMultiBandColorRenderer(layer.dataProvider(), 1, 2, 3))
+    smooth(layer)
 
 
 def grades(layer: Any) -> None:
@@ -62,6 +77,21 @@ def grades(layer: Any) -> None:
         for i, (letter, colour) in enumerate(zip("ABCD", _GRADE_COLOURS))
     ]
     layer.setRenderer(core.QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+
+
+def numbered(names: Sequence[str]) -> Style:
+    """A colour for each of the values 1, 2 and so on, which stand for these `names`."""
+
+    def apply(layer: Any) -> None:
+        kind = core.QgsPalettedRasterRenderer.Class
+        classes = [
+            kind(1 + i, QColor(CATEGORIES[i % len(CATEGORIES)]), f"{1 + i}: {name}")
+            for i, name in enumerate(names)
+        ]
+        layer.setRenderer(core.QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+        layer.renderer().setOpacity(0.5)
+
+    return apply
 
 
 def _block(layer: Any, extent: Any, width: int, height: int) -> Array:
@@ -88,8 +118,9 @@ def _exaggeration(layer: Any) -> float:
     return 0.7 / float(np.percentile(known, 75)) if len(known) else 1.0
 
 
-def _colour(layer: Any, levels: Array, palette: Sequence[str]) -> None:
-    unit = re.search(r"\(([^()]+)\)$", layer.bandName(1))
+def colour_by_levels(layer: Any, levels: Array, palette: Sequence[str], band: int = 1) -> None:
+    """Spread a palette evenly over some levels, and interpolate the colours between them."""
+    unit = re.search(r"\(([^()]+)\)$", layer.bandName(band))
     after = "" if not unit else unit[1] if unit[1] == "°" else f" {unit[1]}"
     if len(levels) == 1:
         levels = np.append(levels, levels + 1)
@@ -109,7 +140,7 @@ def _colour(layer: Any, levels: Array, palette: Sequence[str]) -> None:
     shader.setLegendSettings(legend)
     function = core.QgsRasterShader(low, high)
     function.setRasterShaderFunction(shader)
-    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, function)
+    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, function)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     layer.setRenderer(renderer)

@@ -1,0 +1,1 @@
+"""Algorithms that lead from several grids to a structural map."""

@@ -1,0 +1,1 @@
+"""The print layout of a map sheet. Only `contents` may run outside the main thread."""

@@ -1,0 +1,135 @@
+"""The map of a sheet: its scale, its extent, its graticule and its scale bar."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qgis import core
+
+from ...core.geodesy import Surface, map_unit
+from ...core.numerics.places import round_down
+from .. import compat
+from .contents import Contents
+from .items import Page
+
+#: The usual scales of maps, in one power of ten.
+_SCALES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10])
+#: The usual intervals of a graticule, in seconds of arc.
+_SECONDS = np.array(
+    [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 18000, 36000, 108000]
+)
+#: The map shows this much more than the data, so that they do not touch its frame.
+_SPARE = 1.015
+
+
+def size_on_ground(contents: Contents) -> tuple[float, float]:
+    """The width and the height of the map, in metres."""
+    west, south, east, north = contents.bounds
+    unit = _SPARE * _metres(contents)
+    return unit * (east - west), unit * (north - south)
+
+
+def _metres(contents: Contents) -> float:
+    return map_unit(compat.wkt(contents.crs)) if contents.crs.isValid() else 1.0
+
+
+def round_scale(least: float) -> float:
+    power = 10 ** np.floor(np.log10(least))
+    return float(power * _SCALES[np.searchsorted(_SCALES, least / power)])
+
+
+def add_map(
+    page: Page, contents: Contents, layers: list[Any], rectangle: tuple[float, ...], scale: float
+) -> Any:
+    item = page.place(core.QgsLayoutItemMap(page.layout), "Map", *rectangle)
+    item.setCrs(contents.crs)
+    item.setLayers(layers)
+    item.setKeepLayerSet(True)
+    west, south, east, north = contents.bounds
+    width, height = (side * page.zoom * scale / 1000 / _metres(contents) for side in rectangle[2:])
+    item.zoomToExtent(
+        core.QgsRectangle.fromCenterAndSize(
+            core.QgsPointXY((west + east) / 2, (south + north) / 2), width, height
+        )
+    )
+    item.setFrameEnabled(True)
+    item.setFrameStrokeWidth(core.QgsLayoutMeasurement(0.35 * page.zoom))
+    page.layout.setReferenceMap(item)
+    surface = Surface.of(compat.wkt(contents.crs))
+    _add_grid(page, item, round_down(max(width, height) / 3.5), alone=surface.planar)
+    if not surface.planar:
+        seconds = max(size_on_ground(contents)) / 31 / 4
+        interval = _SECONDS[max(np.searchsorted(_SECONDS, seconds) - 1, 0)]
+        _add_graticule(
+            page,
+            item,
+            core.QgsCoordinateReferenceSystem(contents.crs.geographicCrsAuthId() or "EPSG:4326"),
+            interval,
+        )
+    return item
+
+
+def _annotated(page: Page, item: Any, name: str, interval: float, sides: str) -> Any:
+    """Add a grid with ticks and numbers on these `sides`, of which the upright ones are turned."""
+    kind = core.QgsLayoutItemMapGrid
+    grid = kind(name, item)
+    grid.setIntervalX(interval)
+    grid.setIntervalY(interval)
+    grid.setAnnotationEnabled(True)
+    grid.setAnnotationTextFormat(page.text_format(7))
+    grid.setAnnotationFrameDistance(0.6 * page.zoom)
+    grid.setFrameStyle(kind.FrameStyle.ExteriorTicks)
+    grid.setFrameWidth(1.3 * page.zoom)
+    grid.setFramePenSize(0.2 * page.zoom)
+    for word in ("Left", "Right", "Top", "Bottom"):
+        side, upright = getattr(kind.BorderSide, word), word in ("Left", "Right")
+        shown = kind.DisplayMode.LatitudeOnly if upright else kind.DisplayMode.LongitudeOnly
+        grid.setAnnotationDisplay(shown if word in sides else kind.DisplayMode.HideAll, side)
+        grid.setFrameDivisions(shown, side)
+        grid.setFrameSideFlag(getattr(kind.FrameSideFlag, f"Frame{word}"), word in sides)
+        if upright:
+            grid.setAnnotationDirection(kind.AnnotationDirection.Vertical, side)
+    grid.setLineSymbol(
+        core.QgsLineSymbol.createSimple({"color": "0,0,0,150", "width": str(0.1 * page.zoom)})
+    )
+    item.grids().addGrid(grid)
+    return grid
+
+
+def _add_grid(page: Page, item: Any, interval: float, *, alone: bool) -> None:
+    grid = _annotated(page, item, "Grid", interval, "Left Bottom" if alone else "Right Top")
+    grid.setAnnotationPrecision(int(interval < 1))
+    if not alone:
+        grid.setStyle(grid.GridStyle.FrameAnnotationsOnly)
+
+
+def _add_graticule(page: Page, item: Any, crs: Any, seconds: int) -> None:
+    grid = _annotated(page, item, "Graticule", seconds / 3600, "Left Bottom")
+    grid.setCrs(crs)
+    grid.setAnnotationPrecision(0)
+    formats = grid.AnnotationFormat
+    grid.setAnnotationFormat(
+        formats.DegreeMinuteSecondPadded if seconds < 60 else formats.DegreeMinutePadded
+    )
+
+
+def add_scale_bar(
+    page: Page, main: Any, contents: Contents, scale: float, x: float, y: float, width: float
+) -> None:
+    bar = core.QgsLayoutItemScaleBar(page.layout)
+    bar.setStyle("Single Box")
+    bar.setLinkedMap(main)
+    segment = round_down(width * page.zoom * scale / 1000 / 4, (1, 2, 2.5, 5))
+    bar.setUnits(compat.METRES if contents.crs.isValid() else compat.UNKNOWN_DISTANCE)
+    bar.setMapUnitsPerScaleBarUnit(1000 if segment >= 500 else 1)
+    bar.setUnitLabel("km" if segment >= 500 else "m")
+    bar.setUnitsPerSegment(segment)
+    bar.setNumberOfSegmentsLeft(0)
+    bar.setNumberOfSegments(min(int(width * page.zoom * scale / 1000 / segment), 5))
+    bar.setTextFormat(page.text_format(7))
+    bar.setHeight(1.6 * page.zoom)
+    bar.setLabelBarSpace(page.zoom)
+    bar.setBoxContentSpace(0)
+    page.place(bar, "Scale bar", x, y, width, 7)
+    bar.resizeToMinimumWidth()
