@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingOutputDefinition,
     QgsProperty,
+    QgsRasterLayer,
 )
 from qgis.PyQt.QtCore import QCoreApplication, QThread
 from qgis.PyQt.QtGui import QIcon
@@ -65,12 +66,18 @@ def without_own_files(algorithm: Any, parameters: dict[str, Any]) -> dict[str, A
     several = (
         item.name() for item in algorithm.parameterDefinitions() if item.type() == "multilayer"
     )
-    own += [
-        name for name in several if any(map(needs_own_grid_reader, as_list(parameters.get(name))))
-    ]
+    lists = [name for name in several if _is_own_list(parameters.get(name))]
     files = (item.name() for item in algorithm.parameterDefinitions() if item.type() == "file")
     own += [name for name in (*_TABLES, *files) if names_files(parameters.get(name))]
-    return {**parameters, **dict.fromkeys(own, QgsProperty.fromExpression("''"))}
+    hidden = dict.fromkeys(own, QgsProperty.fromExpression("''"))
+    # A list of layers takes no expression, but any layer passes for it.
+    return {**parameters, **hidden, **{name: QgsRasterLayer() for name in lists}}
+
+
+def _is_own_list(value: Any) -> bool:
+    """Whether layers are given as one text with ; between them, or include such a file."""
+    items = as_list(value)
+    return (isinstance(value, str) and len(items) > 1) or any(map(needs_own_grid_reader, items))
 
 
 def names_files(value: Any) -> bool:

@@ -88,7 +88,6 @@ UNCHECKED = _first(
     "QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks",
 )
 RASTERS, ANY_LAYER = map(_source, ("Raster", "MapLayer"))
-METRES = _first("Qgis.DistanceUnit.Meters", "QgsUnitTypes.DistanceUnit.DistanceMeters")
 UNKNOWN_DISTANCE = _first(
     "Qgis.DistanceUnit.Unknown", "QgsUnitTypes.DistanceUnit.DistanceUnknownUnit"
 )

@@ -322,3 +322,17 @@ def simple_body(index, east, north, depth, strike=0.0, field=(55, 10), magnetiza
     return prism_anomaly(
         turned.real, turned.imag, depth * np.array(sides), (depth, 1000 * depth), *angles
     )
+
+
+def line_errors(shape, azimuth, spacing, seed=0):
+    """Levels of unit size on lines `spacing` cells apart, with a drift, joined by splines."""
+    from scipy import ndimage
+
+    row, column = np.indices(shape)
+    turned = (column - 1j * row) * np.exp(1j * np.radians(azimuth))
+    across, along = (part - part.min() for part in (turned.real, turned.imag))
+    random, count = np.random.default_rng(seed), int(across.max() / spacing) + 3
+    levels = random.normal(size=(count, 1)) + 0.3 * random.normal(size=(count, 3))
+    return ndimage.map_coordinates(
+        levels, [across / spacing, 2 * along / along.max()], mode="mirror"
+    )

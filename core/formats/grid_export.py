@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Iterator
 from html import escape
@@ -18,7 +19,7 @@ from ..grid import Frame, Raster, as_raster, recorded_quantity
 from ..notes import Notes
 from ..physics.quantity import METADATA_KEY, UNRECORDED, Quantity
 from ..progress import Progress, silent
-from .raster import RasterWriter
+from .raster import RasterFile, RasterWriter
 
 __all__ = ["export_grid"]
 
@@ -207,6 +208,9 @@ def _hidden(text: str) -> str:
 
 def _write_gxf(path: Path, grid: _Upright, quantity: Quantity, notes: Notes) -> None:
     (height, width), dummy = grid.frame.shape, f"{_DUMMY:.8e}"
+    if grid.rotation:
+        notes.warn("The grid is rotated. GXF records that, but GDAL, and so QGIS, ignores it.")
+    notes.chose("GDAL does not recognise the datum of a GXF file. In QGIS, assign its CRS.")
     objects = {
         "TITLE": _quoted(path.stem),
         "POINTS": width,
@@ -271,12 +275,30 @@ def _gxf_projection(text: str, path: Path, notes: Notes) -> dict[str, str]:
 def _write_ermapper(path: Path, grid: _Upright, quantity: Quantity, notes: Notes) -> None:
     if grid.rotation:
         raise InputError("GDAL writes no rotated ER Mapper grid. Export it as .grd or .gxf.")
-    writer = RasterWriter(path, grid.frame, [quantity.kind], quantities=[quantity], notes=notes)
+    writer = RasterWriter(path, grid.frame, [quantity.kind], quantities=[quantity])
     bottom = grid.frame.shape[0]
     try:
         for values in grid.strips():
             bottom -= len(values)
-            writer.write(values[::-1], bottom)
+            writer.write(np.nan_to_num(values[::-1], nan=_DUMMY), bottom)
         writer.close()
     finally:
         writer.abandon()
+    # GDAL rounds the usual nodata value in the header to one that no cell can hold.
+    _set_in_header(path, "NullCellValue", f"{_DUMMY:.0e}")
+    if (crs := crs_definition(grid.frame.crs)) and not _has_crs(path):
+        # GDAL knows few of ER Mapper's names for datums. Both programs take an EPSG code for one.
+        if crs["code"]:
+            _set_in_header(path, "Datum", f'"EPSG:{crs["code"]}"')
+        if not _has_crs(path):
+            notes.warn(f"{path.name} cannot hold this CRS. Assign it when you open the file.")
+
+
+def _set_in_header(path: Path, key: str, value: str) -> None:
+    header = path.read_text("latin-1")
+    path.write_text(re.sub(rf"(?m)^(\s*{key}\s*=\s*).*$", rf"\g<1>{value}", header), "latin-1")
+
+
+def _has_crs(path: Path) -> bool:
+    with RasterFile(path, check_axes=False) as file:
+        return not file.frame.surface.planar

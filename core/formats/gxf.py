@@ -48,6 +48,7 @@ class GxfGrid:
         frame: Their position, without a CRS.
         unit: The unit that the file names, or "".
         record: The record of its quantity, if `grid_export` wrote it, or "".
+        crs_name: The name that the file gives its CRS, or "".
         crs_file: The content of a one-cell GXF file with the same CRS, for GDAL to read.
     """
 
@@ -56,6 +57,8 @@ class GxfGrid:
         header, *body = re.split(rb"(?im)^#GRID\b.*$", Path(path).read_bytes(), maxsplit=1)
         self._objects = _labelled_objects(header.decode("latin-1"))
         parts = re.findall(rf"(?m)^{METADATA_KEY} (.*?)\s*$", header.decode("latin-1"))
+        named = re.search(r'(?im)^#MAP_PROJECTION\s+"([^"\n]+)"', header.decode("latin-1"))
+        self.crs_name = named[1] if named else ""
         self.record = " ".join(parts)
         self.crs_file = _ONE_CELL + b"".join(re.findall(_CRS_OBJECT, header)) + b"#GRID\n0\n"
         points, rows = (int(self._number(label)) for label in ("POINTS", "ROWS"))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geodesy import is_horizontal
+from ..geodesy import find_crs, is_horizontal
 from ..grid import Frame, Grid, as_raster, recorded_quantity
 from ..notes import Notes
 from ..physics.quantity import METADATA_KEY, Quantity
@@ -142,11 +142,12 @@ class RasterFile:
         self.close()
 
     def _of_gxf(self, grid: GxfGrid) -> Band:
-        """Describe a GXF grid. GDAL reads its CRS from a copy of the header."""
+        """Describe a GXF grid. Unless its CRS has a known name, GDAL reads it from the header."""
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "crs.gxf")).write_bytes(grid.crs_file)
             (about,) = bands_of(self._backend, path)
-        frame = replace(grid.frame, crs=about.frame.crs)
+        named = find_crs([grid.crs_name], "", None) if grid.crs_name else ""
+        frame = replace(grid.frame, crs=named or about.frame.crs)
         tags = {METADATA_KEY: grid.record} if grid.record else about.tags
         return replace(about, frame=frame, nodata=None, unit=grid.unit, tags=tags)
 

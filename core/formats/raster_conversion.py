@@ -84,7 +84,7 @@ def bands_of(backend: Any, path: Path) -> list[Band]:
 def _has_crs(given: Frame, kept: Frame) -> bool:
     """Return whether the copy's CRS puts the middle of the grid at the same place."""
     places = [frame.on_ground(*given.middle) for frame in (given, replace(given, crs=kept.crs))]
-    return not given.crs or bool(np.allclose(*places, atol=0.01))
+    return not given.crs or bool(kept.crs and np.allclose(*places, atol=0.01))
 
 
 def _has_records(given: list[Band], kept: list[Band]) -> bool:

@@ -9,15 +9,17 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import InputError
 from ..estimation.calibration import CALIBRATION
 from ..estimation.regularisation import source_depth
 from ..notes import about
+from ..numerics.smoothing import blurred
 from .filter_choice import check_wavelengths
 from .kernels import Filter, Product, Wavenumbers
-from .noise import along_and_across, find_stripes
+from .noise import along_and_across, find_stripes, line_spectra
 from .pass_filters import Regional, Without, butterworth
 from .pipeline import Result, Strips, filtered, radial_spectrum
 from .preparation import Plane, Prepared, check_prepared
@@ -53,6 +55,35 @@ class _Along(Filter):
         return 0.5 ** np.minimum((along * (self.wavelength / (2 * np.pi))) ** 2, 60)
 
 
+@dataclass(frozen=True)
+class _Gains(Filter):
+    """Has these `gains` at the `wavenumbers` across lines of an `azimuth`, and none below them."""
+
+    azimuth: float
+    wavenumbers: tuple[float, ...]
+    gains: tuple[float, ...]
+
+    def response(self, k: Wavenumbers) -> Array:
+        across = np.abs(along_and_across(k, self.azimuth)[1])
+        return np.interp(across, (0, *self.wavenumbers), (0, *self.gains)).astype(np.float32)
+
+    def regional(self, plane: Plane, steps: Array) -> Plane:
+        return Plane()
+
+
+def _wiener(prepared: Prepared, azimuth: float) -> Filter:
+    """The filter that passes each wave across the lines as far as it is stripes and not geology."""
+    k, on_line, flanks = line_spectra(prepared.samples, prepared.frame, np.radians([[azimuth]]))
+    if len(k) < 2:
+        raise InputError("The grid is too small to tell its stripes from its anomalies.")
+    excess, geology = (
+        ndimage.gaussian_filter1d(a[0], _CALIBRATED.stripe_smoothing, mode="nearest")
+        for a in (on_line, flanks)
+    )
+    gains = np.clip(1 - _CALIBRATED.stripe_caution * geology / (excess + 1e-300), 0, 1)
+    return _Gains(azimuth, tuple(k.tolist()), tuple(gains.tolist()))
+
+
 def microlevel(
     prepared: Prepared,
     azimuth: float | None = None,
@@ -63,8 +94,9 @@ def microlevel(
     """Remove the stripes along the survey lines from a grid (Minty 1991).
 
     The stripes are the short waves across the lines, averaged along them. Places where anomalies
-    cross the lines get little weight in that mean, and its amplitude is limited. Weak, narrow
-    anomalies that run along the lines are removed too.
+    cross the lines get little weight in that mean, and its amplitude is limited. A Wiener filter
+    spares the wavelengths at which it is mostly geology. Weak, narrow anomalies that run along the
+    lines are removed too.
 
     Args:
         prepared: The grid.
@@ -98,7 +130,13 @@ def _survey_lines(
                 "No stripes stand out in the grid. To level it all the same, give the direction "
                 "of the lines as STRIKE."
             )
-        azimuth = found.azimuth if found and azimuth is None else azimuth
+        if found and azimuth is None:
+            azimuth = found.azimuth
+            if not found.clear:
+                prepared.notes.warn(
+                    f"The stripes at {azimuth:.0f}° are faint, and may be geology. Give STRIKE if "
+                    "the lines ran otherwise."
+                )
         # A grid's cells are usually a quarter of the line spacing.
         spacing = spacing or (found.spacing if found else 4 * prepared.frame.spacing.max())
     if not spacing >= 0.99 * prepared.frame.spacing.min():
@@ -109,7 +147,7 @@ def _survey_lines(
     return azimuth or 0.0, spacing
 
 
-def _levelled(prepared: Prepared, across: Filter, along: Filter, removed: bool) -> Strips:
+def _levelled(prepared: Prepared, across: _Across, along: Filter, removed: bool) -> Strips:
     first = prepared.on(prepared.engine.stage(0, 0.4))
     with ExitStack() as stack:
         short, crossing = store_bands(
@@ -117,15 +155,27 @@ def _levelled(prepared: Prepared, across: Filter, along: Filter, removed: bool) 
         )
         quiet = _CALIBRATED.stripe_weight_scale * crossing.typical_size()
 
+        width = _CALIBRATED.stripe_weight_window * across.wavelength / prepared.frame.spacing.min()
+
         def weighted() -> Strips:
             for top, rows in prepared.spans():
-                weight = np.nan_to_num(1 / (1 + (crossing.read(rows) / quiet) ** 2) ** 2)
-                yield top, [np.nan_to_num(short.read(rows)) * weight, weight]
+                first = max(top - int(4 * width) - 4, 0)
+                sizes = np.abs(crossing.read(slice(first, rows.stop + int(4 * width) + 4))) / quiet
+                own, values = slice(top - first, rows.stop - first), short.read(rows)
+                local = blurred(np.nan_to_num(sizes), width)[own] / (
+                    blurred(np.isfinite(sizes).astype("f4"), width)[own] + 1e-6
+                )
+                weight = np.isfinite(values) / (1 + local**2)
+                yield top, [np.nan_to_num(values) * weight, weight]
 
-        sums = [
-            filtered(_again(one, prepared, span), [along])
-            for one, span in zip(store_bands(weighted(), prepared, stack), ((0.4, 0.7), (0.7, 1)))
-        ]
+        stores = store_bands(weighted(), prepared, stack)
+        total, weights = (
+            _again(one, prepared, span) for one, span in zip(stores, ((0.4, 0.7), (0.7, 1)))
+        )
+        sums = (
+            filtered(total, [Product(along, _wiener(total, across.azimuth))]),
+            filtered(weights, [along]),
+        )
         means = (
             (
                 top,

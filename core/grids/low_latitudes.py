@@ -8,6 +8,7 @@ the signal is estimated in rings of the spectrum, for a Wiener filter (Hansen an
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..estimation.calibration import CALIBRATION
@@ -28,6 +29,20 @@ _RING_RATIO = 1.3
 _CORRELATED = 4
 #: A greater ratio of noise to signal would make no difference to the filter.
 _GREATEST_RATIO = 10.0
+
+
+def greatest_gain(prepared: Prepared) -> float:
+    """Choose the limit on the gain from the strength of the anomalies at the grid's edges.
+
+    The field beyond the edges is only predicted. The error of that is noise which the tapered
+    spectrum does not show, and it is in proportion to the field there.
+    """
+    least, most = _CALIBRATED.pole_gain_range
+    if prepared.samples[0].shape != prepared.frame.shape:
+        return float(least)
+    values, holes = prepared.samples[0], np.isnan(prepared.read())
+    rim = ~ndimage.binary_erosion(~holes, iterations=2) & ~holes
+    return float(np.clip(least * values[~holes].std() / (values[rim].std() + 1e-30), least, most))
 
 
 def noise_ratio(prepared: Prepared, exact: ReductionToPole) -> NoiseRatio:

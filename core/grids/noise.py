@@ -9,6 +9,7 @@ from scipy import fft, ndimage
 
 from ..arrays import Array, robust_sigma
 from ..estimation.calibration import CALIBRATION
+from ..grid import Frame
 from .kernels import Wavenumbers
 from .preparation import Prepared
 
@@ -25,10 +26,14 @@ _FLANKS = (3, 4, 5, 6)
 
 @dataclass(frozen=True)
 class Stripes:
-    """The `azimuth` of the lines in degrees from true north, and their `spacing` in metres."""
+    """The `azimuth` of the lines in degrees from true north, and their `spacing` in metres.
+
+    They are `clear` if most of the grid shows them. Otherwise they may be the grain of the geology.
+    """
 
     azimuth: float
     spacing: float
+    clear: bool
 
 
 def find_stripes(prepared: Prepared) -> Stripes | None:
@@ -37,24 +42,11 @@ def find_stripes(prepared: Prepared) -> Stripes | None:
     Their power lies on one line through the origin of the spectrum. So does that of a straight
     dike, so the strongest such lines are tested for whether most of the grid repeats along them.
     """
-    shape, steps = prepared.samples[0].shape, prepared.frame.steps
-    taper = np.outer(*(np.hanning(size + 2)[1:-1] for size in shape))
-    curvatures = list(map(_equalised_curvature, prepared.samples))
-    power = sum(np.abs(fft.fft2(taper * one)) ** 2 for one in curvatures)
-    step = 2 * np.pi / (prepared.frame.spacing * shape).min()
-    k = np.arange(_FLANKS[-1] * step, np.pi / prepared.frame.spacing.max(), step)
+    curvatures, steps = list(map(_equalised_curvature, prepared.samples)), prepared.frame.steps
+    azimuth = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)[:, None]
+    k, on_line, flanks = line_spectra(curvatures, prepared.frame, azimuth)
     if len(k) < len(_FLANKS):
         return None
-    azimuth = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)[:, None]
-
-    def beside(offset: float) -> Array:
-        wave = (k + 1j * offset * step) * np.exp(-1j * azimuth)  # east + i north
-        cycles = np.tensordot(steps, [wave.real, wave.imag], 1) / (2 * np.pi)
-        at = [part * size % size for part, size in zip(cycles, shape)]
-        return ndimage.map_coordinates(np.pad(power, (0, 1), "wrap"), at, order=1)
-
-    flanks = np.mean([beside(side * away) for away in _FLANKS for side in (-1, 1)], axis=0)
-    on_line = beside(0)
     excess = (on_line - flanks).sum(axis=1)
     peaks = np.flatnonzero(
         excess == ndimage.maximum_filter1d(excess, _DIRECTIONS // 36, mode="wrap")
@@ -66,12 +58,52 @@ def find_stripes(prepared: Prepared) -> Stripes | None:
         for angle in azimuth[peaks, 0]
     ]
     best = peaks[np.argmax(repeats)]
-    if max(repeats) < _CALIBRATED.least_stripe_correlation or excess[best] <= 0:
+    least, clear = _CALIBRATED.stripe_correlations
+    if max(repeats) < least or excess[best] <= 0:
         return None
     # Errors that differ from line to line have most of their curvature near two line spacings.
     weight = np.maximum(on_line[best] - flanks[best], 0)
     middle = np.interp(0.5, np.cumsum(weight) / weight.sum(), k)
-    return Stripes(float(np.degrees(azimuth[best, 0])), float(np.pi / middle))
+    return Stripes(
+        float(np.degrees(azimuth[best, 0])),
+        float(np.pi / middle),
+        bool(max(repeats) > clear) and _is_everywhere(prepared.samples[0], steps, azimuth[best, 0]),
+    )
+
+
+def line_spectra(windows: list[Array], frame: Frame, azimuth: Array) -> tuple[Array, Array, Array]:
+    """Return wavenumbers across lines of each `azimuth` (radians, in a column), and two spectra.
+
+    The first is the power of the waves that run exactly along the lines. The second is that of the
+    waves beside them in the spectrum, which shows how much of the first is geology.
+    """
+    shape = windows[0].shape
+    taper = np.outer(*(np.hanning(size + 2)[1:-1] for size in shape))
+    power = np.pad(sum(np.abs(fft.fft2(taper * one)) ** 2 for one in windows), (0, 1), "wrap")
+    step = 2 * np.pi / (frame.spacing * shape).min()
+    k = np.arange(_FLANKS[-1] * step, np.pi / frame.spacing.max(), step)
+
+    def beside(offset: float) -> Array:
+        wave = (k + 1j * offset * step) * np.exp(-1j * azimuth)  # east + i north
+        cycles = np.tensordot(frame.steps, [wave.real, wave.imag], 1) / (2 * np.pi)
+        at = [part * size % size for part, size in zip(cycles, shape)]
+        return ndimage.map_coordinates(power, at, order=1)
+
+    return k, beside(0), np.mean([beside(s * away) for away in _FLANKS for s in (-1, 1)], axis=0)
+
+
+def _is_everywhere(values: Array, steps: Array, azimuth: float) -> bool:
+    """Whether the mean curvature along lines of an `azimuth` is about as strong on all of them.
+
+    That of a few parallel dikes is far stronger over them than between.
+    """
+    east, north = np.tensordot(steps.T, np.indices(values.shape), 1)
+    across = (east * np.cos(azimuth) - north * np.sin(azimuth)) / np.hypot(*steps.T).max()
+    line = np.rint(across - across.min()).astype(int).ravel()
+    count, curvature = np.bincount(line), ndimage.laplace(values.astype(float), mode="nearest")
+    means = (np.bincount(line, curvature.ravel()) / np.maximum(count, 1))[count > count.max() / 2]
+    weak, strong = np.percentile(ndimage.maximum_filter1d(np.abs(means), 5), [25, 85])
+    return bool(strong < _CALIBRATED.stripe_range * weak)
 
 
 def _repetition(curvatures: list[Array], steps: Array, azimuth: float) -> float:

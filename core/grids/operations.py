@@ -24,7 +24,7 @@ from .kernels import (
     ReductionToEquator,
     ReductionToPole,
 )
-from .low_latitudes import noise_ratio
+from .low_latitudes import greatest_gain, noise_ratio
 from .pass_filters import Band
 from .pipeline import Result, Strips, filtered, radial_spectrum
 from .preparation import Prepared, check_prepared
@@ -165,7 +165,7 @@ def reduce_to_pole(
     field: MainField | FieldModel,
     *,
     magnetization: MainField | None = None,
-    max_gain: float = 8.0,
+    max_gain: float | None = None,
     stabilise: bool = True,
 ) -> Result:
     """Reduce a total-field anomaly to the pole (Baranov 1957).
@@ -176,6 +176,7 @@ def reduce_to_pole(
         field: The main field, or a model of it, whose changes across the grid are then followed.
         magnetization: The direction of magnetization, by default that of the field.
         max_gain: The greatest amplification of any wave, which matters at low inclinations.
+            By default it is 8, or more if the anomalies die out before the grid's edges.
         stabilise: Whether to lower the gain where the spectrum shows more noise than signal.
 
     Returns:
@@ -193,7 +194,7 @@ def reduce_to_equator(
     field: MainField | FieldModel,
     *,
     magnetization: MainField | None = None,
-    max_gain: float = 8.0,
+    max_gain: float | None = None,
 ) -> Result:
     """Reduce a total-field anomaly to the magnetic equator (Leu 1982).
 
@@ -204,7 +205,7 @@ def reduce_to_equator(
         prepared: The total-field anomaly, or a derivative.
         field: The main field, or a model of it, whose changes across the grid are then followed.
         magnetization: The direction of magnetization, by default that of the field.
-        max_gain: The greatest amplification, which matters only for remanent magnetization.
+        max_gain: The greatest amplification, which matters only for remanence. By default 8.
 
     Returns:
         Strips of the anomaly for a horizontal field and magnetization along the declination.
@@ -218,7 +219,9 @@ def reduce_to_equator(
         )
 
     def kernel(here: MainField) -> Filter:
-        return ReductionToEquator(ReductionToPole(here, magnetization, max_gain))
+        return ReductionToEquator(
+            ReductionToPole(here, magnetization, max_gain or ReductionToPole.max_gain)
+        )
 
     strips = filter_along_field(prepared, field, kernel)
     middle = central_field(prepared, field)
@@ -229,20 +232,21 @@ def _pole_filters(
     prepared: Prepared,
     field: MainField | FieldModel,
     magnetization: MainField | None,
-    max_gain: float,
+    max_gain: float | None,
     stabilise: bool,
 ) -> Callable[[MainField], ReductionToPole]:
     """Return the reduction for any field in the grid, with the noise as the central one sees it."""
     exact = ReductionToPole(central_field(prepared, field), magnetization)
     noise = noise_ratio(prepared, exact) if stabilise and exact.exact_gain > 1 else NoiseRatio()
-    damped = np.array(noise.ratios) * min(exact.exact_gain, max_gain) ** 2 > 1
+    gain = max_gain or (greatest_gain(prepared) if stabilise else exact.max_gain)
+    damped = np.array(noise.ratios) * min(exact.exact_gain, gain) ** 2 > 1
     if damped.any() and exact.exact_gain > 2:
         longest = 2 * np.pi / noise.wavenumbers[int(damped.argmax())]
         prepared.notes.chose(
             f"Features that strike along the declination are amplified less where noise would "
             f"make streaks, at wavelengths of up to {about(longest, 2)} m."
         )
-    return lambda here: replace(pole_filter(prepared, here, magnetization, max_gain), noise=noise)
+    return lambda here: replace(pole_filter(prepared, here, magnetization, gain), noise=noise)
 
 
 def pseudogravity(
@@ -251,7 +255,7 @@ def pseudogravity(
     density: float = 100.0,
     *,
     magnetization: MainField | None = None,
-    max_gain: float = 8.0,
+    max_gain: float | None = None,
     band: Band | None = None,
     stabilise: bool = True,
 ) -> Result:
@@ -262,7 +266,7 @@ def pseudogravity(
         field: The main field, or a model of it, whose changes across the grid are then followed.
         density: The density contrast for each A/m of magnetization, in kg/m³.
         magnetization: The direction of magnetization, by default that of the field.
-        max_gain: The greatest amplification by the reduction to the pole.
+        max_gain: The greatest amplification by the reduction to the pole, as in that function.
         band: The wavelengths to keep, by default all.
         stabilise: Whether to lower that gain where the spectrum shows more noise than signal.
 
@@ -287,7 +291,7 @@ def pole_filter(
     kernel = ReductionToPole(known(field, intensity=False), magnetization, max_gain)
     if kernel.exact_gain > max_gain:
         prepared.notes.warn(
-            f"At this low inclination the filter's gain is held to {max_gain:g}. Features that "
+            f"At this low inclination the filter's gain is held to {max_gain:.3g}. Features that "
             "strike along the declination come out too weak."
         )
     return kernel

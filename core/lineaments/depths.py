@@ -17,26 +17,35 @@ from scipy import ndimage
 from ..arrays import Array, Table, rows
 from ..estimation.calibration import CALIBRATION
 from ..estimation.error_budget import ErrorBudget
+from ..geomagnetism import MainField
 from ..grids import Prepared
 from ..grids.noise import grid_noise
 from ..physics.depths import below_sensor
-from ..physics.sheets import pole
+from ..physics.sheets import SHEET, pole
 from ..sources.fitting import BodyFitter
 from ..sources.lineaments import smooth_along_chain
 from ..sources.patches import PatchData
 from ..sources.selection import average_log_depth, relative_depth_errors
-from ..sources.shapes import LOG_DEPTH, LOG_WIDTH, Catalogue, width_factor
+from ..sources.shapes import LOG_DEPTH, LOG_WIDTH, Catalogue, LongBody, width_factor
 from ..sources.smoothed_noise import smoothed_noise_cost
 from ..werner.bodyfit.shapes import CATALOGUE
 from .paths import Path
 from .ridges import to_cells
 
 _CALIBRATED = CALIBRATION["lineaments"]
-_SHAPES = Catalogue(*(shape for shape, long in zip(CATALOGUE.shapes, CATALOGUE.long) if long))
+_BROAD, _SLAB, _SHORT, _ROD = _CALIBRATED.further_priors
+_SHAPES = Catalogue(
+    *(shape for shape, long in zip(CATALOGUE.shapes, CATALOGUE.long) if long),
+    LongBody("dike", 1, 3.0, _BROAD, 0.45),
+    LongBody("contact", 0, 0.0, _SLAB, 0.7, bottom=3),
+    LongBody("sheet", 1, 0.0, _SHORT, 1.15, bottom=3),
+    LongBody("sheet", 1, 0.0, _ROD, 1.3, bottom=1.4),
+)
+_IS_CONTACT = np.array([shape.order == 0 for shape in _SHAPES.shapes])
 #: The samples of a profile, their number in one depth, and the profiles in the mean of a stretch.
 _SAMPLES, _PER_DEPTH, _PROFILES = 20, 3.0, 12
 #: The steps of each fit, and the number of times that the profiles are cut to suit its depth.
-_STEPS, _PASSES = 6, 2
+_STEPS, _PASSES = 6, 3
 #: At most this many stretches are pooled, evenly spread, because the time grows with the cube.
 _MOST_STRETCHES = 150
 
@@ -52,13 +61,14 @@ def _contrasts() -> Array:
     return np.linalg.qr(np.vander(np.arange(_SAMPLES, dtype=float), 2), mode="complete")[0][:, 2:]
 
 
-def fit_bodies(prepared: Prepared, paths: Sequence[Path]) -> list[dict[str, Any]]:
-    """Fit each trace.
+def fit_bodies(prepared: Prepared, paths: Sequence[Path], field: MainField) -> list[dict[str, Any]]:
+    """Fit each trace, in this main `field`.
 
     Returns:
         Its `kind`, `depth`, `depth_err` and `thickness` in metres, its peak-to-peak `amplitude`,
-        the complex `coefficient` of `physics.sheets` with x to its right, and whether it is
-        `noise_like`, as it is if smoothed noise explains its profiles better than any body does.
+        its `polarity`, the `evidence` for a body, and whether it is
+        `noise_like`, as it is if smoothed noise explains its profiles better than any body does, or
+        if no body is convincing and the depth is unknown.
     """
     (values, holes), cell = prepared.whole(), float(prepared.frame.spacing.max())
     spline = ndimage.spline_filter(values, output=np.float32)
@@ -98,11 +108,12 @@ def fit_bodies(prepared: Prepared, paths: Sequence[Path]) -> list[dict[str, Any]
         fits = _fit(
             _Profiles(x / unit[:, None], 0 * x, 0 * x, own.mean(axis=1), noise + 1e-30), unit, usual
         )
-        fitted = average_log_depth(fits, _SHAPES.probabilities(fits["cost"]))
+        fitted = fits["log_depth"][:, SHEET]  # which shows the anomaly's width, whatever its body
         typical = np.array([np.median(fitted[owner == index]) for index in range(len(paths))])
         unit = np.maximum(np.exp((fitted + typical[owner]) / 2), cell / 2)
     return [
-        _describe(rows(fits, owner == index), path, prepared) for index, path in enumerate(paths)
+        _describe(rows(fits, owner == index), path, prepared, field)
+        for index, path in enumerate(paths)
     ]
 
 
@@ -113,7 +124,7 @@ def _fit(profiles: _Profiles, unit: Array, usual: Array) -> Table:
     stronger than the `usual` one of its direction and length.
     """
     fitter, start = BodyFitter(profiles), np.zeros((len(unit), LOG_WIDTH + 1))
-    sheet = fitter.fit(_SHAPES.shapes[1], start, fitter.variance, _STEPS, held=True)
+    sheet = fitter.fit(_SHAPES.shapes[SHEET], start, fitter.variance, _STEPS, held=True)
     apart = np.subtract.outer(np.arange(_SAMPLES), np.arange(_SAMPLES))[None]
     as_noise = smoothed_noise_cost(profiles, fitter.least_variance, apart)
     ratio = np.linalg.norm(profiles.values @ _contrasts(), axis=1) / (
@@ -129,7 +140,10 @@ def _fit(profiles: _Profiles, unit: Array, usual: Array) -> Table:
         reach = depth[:, None, None] * (
             np.linspace(-3, 3, 25)[:, None] + 1j + width[:, None, None] * np.linspace(-0.4, 0.4, 5)
         )
-        anomaly = (coefficient[:, None] * pole(reach, shape.order)[0].mean(axis=2)).real
+        value = pole(reach, shape.order)[0]
+        if isinstance(shape, LongBody) and shape.bottom:
+            value -= pole(reach + 1j * (shape.bottom - 1) * depth[:, None, None], shape.order)[0]
+        anomaly = (coefficient[:, None] * value.mean(axis=2)).real
         found.append(
             {
                 "cost": fit.cost - np.minimum(fitter.cost, as_noise),
@@ -145,14 +159,19 @@ def _fit(profiles: _Profiles, unit: Array, usual: Array) -> Table:
     return {name: np.column_stack([one[name] for one in found]) for name in found[0]}
 
 
-def _describe(fits: Table, path: Path, prepared: Prepared) -> dict[str, Any]:
+def _describe(fits: Table, path: Path, prepared: Prepared, field: MainField) -> dict[str, Any]:
     c, count = _CALIBRATED, len(fits["cost"])
     evidence = float(np.median(_SHAPES.evidence(fits["cost"])))
     along = np.arange(count) * path.length / count / np.exp(np.median(fits["log_depth"]))
     pooled = smooth_along_chain(fits, along, _SHAPES.long) if count > 1 else fits
     probability = _SHAPES.probabilities(pooled["cost"])
     shares = probability.mean(axis=0)
-    best = 0 if shares[0] > 0.5 else 1 + int(shares[1:].argmax())
+    contact = bool(shares @ _IS_CONTACT > 0.5)
+    best = int(np.argmax(shares * (contact == _IS_CONTACT)))
+    phases = fits["coefficient"][:, best] / (np.abs(fits["coefficient"][:, best]) + 1e-300)
+    # The anomaly of an upright body with induced magnetization has this phase.
+    induced = np.mean(-1j * field.in_section(180 - np.angle(np.diff(path.vertices), deg=True)) ** 2)
+    angle = abs(np.angle(phases.mean() / (induced + 1e-30), deg=True))
     local = average_log_depth(pooled, probability)
     depth, quantity = float(np.exp(np.median(local))), prepared.quantity
     sampling = max(
@@ -163,21 +182,23 @@ def _describe(fits: Table, path: Path, prepared: Prepared) -> dict[str, Any]:
         ambiguity=c.ambiguity_scale * np.median(_SHAPES.ambiguity(pooled, local)),
         variation=c.variation_scale * np.sqrt(np.mean((local - np.log(depth)) ** 2)),
         interference=c.interference_error * np.median(fits["misfit"][:, best]) ** 2,
+        phase=(not contact) * c.phase_error * np.sin(np.radians(angle)) ** 2,
         idealisation=c.idealisation_error,
         short=c.short_error * depth / path.length,
         resolution=c.resolution_error * (sampling / depth) ** 2,
         no_body=c.no_body_error / (1 + (max(evidence, 0) / c.convincing_evidence) ** 2),
     )
+    unexplained = budget.total > c.greatest_error and evidence < c.convincing_evidence
     depth, error = below_sensor(
         np.array(depth), depth * relative_depth_errors(budget).total, quantity
     )
-    phases = fits["coefficient"][:, best] / (np.abs(fits["coefficient"][:, best]) + 1e-300)
     return {
-        "kind": "dike" if best else "contact",
+        "kind": "contact" if contact else "dike",
         "depth": float(depth),
         "depth_err": float(error),
         "thickness": float(np.median(fits["thickness"][:, best])) or np.nan,
         "amplitude": float(np.median(fits["amplitude"][:, best])),
-        "coefficient": phases.mean(),
-        "noise_like": bool(np.median(fits["gain"].max(axis=1)) < 0),
+        "polarity": np.sign(90 - angle) if abs(90 - angle) > c.doubtful_polarity else np.nan,
+        "evidence": evidence,
+        "noise_like": bool(np.median(fits["gain"].max(axis=1)) < 0 or unexplained),
     }

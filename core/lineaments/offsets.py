@@ -14,9 +14,10 @@ from .paths import Path, straight_line
 
 _CALIBRATED = CALIBRATION["lineaments"]
 #: Within this many widths of an offset, the two pieces' anomalies bend each other's crest.
-_DISTURBED = 1.0
-#: An offset must be this many times the pieces' own departures from straight lines.
-_CLEAR = 8.0
+_DISTURBED = 2.0
+#: An offset must be this many times the pieces' own departures from straight lines: the first
+#: between two traces, and the second within one, which may merely wind.
+_CLEAR_BETWEEN, _CLEAR_WITHIN = 8.0, 20.0
 #: Offsets up to this many widths apart are joined as one fault if they lie in line.
 _FARTHEST = 25.0
 
@@ -59,10 +60,10 @@ def find_faults(paths: Sequence[Path], classes: Sequence[object]) -> list[tuple[
     ]
 
 
-def _offset(before: Array, after: Array, width: float) -> Offset | None:
+def _offset(before: Array, after: Array, width: float, clear: float) -> Offset | None:
     """Return the offset between two stretches that run the same way, if they show one."""
     skipped = int(round(_DISTURBED * width / abs(before[1] - before[0])))
-    if min(len(before), len(after)) < 6 * skipped:
+    if min(len(before), len(after)) < 3 * skipped:
         return None
     (first, leaving, rough), (second, arriving, rougher) = map(
         straight_line, (before[: len(before) - skipped], after[skipped:])
@@ -74,11 +75,13 @@ def _offset(before: Array, after: Array, width: float) -> Offset | None:
         for c, d, p in ((first, leaving, before[-1]), (second, arriving, after[0]))
     )
     jump = (end - start) / np.sqrt(arriving / leaving) / leaving
+    shortfall = leaving * np.clip(jump.real / 2, 0, _CALIBRATED.end_shortfall * width)
+    start, end = start + shortfall, end - shortfall
     least, most = np.multiply(_CALIBRATED.offset_range, width)
-    clear = max(least, _CLEAR * np.hypot(rough, rougher)) < abs(jump.imag) < most
+    shown = max(least, clear * np.hypot(rough, rougher)) < abs(jump.imag) < most
     return (
         Offset(start, end, -jump.imag, width, leaving)
-        if clear and abs(jump.real) < 2 * width + abs(jump.imag)
+        if shown and abs(jump.real) < 2 * width + abs(jump.imag)
         else None
     )
 
@@ -108,7 +111,7 @@ def _between(paths: Sequence[Path], classes: Sequence[object]) -> Iterator[Offse
     ):
         if not used & {first, second} and classes[ends[first][0]] == classes[ends[second][0]]:
             width = float(np.exp(sizes[[first, second], 0].mean()))
-            if offset := _offset(tails[first], tails[second][::-1], width):
+            if offset := _offset(tails[first], tails[second][::-1], width, _CLEAR_BETWEEN):
                 used |= {first, second}
                 yield offset
 
@@ -116,10 +119,14 @@ def _between(paths: Sequence[Path], classes: Sequence[object]) -> Iterator[Offse
 def _within(path: Path) -> Iterator[Offset]:
     """Find the steps that are small enough for the trace to have followed them."""
     span, vertices = _stretch(path), path.vertices
-    places = range(span, len(vertices) - span, 2)
     found = {
-        at: _offset(vertices[at - span : at + 1], vertices[at : at + span + 1], path.width)
-        for at in places
+        at: _offset(
+            vertices[max(at - span, 0) : at + 1],
+            vertices[at : at + span + 1],
+            path.width,
+            _CLEAR_WITHIN,
+        )
+        for at in range(2, len(vertices) - 2, 2)
     }
     steps = {at: one for at, one in found.items() if one}
     while steps:

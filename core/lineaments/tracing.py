@@ -56,7 +56,9 @@ class Traces:
         return _steps(self.frame, self.paths[index])
 
 
-def trace_lineaments(prepared: Prepared, field: MainField | FieldModel | None = None) -> Traces:
+def trace_lineaments(
+    prepared: Prepared, field: MainField | FieldModel | None = None, *, destripe: bool = True
+) -> Traces:
     """Trace the dikes and the contacts in a magnetic grid, and mark their offsets.
 
     A dike's `polarity` is 1 if it is magnetized along the main field and -1 if against it. A
@@ -64,8 +66,9 @@ def trace_lineaments(prepared: Prepared, field: MainField | FieldModel | None = 
 
     Args:
         prepared: The total-field anomaly, reduced or not, or its vertical derivative.
-        field: The main field, which only the polarity needs. Without it the field is taken as
+        field: The main field, for the polarity and the error. Without it the field is taken as
             vertical, so that polarity is the sign of the anomaly.
+        destripe: Whether to look for the stripes of survey lines, and remove them first.
 
     Returns:
         The lineaments, with their depths below the sensor and the errors of those.
@@ -76,8 +79,8 @@ def trace_lineaments(prepared: Prepared, field: MainField | FieldModel | None = 
     measured = prepared.on(engine.stage(0, 0.05))
     if order := prepared.quantity.down:
         measured = _again(measured, filter_grid(measured, VerticalIntegral(order)))
-    levelled, stripes = measured, find_stripes(measured)
-    least = 0.0
+    levelled, stripes = measured, find_stripes(measured) if destripe else None
+    stripes, least = stripes if stripes and stripes.clear else None, 0.0
     if stripes:
         notes.chose("The grid has stripes, which are removed before tracing.")
         levelled = _again(measured, microlevel(measured, stripes.azimuth))
@@ -85,7 +88,8 @@ def trace_lineaments(prepared: Prepared, field: MainField | FieldModel | None = 
         least = _CALIBRATED.stripe_amplitude * robust_sigma(removed[np.isfinite(removed)])
     points, chains = find_traces(levelled.on(engine.stage(0.05, 0.8)))
     paths = sorted((Path.through(rows(points, chain)) for chain in chains), key=lambda p: -p.length)
-    bodies = fit_bodies(levelled.on(engine.stage(0.8, 1)), paths) if paths else []
+    here = _field(prepared, field)
+    bodies = fit_bodies(levelled.on(engine.stage(0.8, 1)), paths, here) if paths else []
     lines = stripes.azimuth if stripes else prepared.quantity.line_azimuth
     kept = [
         not (body["noise_like"] or _is_stripe(path, body, lines, least, frame))
@@ -93,9 +97,6 @@ def trace_lineaments(prepared: Prepared, field: MainField | FieldModel | None = 
     ]
     notes.drop(kept.count(False), "traces that look like noise or like survey lines")
     paths, bodies = list(compress(paths, kept)), list(compress(bodies, kept))
-    here = _field(prepared, field)
-    for path, body in zip(paths, bodies):
-        body.update(polarity=_polarity(body["coefficient"], path, here))
     records = [_record(frame, path.vertices, body) for path, body in zip(paths, bodies)]
     for vertices, step, count in find_faults(paths, [body["kind"] for body in bodies]):
         fault = {**dict.fromkeys(_OF_BODIES, np.nan), "kind": "fault"}
@@ -129,14 +130,6 @@ def _field(prepared: Prepared, field: MainField | FieldModel | None) -> MainFiel
     return replace(model, inclination=90.0, declination=0.0)
 
 
-def _polarity(phase: complex, path: Path, field: MainField) -> float:
-    """Compare the phase of the anomaly with that of an upright body with induced magnetization."""
-    right = 180 - np.angle(np.diff(path.vertices), deg=True)
-    induced = np.mean(-1j * field.in_section(right) ** 2)
-    angle = abs(np.angle(phase / (induced + 1e-30), deg=True))
-    return float(np.sign(90 - angle)) if abs(90 - angle) > _CALIBRATED.doubtful_polarity else np.nan
-
-
 def _is_stripe(
     path: Path, body: dict[str, Any], lines: float | None, least: float, frame: Frame
 ) -> bool:
@@ -148,7 +141,9 @@ def _is_stripe(
     azimuths = np.degrees(np.arctan2(*frame.steps.T)) if lines is None else np.array([lines])
     turns = np.angle(np.diff(path.vertices), deg=True) + azimuths[:, None]
     angle = np.median(np.abs(-turns % 180 - 90), axis=1).min()
-    unlike = body["depth"] < frame.spacing.max() or body["amplitude"] < least
+    unlike = body["depth"] < frame.spacing.max() or (
+        body["amplitude"] < least and body["evidence"] < _CALIBRATED.stripe_evidence
+    )
     return bool(angle < _CALIBRATED.stripe_angle and unlike)
 
 

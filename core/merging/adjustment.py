@@ -54,10 +54,10 @@ class Seam:
     overlap: int
 
     @property
-    def width(self) -> float:
-        """The approximate width of the overlap in cells: its area over its length."""
+    def length(self) -> float:
+        """The diagonal of the place where they meet, in cells."""
         place = self.place[self.weight > 0]
-        return self.overlap / (1 + float(np.hypot(np.ptp(place.real), np.ptp(place.imag))))
+        return 1 + float(np.hypot(np.ptp(place.real), np.ptp(place.imag)))
 
 
 def measure_seam(

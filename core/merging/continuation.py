@@ -31,7 +31,7 @@ def continued(grid: Prepared, rise: float, stack: ExitStack) -> Prepared:
 def has_narrow_seam(mosaic: Mosaic, index: int, rise: float) -> bool:
     """Whether a survey is needed so near its edge that the continuation there is in doubt."""
     least = _CALIBRATED.narrow_overlap * rise / mosaic.frame.spacing.min()
-    return any(index in seam.pair and seam.width < least for seam in mosaic.seams)
+    return any(index in seam.pair and seam.overlap < least * seam.length for seam in mosaic.seams)
 
 
 def continued_in_mosaic(

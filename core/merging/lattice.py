@@ -89,7 +89,9 @@ def merged_frame(
     """Lay a north-up frame over all the grids. It keeps the cells of the finest one if it can."""
     if len({frame.surface.planar for frame in frames}) > 1 or (crs and frames[0].surface.planar):
         lacking = [name for name, frame in zip(names, frames) if frame.surface.planar]
-        raise InputError(f"No CRS is set for {listed(lacking)}. Assign one to each layer.")
+        raise InputError(
+            f"No coordinate system is set for {listed(lacking)}. Assign one to each layer."
+        )
     # Sizes that differ by a few per cent count as equal, so that the first such grid is taken.
     sizes = np.array([frame.spacing.min() for frame in frames])
     finest = frames[int(np.argmax(sizes < 1.05 * sizes.min()))]
@@ -120,5 +122,6 @@ def check_connected(meeting: Array, names: Sequence[str]) -> None:
         )
         raise InputError(
             f"The data of {listed(apart)} neither overlap nor touch those of {listed(rest)}, so "
-            "their levels cannot be matched. Check each layer's CRS, or merge them separately."
+            "their levels cannot be matched. Check each layer's coordinate system, or merge them "
+            "separately."
         )

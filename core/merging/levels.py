@@ -19,6 +19,7 @@ from ..grids import Continuation, Engine, Prepared
 from ..grids.noise import grid_noise
 from ..grids.pipeline import filtered, radial_spectrum
 from ..notes import Notes, about, listed
+from ..numerics.smoothing import blurred
 from ..physics.requirements import POTENTIAL_FIELD
 from ..progress import silent
 from .lattice import Box, box_of, part_of
@@ -50,45 +51,48 @@ def survey_heights(
     if np.isfinite(recorded).all():
         notes.chose("The heights are those that the grids record.")
         return continued + recorded, True
-    heights = continued
-    if len(grids) == 1:
-        return heights, False
-    if POTENTIAL_FIELD.test(grids[0].quantity):
-        heights = _from_overlaps(grids, continued)
+    if len(grids) == 1 or not POTENTIAL_FIELD.test(grids[0].quantity):
+        return continued, False
+    heights, linked = _from_overlaps(grids, continued)
+    heights -= (heights - continued).min()
     if np.ptp(heights - continued) > 0:
         above = [f"{name} {about(h, 2)} m" for name, h in zip(names, heights - heights.min())]
         notes.warn(
-            f"No HEIGHTS were given. The overlaps show the grids this far above the lowest: "
-            f"{listed(above, most=30)}. Smoother gridding looks the same, so give them if they are "
-            "known."
+            "No HEIGHTS were given. The overlaps show the grids this far above the lowest: "
+            f"{listed(above, most=30)}. Smoother gridding looks the same, so give them if you can."
         )
-    else:
-        notes.chose(
-            "No HEIGHTS were given, and no overlap shows a difference. The surveys are taken to "
-            "be at one height."
+    elif linked:
+        notes.chose("No HEIGHTS were given. The overlaps show no difference in height.")
+    if not linked:
+        notes.warn(
+            "No HEIGHTS were given, and the overlaps of some grids do not show them. Those are "
+            "taken to be at one height. If they are not, their seam will show."
         )
-    return heights - (heights - continued).min(), False
+    return heights, False
 
 
-def _from_overlaps(grids: Sequence[Prepared], expected: Array) -> Array:
-    """Fit heights to the differences in all overlaps, with the least change to those `expected`."""
-    design, changes = [], []
+def _from_overlaps(grids: Sequence[Prepared], expected: Array) -> tuple[Array, bool]:
+    """Fit heights to the differences in all overlaps, with the least change to those `expected`.
+
+    Returns:
+        The heights, and whether the overlaps link all of them.
+    """
+    design, changes = [np.zeros(len(grids))], [0.0]
     for first, second in combinations(range(len(grids)), 2):
         usual = expected[second] - expected[first]
         with suppress(InputError):  # too little of a grid lies in the window
             if (found := _rise(grids[first], grids[second], usual)) is not None:
                 design.append(np.eye(len(grids))[second] - np.eye(len(grids))[first])
                 changes.append(found - usual)
-    if not any(changes):
-        return expected
-    return expected + np.linalg.lstsq(np.array(design), np.array(changes), rcond=None)[0]
+    change, _, rank, _ = np.linalg.lstsq(np.array(design), np.array(changes), rcond=1e-9)
+    return expected + change, rank == len(grids) - 1
 
 
 def _rise(first: Prepared, second: Prepared, usual: float) -> float | None:
-    """Return how far the `second` grid lies above the `first`, or None if they overlap too little.
+    """Return how far the `second` grid lies above the `first`, or None if they do not show it.
 
-    It is the continuation after which they differ least, apart from a plane. The `usual` difference
-    is kept unless that is clearly worse.
+    It is the continuation after which they differ least, apart from long wavelengths. The `usual`
+    difference is kept unless that is clearly worse.
     """
     fine, coarse = sorted((first.frame, second.frame), key=lambda frame: frame.spacing.max())
     shared = box_of(fine, coarse) & Box(0, 0, *coarse.shape)
@@ -107,15 +111,17 @@ def _rise(first: Prepared, second: Prepared, usual: float) -> float | None:
         return None
     windows = [Prepared(Grid(one, frame), quiet, fills=False) for one in values]
     plane = np.linalg.qr(np.column_stack([np.ones(both.sum()), np.argwhere(both)]))[0]
+    width = _CALIBRATED.rise_window
+    coverage = blurred(both.astype(float), width) + 1e-9
 
     def misfit(rise: float) -> float:
         lower, upper = (0, 1) if rise > 0 else (1, 0)
         first.engine.progress(0)
         strips = filtered(windows[lower], [Continuation(abs(rise))])
-        difference = (np.vstack([bands[0] for _, bands in strips]) - values[upper])[both].astype(
-            float
-        )
-        return float(np.mean(np.abs(difference - plane @ (plane.T @ difference))))
+        difference = (np.vstack([bands[0] for _, bands in strips]) - values[upper]).astype(float)
+        difference[both] -= plane @ (plane.T @ difference[both])
+        difference[~both] = 0
+        return float(np.abs(difference - blurred(difference, width) / coverage)[both].mean())
 
     # Continuation also smooths noise, so a noisy grid seems lower, but never by much.
     reach = _CALIBRATED.greatest_rise * frame.spacing.max()
@@ -125,6 +131,8 @@ def _rise(first: Prepared, second: Prepared, usual: float) -> float | None:
         method="bounded",
         options={"xatol": reach / 2000},
     )
+    if abs(best.x - usual) > 0.95 * reach:  # they differ in some other way
+        return None
     return float(best.x) if best.fun < _CALIBRATED.rise_misfit_ratio * misfit(usual) else usual
 
 

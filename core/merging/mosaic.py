@@ -56,7 +56,11 @@ class Mosaic:
         )
         pairs = combinations(range(len(surveys)), 2)
         found = (adjustment.measure_seam(surveys, pair, self._factor, check) for pair in pairs)
-        self.seams = [seam for seam in found if seam]
+        # Surveys that meet only at a corner say nothing about each other's tilt.
+        shortest = min(
+            _CALIBRATED.shortest_seam * plan.feather, min(min(box.shape) for box in self._boxes) / 2
+        )
+        self.seams = [seam for seam in found if seam and seam.length > shortest]
         meeting = np.zeros((len(surveys), len(surveys)), bool)
         for seam in self.seams:
             meeting[seam.pair] = True

@@ -14,6 +14,7 @@ from ...core.formats.coordinates import check_frame
 from ...core.formats.geosoft_grid import GeosoftGrid
 from ...core.formats.gxf import is_gxf
 from ...core.formats.raster import RasterFile
+from ...core.geodesy import find_crs
 from ...core.grid import Raster, recorded_quantity
 from ...core.physics.quantity import UNRECORDED, Quantity
 from .. import compat
@@ -67,6 +68,9 @@ def _open(run: Run, parameter: str, layer: Any, given: Any) -> RasterInput:
     raster: Raster
     if layer is not None and layer.isValid():
         name, crs = layer.name(), own_crs(run, layer.crs())
+        if is_gxf(layer.source()) and not crs.authid():  # GDAL does not recognise its datum
+            known = find_crs([crs.description()], "", None) if crs.description() else ""
+            crs = run.main_thread.crs(known) if known else crs
         raster = _band_of(run, layer, crs)
     elif needs_own_grid_reader(given):
         if is_gxf(given):

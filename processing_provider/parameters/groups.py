@@ -234,8 +234,8 @@ def pole() -> list[Any]:
             number(
                 "MAX_GAIN",
                 "Greatest gain (times)",
-                "Limits the amplification of noise. It matters only at low inclination.",
-                default=8,
+                "Limits the amplification of noise. It matters only at low inclination. By "
+                "default it is 8, or more if the anomalies die out before the edges.",
                 least=1,
             ),
             switch(

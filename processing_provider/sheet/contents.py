@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,13 @@ from qgis.PyQt.QtGui import QImage
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.formats.raster import RasterFile, RasterWriter
-from ...core.geodesy import crs_definition, reproject
+from ...core.geodesy import LOCAL_METRES, map_unit, reproject, wrap
+from ...core.grid import Frame, Grid
 from ...core.grids import Prepared
 from ...core.grids.overview import overview_of
-from ...core.notes import about
+from ...core.merging.lattice import merged_frame
+from ...core.merging.resampling import resample
+from ...core.notes import Notes, about
 from ...core.numerics.classes import rounded
 from ...core.numerics.places import round_down
 from ...core.palettes import ANOMALY
@@ -32,6 +36,10 @@ from ..work.grids import engine_of, prepare
 _CONTOURS = 6
 #: The most contours from the least value to the greatest, beyond which drawing takes minutes.
 _MOST_CONTOURS = 3000
+#: A grid is drawn in its own projection if the scale of that is true to within this fraction.
+_SCALE_ERROR = 0.05
+#: The most characters of the title, of the credits, or of one step of the history.
+LONGEST_TEXT = 400
 #: The most bytes of a picture, which is stored in the layout.
 _LARGEST_PICTURE = 20 * 10**6
 
@@ -77,9 +85,16 @@ class Contents:
 
 
 def read_contents(run: Run, paper: float, stretch: str) -> Contents:
+    for name in ("TITLE", "CREDITS"):
+        if len(run.text(name) or "") > LONGEST_TEXT:
+            raise InputError(f"{name} may have {LONGEST_TEXT} characters. Add more in the layout.")
     grid = open_raster(run, "INPUT")
+    if not grid.crs.isValid():  # QGIS would take its coordinates for degrees
+        grid = replace(grid, crs=run.main_thread.crs(LOCAL_METRES))
     expect(grid.quantity, ANYTHING, grid.subject, run.notes)
-    prepared = prepare(grid, engine_of(run).stage(0, 0.2), run.notes, measured=False)
+    prepared = prepare(grid, engine_of(run).stage(0, 0.2), Notes(), measured=False)
+    for warning in prepared.notes.warnings[: bool(prepared.dummies)]:  # the rest concern filters
+        run.notes.warn(warning)
     overview = overview_of(prepared)
     values = overview.values[np.isfinite(overview.values)]
     if not len(values):
@@ -87,20 +102,16 @@ def read_contents(run: Run, paper: float, stretch: str) -> Contents:
     crs = _map_crs(run, grid)
     rows, columns = np.nonzero(np.isfinite(overview.values))
     x, y = overview.frame.to_map(rows[:, None] + [-0.5, 0.5], columns[:, None] + [-0.5, 0.5])
-    x, y = reproject(overview.frame.crs, compat.wkt(crs), x, y)
+    x, y = reproject(compat.wkt(grid.crs), compat.wkt(crs), x, y)
     if not np.isfinite(x + y).all():
         raise InputError("The grid lies outside the CRS of the map.")
-    source, band, nodata = _drawable(grid, prepared, run)
     return Contents(
         title=run.text("TITLE") or grid.name,
         credits=run.text("CREDITS") or "",
         picture=_picture(run),
         quantity=grid.quantity,
         history=grid.history,
-        source=source,
-        band=band,
-        grid_crs=grid.crs,
-        nodata=nodata,
+        **_drawable(grid, prepared, crs, run),
         cell=float(prepared.frame.spacing.max()),
         levels=_levels(values, stretch),
         palette=("#303030", "#ffffff") if stretch == "grey" else ANOMALY,
@@ -130,33 +141,45 @@ def _map_crs(run: Run, grid: RasterInput) -> Any:
         if frame.surface.planar or crs.isGeographic():
             raise InputError("CRS must be a projected one, and the grid must have a CRS itself.")
         return crs
-    if not frame.surface.geographic:
+    if frame.surface.planar or (not frame.surface.geographic and _is_true_to_scale(frame)):
         return grid.crs
     longitude, latitude = frame.on_ground(*frame.middle)
     zone = 1 + int((longitude + 180) % 360 // 6)
     code = f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}"
     # Further from its meridian than this, the scale of a UTM zone is 1% off.
     if abs(latitude) > 80 or frame.spacing[1] * frame.shape[1] > 1.2e6:
-        datum = crs_definition(frame.crs)
-        code = (
-            f"PROJ:+proj=laea +lat_0={latitude:.0f} +lon_0={longitude:.0f} +a={datum['radius']} "
-            f"+e={datum['eccentricity']}"
-        )
+        code = f"PROJ:+proj=laea +lat_0={latitude:.0f} +lon_0={wrap(longitude):.0f} +datum=WGS84"
     return run.main_thread.crs(code)
 
 
-def _drawable(grid: RasterInput, prepared: Prepared, run: Run) -> tuple[str, int, list[Any]]:
-    """Return a file that QGIS draws as Lodestone reads it, its band, and any further nodata."""
-    raster = grid.raster
-    if isinstance(raster, RasterFile) and Path(raster.path).suffix.lower() != ".gxf":
-        return str(raster.path), raster.band, [*raster.nodata, *prepared.dummies]
-    path = core.QgsProcessingUtils.generateTempFilename("sheet.tif")
-    writer = RasterWriter(path, prepared.frame, [grid.name], quantities=[grid.quantity])
-    for top, rows in prepared.spans():
+def _is_true_to_scale(frame: Frame) -> bool:
+    _, a, b, _, c, d = frame.transform
+    ratios = frame.spacing / (np.hypot([b, a], [d, c]) * map_unit(frame.crs))
+    return bool(np.abs(ratios - 1).max() < _SCALE_ERROR)
+
+
+def _drawable(grid: RasterInput, prepared: Prepared, crs: Any, run: Run) -> dict[str, Any]:
+    """Return the file that is drawn, which is a copy if QGIS would not read the grid rightly."""
+    raster, frame, own = grid.raster, prepared.frame, grid.crs
+    longitudes = frame.to_map(0, np.array([0, frame.shape[1] - 1]))[0]
+    strips: Iterable[Array] = (prepared.read(rows) for _, rows in prepared.spans())
+    if frame.surface.geographic and np.abs(longitudes).max() > 180:  # where QGIS draws nothing
+        frame, own = merged_frame([frame], [grid.name], None, compat.wkt(crs)), crs
+        strips = (
+            np.where(inside, values, np.nan)
+            for values, inside in resample(prepared, frame, prepared.engine)
+        )
+    elif isinstance(raster, RasterFile) and Path(raster.path).suffix.lower() != ".gxf":
+        nodata = [*raster.nodata, *prepared.dummies]
+        return {"source": str(raster.path), "band": raster.band, "grid_crs": own, "nodata": nodata}
+    path, top = core.QgsProcessingUtils.generateTempFilename("sheet.tif"), 0
+    writer = RasterWriter(path, frame, [grid.name], quantities=[grid.quantity])
+    for values in strips:
         run.check()
-        writer.write(prepared.read(rows), top)
+        writer.write(values, top)
+        top += len(values)
     writer.close()
-    return path, 1, []
+    return {"source": path, "band": 1, "grid_crs": own, "nodata": []}
 
 
 def _levels(values: Array, stretch: str) -> Array:
@@ -169,7 +192,7 @@ def _levels(values: Array, stretch: str) -> Array:
     return levels if len(levels) > 1 else np.append(levels, levels + 1)
 
 
-def _exaggeration(overview: Any) -> float:
+def _exaggeration(overview: Grid) -> float:
     """The vertical exaggeration at which three quarters of the slopes are gentler than 30°."""
     _, a, _, _, c, _ = overview.frame.transform
     slopes = np.abs(np.hstack([np.diff(overview.values, axis=axis).ravel() for axis in (0, 1)]))

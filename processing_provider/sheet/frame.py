@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 from qgis import core
 
-from ...core.geodesy import Surface, map_unit
+from ...core.arrays import Array
+from ...core.geodesy import Surface, map_unit, wrap
+from ...core.grid import Frame
 from ...core.numerics.places import round_down
 from .. import compat
 from .contents import Contents
@@ -31,7 +34,13 @@ def size_on_ground(contents: Contents) -> tuple[float, float]:
 
 
 def _metres(contents: Contents) -> float:
-    return map_unit(compat.wkt(contents.crs)) if contents.crs.isValid() else 1.0
+    """The metres on the ground in one unit of the map, at its centre."""
+    west, south, east, north = contents.bounds
+    cell = (west + east) / 2, 1.0, 0.0, (south + north) / 2, 0.0, -1.0
+    crs = compat.wkt(contents.crs)
+    true, nominal = float(Frame((1, 1), cell, crs).spacing.mean()), map_unit(crs)
+    # The scale of a map is customarily that of its projection, where the two hardly differ.
+    return nominal if abs(true / nominal - 1) < 0.01 else true
 
 
 def round_scale(least: float) -> float:
@@ -59,14 +68,12 @@ def add_map(
     surface = Surface.of(compat.wkt(contents.crs))
     _add_grid(page, item, round_down(max(width, height) / 3.5), alone=surface.planar)
     if not surface.planar:
-        seconds = max(size_on_ground(contents)) / 31 / 4
-        interval = _SECONDS[max(np.searchsorted(_SECONDS, seconds) - 1, 0)]
+        geographic = contents.crs.geographicCrsAuthId()
+        geographic = geographic if re.fullmatch(r"\w+:\w+", geographic) else "EPSG:4326"
         _add_graticule(
-            page,
-            item,
-            core.QgsCoordinateReferenceSystem(contents.crs.geographicCrsAuthId() or "EPSG:4326"),
-            interval,
+            page, item, core.QgsCoordinateReferenceSystem(geographic), _intervals(item, surface)
         )
+    item.updateBoundingRect()  # or the numbers round the frame are clipped
     return item
 
 
@@ -104,14 +111,27 @@ def _add_grid(page: Page, item: Any, interval: float, *, alone: bool) -> None:
         grid.setStyle(grid.GridStyle.FrameAnnotationsOnly)
 
 
-def _add_graticule(page: Page, item: Any, crs: Any, seconds: int) -> None:
-    grid = _annotated(page, item, "Graticule", seconds / 3600, "Left Bottom")
+def _intervals(item: Any, surface: Surface) -> Array:
+    """The intervals of longitude and of latitude in seconds, for four to ten lines of each."""
+    box = item.extent()
+    x, y = np.meshgrid(
+        np.linspace(box.xMinimum(), box.xMaximum(), 21),
+        np.linspace(box.yMinimum(), box.yMaximum(), 21),
+    )
+    u, v = surface.from_map(x, y)
+    spans = np.array([np.nanmax(a) - np.nanmin(a) for a in (wrap(u - u[10, 10]), v)])
+    spans *= max(box.width(), box.height()) / np.array([box.width(), box.height()])
+    return _SECONDS[np.maximum(np.searchsorted(_SECONDS, 3600 * spans / 4) - 1, 0)]
+
+
+def _add_graticule(page: Page, item: Any, crs: Any, seconds: Array) -> None:
+    grid = _annotated(page, item, "Graticule", seconds[0] / 3600, "Left Bottom")
+    grid.setIntervalY(seconds[1] / 3600)
     grid.setCrs(crs)
     grid.setAnnotationPrecision(0)
     formats = grid.AnnotationFormat
-    grid.setAnnotationFormat(
-        formats.DegreeMinuteSecondPadded if seconds < 60 else formats.DegreeMinutePadded
-    )
+    minutes = formats.DegreeMinutePadded if seconds.min() < 3600 else formats.DecimalWithSuffix
+    grid.setAnnotationFormat(formats.DegreeMinuteSecondPadded if seconds.min() < 60 else minutes)
 
 
 def add_scale_bar(
@@ -121,10 +141,11 @@ def add_scale_bar(
     bar.setStyle("Single Box")
     bar.setLinkedMap(main)
     segment = round_down(width * page.zoom * scale / 1000 / 4, (1, 2, 2.5, 5))
-    bar.setUnits(compat.METRES if contents.crs.isValid() else compat.UNKNOWN_DISTANCE)
-    bar.setMapUnitsPerScaleBarUnit(1000 if segment >= 500 else 1)
+    # In map units the bar does not depend on the project's ellipsoid, and so agrees with the scale.
+    bar.setUnits(compat.UNKNOWN_DISTANCE)
+    bar.setMapUnitsPerScaleBarUnit((1000 if segment >= 500 else 1) / _metres(contents))
     bar.setUnitLabel("km" if segment >= 500 else "m")
-    bar.setUnitsPerSegment(segment)
+    bar.setUnitsPerSegment(segment / _metres(contents))
     bar.setNumberOfSegmentsLeft(0)
     bar.setNumberOfSegments(min(int(width * page.zoom * scale / 1000 / segment), 5))
     bar.setTextFormat(page.text_format(7))

@@ -12,7 +12,7 @@ from ...core.grids.edges import TERNARY
 from ...core.notes import about
 from .. import compat
 from ..outputs.styles.vectors import spread
-from .contents import Contents
+from .contents import LONGEST_TEXT, Contents
 from .frame import add_scale_bar
 from .items import Page, plain
 
@@ -20,8 +20,6 @@ from .items import Page, plain
 COLUMN, GAP, LEAST_HEIGHT = 78.0, 9.0, 78.0
 #: The history shows at most this many of the last steps, and the legend this many rows.
 _MOST_STEPS, _MOST_ROWS = 10, 14
-#: The most characters of a title, of the credits or of one step.
-_LONGEST_TEXT = 240
 
 
 class Margin:
@@ -53,10 +51,11 @@ class Margin:
         self._text("Scale", f"Scale 1:{scale:,.10g}", 9, bold=True)
         add_scale_bar(self._page, main, contents, scale, self._x, self._y + 1, COLUMN - 24)
         self._y += 13
-        name = contents.crs.description() if contents.crs.authid() else contents.crs.toProj()
-        self._text("CRS", f"{name} {contents.crs.authid()}".strip() or "Local coordinates", 7)
+        name = contents.crs.description()
+        name = contents.crs.toProj().removesuffix(" +type=crs") if name in ("", "unknown") else name
+        self._text("CRS", f"{name} {contents.crs.authid()}".strip(), 7)
         if contents.credits:
-            self._text("Credits", _short(contents.credits), 7)
+            self._text("Credits", contents.credits, 7)
         free = self._x, self._y
         self._next_block()
         below = self._composite_key() if contents.is_composite else self._colour_bar()
@@ -156,4 +155,4 @@ class Margin:
 
 
 def _short(text: str) -> str:
-    return text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 1]}…"
+    return text if len(text) <= LONGEST_TEXT else f"{text[: LONGEST_TEXT - 1]}…"

@@ -98,6 +98,9 @@ HOLDS = {
     "magneticdomains OUTPUT": Is("other"),
     "magneticdomains BOUNDARIES": Is("other"),
     "magneticdomains TEXTURES": Is("other"),
+    "mergegrids OUTPUT": Is("field", {}),
+    "mergegrids INDEX": Is("other"),
+    "mergegrids SHIFTS": Is("other"),
     "projecttrack OUTPUT": Is("field", {}, "value"),
     "projecttrack BASELINES": Is("other"),
     "reducetopole OUTPUT": Is("reduced", {"pole": True}),
@@ -111,6 +114,8 @@ HOLDS = {
     "spreadingmodel OUTPUT": Is("field", None, "calculated"),
     "spreadingmodel BLOCKS": Is("other"),
     "stackprofiles OUTPUT": Is("other"),
+    "tracelineaments OUTPUT": Is("other"),
+    "tracelineaments WORMS": Is("other"),
     "werner OUTPUT": Is("depth sources", keeps=(*SOURCE, "part", "lineament")),
     "werner SOLUTIONS": Is("depth sources", keeps=SOURCE),
     "werner LINEAMENTS": Is("other"),
@@ -122,12 +127,12 @@ POTENTIAL, ANY = f"{FIELD} derivative distorted", "any"
 TAKES = {
     **dict.fromkeys(["continuegrid", "derivative", "hendersonmaps", "reducetopole"], POTENTIAL),
     **dict.fromkeys(["filterprofile", "magneticdomains"], POTENTIAL),
-    **dict.fromkeys(["euler", "werner"], f"{FIELD} derivative"),
+    **dict.fromkeys(["euler", "werner", "tracelineaments"], f"{FIELD} derivative"),
     **dict.fromkeys(["apparentsusceptibility", "basementrelief", "depthtobasement"], FIELD),
     **dict.fromkeys(["exportmgd77", "fitspreading"], FIELD),
     **dict.fromkeys(["basementreliefprofile", "invertpolygons", "sectionlayers"], AT_SENSOR),
     **dict.fromkeys(["reliefanomaly", "reliefanomalyprofile"], "depth unrecorded"),
-    **dict.fromkeys(["edgemap", "filtergrid"], ANY),
+    **dict.fromkeys(["edgemap", "filtergrid", "exportgrid", "mapsheet"], ANY),
     **dict.fromkeys(["gridlines GRID", "levellines GRID", "projecttrack GRID"], ANY),
     **dict.fromkeys(["gridlines", "projecttrack"], "field"),
     **dict.fromkeys(["checksurvey", "levellines"], "field magnetization"),
@@ -150,6 +155,7 @@ COLUMN = {
     **dict.fromkeys(["euler", "werner", "depthtobasement", "basementreliefprofile"], "depth"),
     **dict.fromkeys(["forwardpolygons", "spreadingmodel", "reliefanomalyprofile"], "calculated"),
     **dict(filterprofile="filtered", levellines="levelled", projecttrack="value"),
+    "tracelineaments": "depth",
     **dict(invertpolygons="top", fitspreading="age", referencefield="igrf"),
     **dict(checksurvey="n_points", stackprofiles="y", findtargets="depth", fitbody="depth"),
     **dict(magneticdomains="area", sectionlayers="y", importsurvey="x"),
@@ -221,6 +227,13 @@ def ports(path):
                 yield name, one.name()
 
 
+def in_turn(found, turn):
+    """One reader serves every BASELINE, so each output goes to only two of them."""
+    shared = [one for one in found if one[1] == "BASELINE"]
+    chosen = {shared[(2 * turn + i) % len(shared)] for i in range(2) if shared}
+    return [one for one in found if one not in shared or one in chosen]
+
+
 def bare(path, what, name, port, folder):
     """The same numbers, with nothing else."""
     if path.endswith(".tif"):
@@ -250,6 +263,10 @@ def answer(name, parameters):
     except QgsProcessingException as error:
         assert "Traceback" not in str(error) and str(error).rstrip(")").endswith("."), error
         return str(error)
+    if name == "exportgrid":
+        return np.fromfile(result, "<f4", offset=512)
+    if name == "mapsheet":  # whose text depends on the record
+        return np.array([Path(result).read_bytes().startswith(b"%PDF")])
     if name == "exportmgd77":
         records = [row.split("\t") for row in Path(result).read_text().splitlines()[3:]]
         return np.array([float(row[15] or "nan") if len(row) > 15 else np.nan for row in records])
@@ -268,6 +285,9 @@ def check_on_the_dike(name, found, what, plain):
         level = found["depth"] if name == "euler" else SENSOR - found["elevation"]
         allowed = max(0.05 * DEPTH, 2 * np.median(found["depth_err"][top]))
         assert np.median(level[top]) == pytest.approx(DEPTH, abs=allowed)
+    elif name == "tracelineaments":
+        assert found["x"] == pytest.approx([WEST + ACROSS], abs=CELL)
+        assert found["depth"] == pytest.approx([DEPTH], abs=2 * found["depth_err"][0])
     elif name == "fitbody":
         top = found["top"][0] if np.isfinite(found["top"][0]) else SENSOR - found["depth"][0]
         assert top == pytest.approx(TOP, abs=3 * found["depth_err"][0])
@@ -326,7 +346,7 @@ def check(name, port, what, given, parameters, folder):
 @pytest.mark.parametrize("output", HOLDS)
 def test_right_answer_or_clear_refusal(output, outputs, recipes, tmp_path):
     faults = []
-    for name, port in ports(outputs[output]):
+    for name, port in in_turn(list(ports(outputs[output])), list(HOLDS).index(output)):
         try:
             check(name, port, HOLDS[output], outputs[output], recipes[name], tmp_path)
         except AssertionError as fault:

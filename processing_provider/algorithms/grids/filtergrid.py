@@ -125,6 +125,7 @@ class FilterGrid(Algorithm):
         from ....core import grids
         from ....core.errors import InputError
         from ....core.grids.filter_choice import check_wavelengths
+        from ....core.grids.low_latitudes import greatest_gain
 
         shortest, longest = run.optional("MIN_WAVELENGTH"), run.optional("MAX_WAVELENGTH")
         strike, remove = run.optional("STRIKE"), run.switch("REMOVE")
@@ -142,7 +143,7 @@ class FilterGrid(Algorithm):
             band, density = grids.Band(shortest, longest), run.number("DENSITY")
             pole: dict[str, Any] = {
                 "magnetization": run.magnetization_direction(),
-                "max_gain": run.number("MAX_GAIN"),
+                "max_gain": run.optional("MAX_GAIN"),
             }
             field, stabilise = work.field_to_follow(), run.switch("STABILISE")
             return (
@@ -150,7 +151,13 @@ class FilterGrid(Algorithm):
                     work.prepared, field, density, band=band, stabilise=stabilise, **pole
                 ),
                 grids.Pseudogravity(
-                    grids.ReductionToPole(work.main_field(), **pole), density, band
+                    grids.ReductionToPole(
+                        work.main_field(),
+                        pole["magnetization"],
+                        pole["max_gain"] or greatest_gain(work.prepared),
+                    ),
+                    density,
+                    band,
                 ),
             )
         kernel = grids.separation(

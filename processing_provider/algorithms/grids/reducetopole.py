@@ -47,7 +47,7 @@ class ReduceToPole(Algorithm):
         field, magnetization = work.field_to_follow(), run.magnetization_direction()
         settings: dict[str, Any] = {
             "magnetization": magnetization,
-            "max_gain": run.number("MAX_GAIN"),
+            "max_gain": run.optional("MAX_GAIN"),
         }
         place = run.choice("TARGET", ("pole", "equator"))
         if place == "pole":

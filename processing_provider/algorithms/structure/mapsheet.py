@@ -20,7 +20,7 @@ class MapSheet(Algorithm):
 
     The sheet has a shaded image with its colour bar, contours, a graticule, a scale bar, a north
     arrow, a legend, and the steps by which Lodestone made the grid. The scale is the largest round
-    one that fits. A grid in degrees is drawn in its UTM zone.
+    one that fits. A grid in degrees or in Web Mercator is drawn in its UTM zone.
 
     The layout is added to the open project, with a group of its layers, so that you can edit it
     under Project, Layouts. Without a desktop, save the sheet as a project of its own to edit it

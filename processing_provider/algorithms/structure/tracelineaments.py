@@ -25,7 +25,8 @@ class TraceLineaments(Algorithm):
 
     It follows curves and rings, bridges short gaps, and leaves out the stripes of the survey lines
     and the grid's edges. It needs no reduction to the pole. Any narrow magnetic body counts as a
-    dike, a steep bed included; a body over twice as wide as it is deep gives two contacts.
+    dike, a steep bed included; a body over twice as wide as it is deep gives two contacts, and the
+    edge of a thin flat layer passes for a dike.
 
     The depth is the median along the line, below the sensor, and the quality grades that depth. A
     line of quality D may well be real. Give the date or the main field for the polarity: a dike's
@@ -53,7 +54,13 @@ class TraceLineaments(Algorithm):
                     "WORM_HEIGHTS",
                     "Heights of the multiscale edges (m)",
                     "Such as 100;200;400. By default they double from the cell size.",
-                )
+                ),
+                p.switch(
+                    "DESTRIPE",
+                    "Remove any stripes first",
+                    "Turn it off if straight, parallel dikes or beds are taken for stripes.",
+                    default=True,
+                ),
             ),
             *p.grid_settings(),
             p.layer_output("OUTPUT", "Lineaments", compat.LINES, listed(LINEAMENTS)),
@@ -79,7 +86,11 @@ class TraceLineaments(Algorithm):
         worms = run.outputs.layer("WORMS", WORMS, "LineString", work.crs, styles.worms)
         heights, field = run.numbers("WORM_HEIGHTS"), run.field_model(work.quantity)
         engine = work.prepared.engine
-        found = trace_lineaments(work.prepared.on(engine.stage(0.1, 0.7 if worms else 1)), field)
+        found = trace_lineaments(
+            work.prepared.on(engine.stage(0.1, 0.7 if worms else 1)),
+            field,
+            destripe=run.switch("DESTRIPE"),
+        )
         if found.paths:
             elevation = (float("nan") if height is None else height) - found.table["depth"]
             lines.add({**found.table, "elevation": elevation}, list(map(LineString, found.paths)))

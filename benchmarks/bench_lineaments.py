@@ -1,0 +1,132 @@
+"""Lineaments from grids and from Werner's sources, against known traces, depths and pure noise."""
+
+import sys
+
+from harness import verdict  # isort: skip
+
+import corpus
+import numpy as np
+from corpus import noise
+from corpus_runs import nearest_level
+from structures import Dike, Structures, best_piece, curve, ring
+
+from lodestone.core.grid import Grid
+from lodestone.core.grids import Prepared
+from lodestone.core.lineaments import trace_lineaments
+from lodestone.core.werner import deconvolve_survey, find_lineaments
+from scoring import survey_of
+
+
+def traced(values, cell=50.0):
+    found = trace_lineaments(Prepared(Grid.regular(values, cell)))
+    bodies = [i for i, kind in enumerate(found.table.get("kind", ())) if kind != "fault"]
+    table = {name: column[bodies] for name, column in found.table.items()}
+    return table, [found.paths[i] @ [1, 1j] for i in bodies]
+
+
+def random_dike(seed):
+    """A bowed, winding dike across the area, or a ring, of any depth, field and magnetization."""
+    random = np.random.default_rng(seed)
+    half = 7000 * np.exp(1j * random.uniform(0, np.pi))
+    trace = curve(
+        6000 + 6000j - half, 6000 + 6000j + half, *random.uniform((-2000, 0), (2000, 300))
+    )
+    trace = ring(6000 + 6000j, *random.uniform((1200, 1), (3000, 1.4))) if seed % 4 == 0 else trace
+    field = random.uniform(25, 80) * random.choice([-1, 1]), random.uniform(-20, 20)
+    direction = tuple(random.uniform((-80, 0), (80, 360))) if seed % 3 == 0 else None
+    depth, width = random.uniform((120, 20), (450, 100))
+    dike = Dike(trace, width, 3.0, direction, tuple(random.uniform(-0.4, 0.4, 2)))
+    return trace, Structures([dike], depth=depth, field=field, country=0.04, seed=seed)
+
+
+def long_dikes():
+    rows = []
+    for seed in range(100, 120):
+        trace, ground = random_dike(seed)
+        table, paths = traced(ground.grid(noise=1))
+        index, share = best_piece(trace, paths)
+        miss = table["depth"][index] - ground.depth if share else np.nan
+        survey = survey_of(ground.tracks())
+        chains = find_lineaments(deconvolve_survey(survey.profiles()), survey.surface)
+        werner = best_piece(trace, [u + 1j * v for u, v in chains.paths])[1]
+        rows.append(
+            (
+                share,
+                werner,
+                abs(miss) / ground.depth,
+                abs(miss) / table["depth_err"][index] if share else np.nan,
+                len(paths) - 1,
+            )
+        )
+    share, werner, error, sigmas, others = np.transpose(rows)
+    for name, shares in (("grid", share), ("Werner", werner)):
+        print(
+            f"{name}: {np.sum(shares >= 0.8)} of {len(rows)} are 80% in one piece; median "
+            f"{np.median(shares):.2f}, least {shares.min():.2f}"
+        )
+    print(
+        f"depth {100 * np.nanmedian(error):.1f}% off, {np.mean(sigmas < 2):.0%} within two sigma; "
+        f"{others.clip(0).sum():.0f} other lines"
+    )
+
+
+def families():
+    for name in corpus.FAMILIES:
+        misses, errors, grades, shares = [], [], [], []
+        for seed in range(100, 108 if name == "dikes" else 104):
+            ground = corpus.synthetic(name, seed)
+            size = getattr(ground, "size", None) or ground.recipe.size
+            depths = ground.depth(*np.meshgrid(*(np.linspace(0, side, 60) for side in size)))
+            cell = max(np.percentile(depths, 15) / 4, np.sqrt(np.prod(size) / 1.5e5))
+            table, paths = traced(ground.grid(cell), cell)
+            for i, path in enumerate(paths):
+                true = np.median(
+                    nearest_level(
+                        ground, path.real, path.imag, np.full(len(path), table["depth"][i])
+                    )
+                )
+                misses.append(table["depth"][i] / true - 1)
+                errors.append(table["depth_err"][i] / true)
+                grades.append(table["quality"][i])
+            for dike in getattr(ground, "dikes", ()) if name == "dikes" else ():
+                path = dike["path"]
+                if (
+                    np.sum(
+                        (path.real > 0)
+                        & (path.real < size[0])
+                        & (path.imag > 0)
+                        & (path.imag < size[1])
+                    )
+                    > 150
+                ):
+                    shares.append(best_piece(path, paths, size=size)[1])
+        good, misses = np.isin(grades, ["A", "B", "C"]), np.abs(misses)
+        print(
+            f"{name}{' (held out)' * (name in corpus.HELD_OUT)}: {len(grades)} lines, {good.sum()} "
+            "of A to C,",
+            f"{100 * np.median(misses[good]):.1f}% off, "
+            f"{np.sum((misses < 2 * np.array(errors))[good])} within two sigma;"
+            if good.any()
+            else "",
+            f"{np.sum(misses < 2 * np.array(errors))} of all within two sigma",
+            f"; in one piece, mean {np.mean(shares):.2f} of {len(shares)} dikes" if shares else "",
+            flush=True,
+        )
+
+
+def pure_noise():
+    grades = []
+    for make in (noise.noise_grid, noise.gridded_lines):
+        for kind in noise.KINDS:
+            grades += [
+                g
+                for seed in range(100, 110)
+                for g in traced(make(kind, seed))[0].get("quality", ())
+            ]
+    print(f"60 grids of noise give the grades {sorted(grades)}")
+    verdict("lines of quality A or B in noise", np.isin(grades, ["A", "B"]).sum(), at_most=0)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("dikes", "families", "noise"):
+        {"dikes": long_dikes, "families": families, "noise": pure_noise}[part]()
