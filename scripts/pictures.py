@@ -1,12 +1,15 @@
 """Draws the pictures in docs/: all, or those of the pages that are named. Each tutorial's come
-from its own commands, and the README's from the Osborne survey in ../shared/data."""
+from its own commands, and the README's and the map sheet from the Osborne survey in
+../shared/data."""
 
 from __future__ import annotations
 
 import base64
+import lzma
 import re
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,7 @@ from PIL import Image
 import sandbox
 from package import ROOT, build
 
+OSBORNE = ROOT.parent / "shared/data/lines/osborne-magnetic.csv.xz"
 COLUMNS = {
     "value": "total_field_anomaly_nt",
     "line": "flight_line",
@@ -74,8 +78,7 @@ def readme() -> None:
     from lodestone.core.tracks.neighbours import Lines
     from lodestone.core.werner import Settings
 
-    path = ROOT.parent / "shared/data/lines/osborne-magnetic.csv.xz"
-    lines = Lines(read_survey(path, Options(columns=COLUMNS)).profiles(despiked=True))
+    lines = Lines(read_survey(OSBORNE, Options(columns=COLUMNS)).profiles(despiked=True))
     with executor.processes() as pool:
         evidence = gather(lines, Settings(), pool, Notes(), silent)
         found = DepthMap(lines, evidence, None, pool, Notes(), silent)
@@ -103,6 +106,32 @@ def readme() -> None:
     (ROOT / "docs/pictures/osborne.png").write_bytes(png(figure, 256))
 
 
+def sheet() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        qgis, survey = sandbox.QgisProcess(folder / "commands"), folder / "osborne.csv"
+        survey.write_bytes(lzma.decompress(OSBORNE.read_bytes()))
+        qgis.run("importsurvey", INPUT=survey, OUTPUT=folder / "lines.gpkg")
+        qgis.run("gridlines", INPUT=folder / "lines.gpkg", OUTPUT=folder / "grid.tif")
+        outputs = {
+            "merge:Merged": "m.tif",
+            "pole:Pole": "p.tif",
+            "trace:Lineaments": "l.gpkg",
+            "sheet:Sheet": "s.png",
+        }
+        qgis.run(
+            "lodestone:Grids to structural map",
+            INPUTS=folder / "grid.tif",
+            DATE=1990,
+            TITLE="Osborne, Queensland",
+            CREDITS="Data: Geoscience Australia, CC BY",
+            **{key: folder / file for key, file in outputs.items()},
+        )
+        with Image.open(folder / "s.png") as image:
+            small = image.convert("RGB").reduce(4).quantize(256)
+        small.save(ROOT / "docs/pictures/sheet.png", optimize=True)
+
+
 if __name__ == "__main__":
-    for page in sys.argv[1:] or ["readme", *TUTORIALS]:
-        readme() if page == "readme" else tutorial(page)
+    for page in sys.argv[1:] or ["readme", "structural", *TUTORIALS]:
+        {"readme": readme, "structural": sheet}.get(page, partial(tutorial, page))()

@@ -86,7 +86,10 @@ def _interpolate(task: tuple[Window | None, Array, tuple[int, int], Array]) -> t
     if window is None or (window.holes is not None and window.holes.all()):
         return np.full(shape, np.nan, np.float32), np.zeros(shape, bool)
     at = np.array([ndimage.map_coordinates(a, np.indices(shape) / _MESH, order=1) for a in mesh])
-    holes, values = window.holes, _extended(window.filled()).astype(float)
+    holes, values = window.holes, window.filled()
+    last = np.array(values.shape) - 1
+    at_edge = at.min() < _BORDER or np.any(at.max(axis=(1, 2)) > last - _BORDER)
+    values = (_extended(values) if at_edge else np.pad(values, _BORDER, "edge")).astype(float)
     # This widens the cells' footprint to that of the new cells, so that noise is not aliased.
     values = ndimage.gaussian_filter(
         values, np.sqrt(np.maximum(coarsening**2 - 1, 0) / 12), mode="nearest"
@@ -97,8 +100,11 @@ def _interpolate(task: tuple[Window | None, Array, tuple[int, int], Array]) -> t
         a + corner + inner.start for a, corner, inner in zip(at, window.corner, window.inner)
     )
     result += plane.level + plane.per_row * row + plane.per_column * column
-    inner = np.subtract(values.shape, 2 * _BORDER)
-    holes = np.pad(np.zeros(inner, bool) if holes is None else holes, _BORDER, constant_values=True)
+    if not at_edge and (holes is None or not holes.any()):
+        return result.astype(np.float32), np.ones(shape, bool)
+    holes = np.pad(
+        np.zeros(last + 1, bool) if holes is None else holes, _BORDER, constant_values=True
+    )
     measured = ~ndimage.map_coordinates(holes, at + _BORDER, order=0, mode="nearest")
     outside = ndimage.map_coordinates(
         ndimage.distance_transform_edt(holes), at + _BORDER, order=1, mode="nearest"
@@ -109,7 +115,9 @@ def _interpolate(task: tuple[Window | None, Array, tuple[int, int], Array]) -> t
 def _extended(values: Array) -> Array:
     """Add a border on each side by linear prediction, as the Fourier filters do."""
     for _ in range(2):
-        margins = Margins.of_cells(values, values, len(values))
+        margins = Margins.of_cells(
+            values[: 2 * _MARGIN], values[-2 * _MARGIN :], min(len(values), 2 * _MARGIN)
+        )
         before, after = margins.before[-_BORDER:], margins.after[:_BORDER]
         lacking = (_BORDER - len(before), _BORDER - len(after))
         values = np.pad(np.vstack([before, values, after]), [lacking, (0, 0)], "edge").T

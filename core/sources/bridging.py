@@ -117,7 +117,7 @@ def _best_links(ends: Table) -> Array:
     # One source is less sure to belong to a body than a chain is.
     limit = np.where(length[b] > 0, *c.greatest_bridge_cost)
     allowed = (cost < limit) & (np.sum(chord * middle, axis=1) > 0.5)
-    allowed &= gap < np.maximum(usual, length[a] + length[b])
+    allowed &= gap < np.maximum(usual, c.bridged_fraction * (length[a] + length[b]))
     allowed &= (a // 2 != b // 2) | (length[a] > 3 * gap)
     # Long chains are joined first, and then the nearest pieces, so that none is skipped.
     rank = (

@@ -41,6 +41,9 @@ def find_lineaments(
 ) -> Lineaments:
     """Describe each chain of sources that continues from line to line as one body.
 
+    A chain that is too short for its depth, or too sparse, is left out. Its sources keep its
+    number.
+
     Args:
         tables: The `sources` of all lines of one run of `deconvolve_survey`, which has linked them.
             The pairs that it yields will also do.
@@ -57,7 +60,7 @@ def find_lineaments(
     if not tables:
         return Lineaments({}, [])
     sources = stack([as_table(one, needed, "A table of sources") for one in tables])
-    joined = np.flatnonzero(np.isfinite(sources["lineament"]))
+    joined = np.flatnonzero(np.isfinite(sources["lineament"]) & (sources.get("doubtful", 0) == 0))
     joined = joined[np.lexsort((sources["rank"][joined], sources["lineament"][joined]))]
     chains = np.split(joined, 1 + np.flatnonzero(np.diff(sources["lineament"][joined])))
     parts = [rows(sources, chain) for chain in chains if len(set(sources["rank"][chain])) > 1]

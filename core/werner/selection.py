@@ -12,7 +12,6 @@ from ..estimation.calibration import CALIBRATION
 from ..estimation.error_budget import ErrorBudget
 from ..estimation.model_selection import probability_of_gain
 from ..physics.sheets import CONTACT, SHEET
-from ..sources.bridging import bridge_chains, is_long, is_ring
 from ..sources.lineaments import distance_along, group_repeats, link_chains, smooth_along_chain
 from ..sources.selection import (
     average_log_depth,
@@ -22,6 +21,7 @@ from ..sources.selection import (
 )
 from .bodyfit.candidates import best_shapes
 from .bodyfit.shapes import CATALOGUE, LONG
+from .continuity import continuous_lineaments, reach_along_strike
 from .line import LineFit
 
 _CALIBRATED = CALIBRATION["werner"]
@@ -34,7 +34,8 @@ def select_sources(fits: Sequence[LineFit]) -> list[Table]:
     A source has its position `x`, `y` and `depth` with their errors, in metres, and the index of
     its `shape`. It is `alone` if no other line gives its strike. The sources of a `lineament` share
     its number, which counts from 1, and have their `rank` along it. Those on a line that was flown
-    again have the rank of the first flight's. `ring` is 1 if the lineament closes.
+    again have the rank of the first flight's. `ring` is 1 if the lineament closes, and `doubtful`
+    if it is not to be drawn.
     """
     tables = [
         {**fit.candidates, "index": np.full(length(fit.candidates), i)}
@@ -83,53 +84,11 @@ def _select(candidates: Table) -> Table:
     budget = budget.at_least(unspanned=_CALIBRATED.unspanned_error * ~table["spanned"])
     kept &= ~_repeats_compact_body(table, sources, kept, evidence)
     sources = rows(sources, kept)
-    sources.update(_continuous(rows(table, kept), sources))
+    sources.update(continuous_lineaments(rows(table, kept), sources))
     # A chain that is too short to be a lineament may be the flank of a compact body.
-    short = (body_fit & (number > 0))[kept] & (sources["lineament"] == 0)
+    short = body_fit[kept] * sources["doubtful"]
     error = np.hypot(budget.total[kept], short * np.expm1(_CALIBRATED.isolated_error))
     return {**sources, "depth_err": sources["depth"] * error}
-
-
-def _continuous(table: Table, sources: Table) -> Table:
-    """Number the lineaments that the chains form, with the lone sources between and beyond them.
-
-    Depths are pooled only within the chains, whose sources surely belong to one body.
-    """
-    number, rank = sources["lineament"], sources["rank"]
-    lone = (number == 0) & sources["strike_known"] & (table["line_offset"] > 0)
-    # A source on a repeated line goes wherever the first flight's goes.
-    keys = np.column_stack([number, np.where(number > 0, rank, np.arange(len(rank)))])
-    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    chains = [first[number[first] == one] for one in np.unique(number[number > 0])]
-    power = np.array([shape.order for shape in CATALOGUE.shapes])[sources["shape"]]
-    # Tie lines are far apart, but a gap counts by the ordinary lines that show no source in it.
-    reach = _reach(table)
-    usual = np.median(reach[number > 0]) if chains else 0.0
-    points = {
-        "place": table["crossing"],
-        "strike": table["strike"],
-        "depth": sources["depth"],
-        "reach": np.minimum(reach, _CALIBRATED.greatest_reach * usual),
-        "amplitude": np.abs(sources["coefficient"]) / sources["depth"] ** power,
-    }
-    found = np.zeros((3, len(number)), int)
-    bridged = bridge_chains([*chains, *np.flatnonzero(lone)[:, None]], points)
-    long = (
-        one
-        for one in bridged
-        if len(one) >= _CALIBRATED.least_lineament_lines and is_long(one, points)
-    )
-    for count, chain in enumerate(long, 1):
-        closed = is_ring(chain)
-        chain = chain[: len(chain) - closed]
-        found[0, chain], found[1, chain], found[2, chain] = count, np.arange(len(chain)), closed
-    return dict(zip(("lineament", "rank", "ring"), found[:, first[group.ravel()]]))
-
-
-def _reach(table: Table) -> Array:
-    """The distance along each candidate's strike to the next line."""
-    sine = np.linalg.norm(np.cross(table["heading"], table["strike"]), axis=1)
-    return table["line_offset"] / sine
 
 
 def _log_depth_errors(
@@ -199,7 +158,7 @@ def _chains(table: Table) -> list[list[Array]]:
     part = rows(table, some)
     shape = np.where(np.isfinite(part["cost"][:, SHEET]), SHEET, CONTACT)
     depth = np.exp(part["log_depth"][np.arange(len(some)), shape])
-    columns = part["crossing"], part["strike"], depth, _reach(part), part["index"]
+    columns = part["crossing"], part["strike"], depth, reach_along_strike(part), part["index"]
     repeats = group_repeats(*columns)
     first = np.array(list(repeats), int)
     found = []

@@ -63,7 +63,15 @@ class TableBuilder:
             self.notes.warn("Where the main field runs along the strike, dips are left empty.")
         wander = depth_uncertainty(profile, depth, self.notes)
         budget = ErrorBudget(estimate=error / depth, position_wander=wander / depth)
-        copied = ("misfit", "n_solutions", "significance", "coefficient", "rank", "ring")
+        copied = (
+            "misfit",
+            "n_solutions",
+            "significance",
+            "coefficient",
+            "rank",
+            "ring",
+            "doubtful",
+        )
         table = {"distance": found["x"], "depth": depth, "depth_err": budget.total * depth}
         table.update(
             {name: found[name] for name in copied}, order=np.minimum(found["shape"], SHEET)

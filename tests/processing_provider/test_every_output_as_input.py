@@ -98,7 +98,7 @@ HOLDS = {
     "magneticdomains OUTPUT": Is("other"),
     "magneticdomains BOUNDARIES": Is("other"),
     "magneticdomains TEXTURES": Is("other"),
-    "mergegrids OUTPUT": Is("field", {}),
+    "mergegrids OUTPUT": Is("unrecorded", {}),
     "mergegrids INDEX": Is("other"),
     "mergegrids SHIFTS": Is("other"),
     "projecttrack OUTPUT": Is("field", {}, "value"),
@@ -228,9 +228,11 @@ def ports(path):
 
 
 def in_turn(found, turn):
-    """One reader serves every BASELINE, so each output goes to only two of them."""
-    shared = [one for one in found if one[1] == "BASELINE"]
-    chosen = {shared[(2 * turn + i) % len(shared)] for i in range(2) if shared}
+    """Thin the ports that read only positions, through one reader, by giving them turns."""
+    shared = [one for one in found if one[1] in ("BASELINE", "MASK", "SNAP", "FAULT_LINES")]
+    baselines = [one for one in shared if one[1] == "BASELINE"]
+    chosen = {baselines[(2 * turn + i) % len(baselines)] for i in range(2) if baselines}
+    chosen |= {one for one in shared if one not in baselines and turn % 3 == 0}
     return [one for one in found if one not in shared or one in chosen]
 
 

@@ -75,6 +75,17 @@ def test_grids(follow, tmp_path):
     assert sure.sum() > 30 and np.nanmedian(np.abs(found["elevation"] - truth)[sure]) < 25
 
 
+def test_structural(follow, tmp_path):
+    follow("structural")
+    found = table(tmp_path / "lineaments.gpkg")
+    long = (found["kind"] == "dike") & (found["length"] > 2500)
+    true = 400 + 60 - sample(example_basin().basement, found["x"][long], found["y"][long])
+    assert long.sum() >= 4 and np.all(
+        np.abs(found["depth"][long] - true) < 2 * found["depth_err"][long]
+    )
+    assert all((tmp_path / name).exists() for name in ("sheet.pdf", "sheet.qgz", "pole.grd.xml"))
+
+
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
