@@ -152,7 +152,7 @@ def _direction_of(quantity: Quantity) -> dict[str, Any]:
 def reduction_of(quantity: Quantity) -> str:
     """Say what a reduction has done to the field and the magnetization, for a message."""
     place, way = ("pole", "vertical") if quantity.inclination == 90 else ("equator", "horizontal")
-    return f"reduced to the {place}, so the field and the magnetization are taken as {way}"
+    return f"reduced to the {place}, which has made the field and the magnetization {way}"
 
 
 def check_magnetization(quantity: Quantity, inclination: float | None) -> None:

@@ -223,7 +223,7 @@ class ReductionToPole(Filter):
         return 1 / max(abs(np.prod(np.sin(np.radians(dips)))), 1e-12)
 
     def skew(self, k: Wavenumbers) -> Array:
-        """Return the response that turns the anomaly at the pole into the measured one."""
+        """Return the response at `k` that turns the anomaly at the pole into the measured one."""
         directions = (self.field, self.magnetization or self.field)
         field, source = (k.toward(unit_vector(d.inclination, d.declination)) for d in directions)
         return field * source

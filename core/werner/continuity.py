@@ -10,14 +10,15 @@ from ..sources.bridging import bridge_chains, is_long, is_ring
 from .bodyfit.shapes import CATALOGUE
 
 _CALIBRATED = CALIBRATION["werner"]
+_COLUMNS = ("lineament", "rank", "ring", "doubtful")
 
 
-def continuous_lineaments(table: Table, sources: Table) -> Table:
+def continuous_lineaments(table: Table, sources: Table, lines: int) -> Table:
     """Number the lineaments that the chains form, with the lone sources between and beyond them.
 
     Depths are pooled only within the chains, whose sources surely belong to one body. A lineament
     is `doubtful` if it is too short or has too few sources to be drawn. They still share their
-    errors.
+    errors. `lines` is the number of lines in the survey.
     """
     number, rank = sources["lineament"], sources["rank"]
     lone = (number == 0) & sources["strike_known"] & (table["line_offset"] > 0)
@@ -25,10 +26,13 @@ def continuous_lineaments(table: Table, sources: Table) -> Table:
     keys = np.column_stack([number, np.where(number > 0, rank, np.arange(len(rank)))])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     chains = [first[number[first] == one] for one in np.unique(number[number > 0])]
+    found = np.zeros((len(_COLUMNS), len(number)), int)
+    if not chains:
+        return dict(zip(_COLUMNS, found))
     power = np.array([shape.order for shape in CATALOGUE.shapes])[sources["shape"]]
     # Tie lines are far apart, but a gap counts by the ordinary lines that show no source in it.
     reach = reach_along_strike(table)
-    usual = np.median(reach[number > 0]) if chains else 0.0
+    usual = np.median(reach[number > 0])
     points = {
         "place": table["crossing"],
         "strike": table["strike"],
@@ -36,19 +40,20 @@ def continuous_lineaments(table: Table, sources: Table) -> Table:
         "reach": np.minimum(reach, _CALIBRATED.greatest_reach * usual),
         "amplitude": np.abs(sources["coefficient"]) / sources["depth"] ** power,
     }
-    steps = np.hstack([[], *(_across_lines(table, chain) for chain in chains)])
-    sparsest = _CALIBRATED.sparsest_lineament * np.median(steps) if len(steps) else 0
+    steps = np.hstack([_across_lines(table, chain) for chain in chains])
+    sparsest = _CALIBRATED.sparsest_lineament * np.median(steps)
     bridged = bridge_chains([*chains, *np.flatnonzero(lone)[:, None]], points)
-    found = np.zeros((4, len(number)), int)
     for count, chain in enumerate((one for one in bridged if number[one].any()), 1):
         # The joint fit is used only where the lines agree, which shows a long body by itself.
         long = table["jointly_fitted"][chain].all() or is_long(chain, points)
+        # A chain on most lines of a narrow survey is short only because the survey is.
+        long |= 2 * len(chain) > lines
         enough = len(chain) >= _CALIBRATED.least_lineament_lines
         doubtful = not (long and enough and _across_lines(table, chain).mean() < sparsest)
         closed = is_ring(chain)
         chain = chain[: len(chain) - closed]
         found[:, chain] = np.broadcast_arrays(count, np.arange(len(chain)), closed, doubtful)
-    return dict(zip(("lineament", "rank", "ring", "doubtful"), found[:, first[group.ravel()]]))
+    return dict(zip(_COLUMNS, found[:, first[group.ravel()]]))
 
 
 def _across_lines(table: Table, chain: Array) -> Array:

@@ -41,12 +41,12 @@ def select_sources(fits: Sequence[LineFit]) -> list[Table]:
         {**fit.candidates, "index": np.full(length(fit.candidates), i)}
         for i, fit in enumerate(fits)
     ]
-    sources = _select(stack(tables))
+    sources = _select(stack(tables), len(fits))
     edges = np.searchsorted(sources["index"], np.arange(len(fits) + 1))
     return [rows(sources, slice(*span)) for span in zip(edges, edges[1:])]
 
 
-def _select(candidates: Table) -> Table:
+def _select(candidates: Table, lines: int) -> Table:
     table = _pooled_along_lineaments(candidates)
     evidence, number = CATALOGUE.evidence(table["cost"]), table["lineament"]
     needed = np.where(number > 0, 0, _CALIBRATED.isolated_source_evidence)
@@ -84,7 +84,7 @@ def _select(candidates: Table) -> Table:
     budget = budget.at_least(unspanned=_CALIBRATED.unspanned_error * ~table["spanned"])
     kept &= ~_repeats_compact_body(table, sources, kept, evidence)
     sources = rows(sources, kept)
-    sources.update(continuous_lineaments(rows(table, kept), sources))
+    sources.update(continuous_lineaments(rows(table, kept), sources, lines))
     # A chain that is too short to be a lineament may be the flank of a compact body.
     short = body_fit[kept] * sources["doubtful"]
     error = np.hypot(budget.total[kept], short * np.expm1(_CALIBRATED.isolated_error))
