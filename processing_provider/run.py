@@ -146,7 +146,7 @@ class Run(Values):
             return model
         check_magnetization(quantity, self.optional("MAG_INCLINATION"))
         self.notes.chose(
-            f"The input was {reduction_of(quantity)}, whatever the date or the angles given."
+            f"The input was {reduction_of(quantity)}, whatever date or angles are given."
         )
         return model.for_data(quantity)
 

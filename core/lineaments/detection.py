@@ -53,7 +53,8 @@ def find_traces(prepared: Prepared) -> tuple[Table, list[Array]]:
         amplitude=points["strength"],
         reach=_CALIBRATED.gap_reach * points["width"],
     )
-    return points, [c for c in bridge_chains(chains, points) if _is_lineament(rows(points, c))]
+    bridged = bridge_chains(chains, points, _CALIBRATED.bridge_offset)
+    return points, [c for c in bridged if _is_lineament(rows(points, c))]
 
 
 def _smoothed_derivative(sigma: float) -> Filter:

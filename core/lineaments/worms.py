@@ -48,7 +48,7 @@ def multiscale_edges(
         points, chains = chains_of(
             crests(level, size, np.angle(gradient), strong), spacing, spacing
         )
-        for chain in bridge_chains(chains, points):
+        for chain in bridge_chains(chains, points, _CALIBRATED.bridge_offset):
             if len(chain) >= _CALIBRATED.least_worm_crests:
                 worm = rows(points, chain)
                 records.append({"height": level.scale, "gradient": worm["amplitude"].mean()})

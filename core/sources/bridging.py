@@ -13,23 +13,26 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Array, Table, columns
 from ..estimation.calibration import CALIBRATION
+from ..estimation.least_squares import cauchy_weights
 from ..numerics.places import within
 from .lineaments import distance_along, follow_links
 
 _CALIBRATED = CALIBRATION["sources"]
 #: Each round may halve the number of pieces of a lineament, and none changes after this many.
 _ROUNDS = 12
-#: The sources at the end of a chain from which its direction, depth and size are taken.
-_END_SOURCES = 5
+#: The passes of reweighting in the fit to the end of a chain.
+_PASSES = 4
 
 
-def bridge_chains(chains: Sequence[Array], sources: Table) -> list[Array]:
+def bridge_chains(chains: Sequence[Array], sources: Table, offset: Sequence[float]) -> list[Array]:
     """Join the chains whose ends lie on one circular arc, the best matches first.
 
     Args:
         chains: The indices of the sources of each chain, in order. A chain may be one source.
         sources: Their `place`, `strike`, `depth` and `reach`, as `link_chains` takes them, and the
             `amplitude` of their anomalies.
+        offset: The sigma of a chain's offset from the arc that continues another: so many depths,
+            plus this fraction of the gap.
 
     Returns:
         The joined chains. A ring ends with the source that it starts with.
@@ -38,7 +41,7 @@ def bridge_chains(chains: Sequence[Array], sources: Table) -> list[Array]:
     for _ in range(_ROUNDS):
         if not pieces:
             break
-        joined = _best_links(columns([end for _, ends in pieces for end in ends]))
+        joined = _best_links(columns([end for _, ends in pieces for end in ends]), offset)
         if (joined < 0).all():
             break
         longer = []
@@ -68,27 +71,40 @@ def _ends(chain: Array, sources: Table) -> list[dict[str, object]]:
 
 def _end(chain: Array, way: int, sources: Table) -> dict[str, object]:
     """Describe the end of a chain that lies this `way` along it, 1 or -1."""
-    some = chain[::way][-_END_SOURCES:]
+    some = chain[::way][-_CALIBRATED.end_sources :]
+    end = {name: np.median(sources[name][some]) for name in ("depth", "reach", "amplitude")}
     place, strike = sources["place"][some], sources["strike"][some]
-    tangent = way * strike[-1]
-    if len(some) > 1:
-        # The strikes and the steps between the sources both measure the direction.
-        steps, along = np.diff(place, axis=0), distance_along(place)
-        steps /= np.diff(along)[:, None] + 1e-30
-        strike = strike * np.sign(np.sum(strike * np.vstack([steps, steps[-1]]), axis=1))[:, None]
-        back = np.append(along, (along[1:] + along[:-1]) / 2) / (along[-1] + 1e-30) - 1
-        design = np.column_stack([np.ones(len(back)), back])
-        normal = design.T @ design + np.diag([0, _CALIBRATED.end_straightness])
-        tangent = np.linalg.solve(normal, design.T @ np.vstack([strike, steps]))[0]
-    return {
-        "place": place[-1],
-        "tangent": tangent / (np.linalg.norm(tangent) + 1e-30),
-        "length": distance_along(sources["place"][chain])[-1],
-        **{name: np.median(sources[name][some]) for name in ("depth", "reach", "amplitude")},
-    }
+    tip, tangent = (
+        _tip(place, strike, end["depth"]) if len(some) > 1 else (place[0], way * strike[0])
+    )
+    length = distance_along(sources["place"][chain])[-1]
+    return {**end, "place": tip, "tangent": tangent, "length": length}
 
 
-def _best_links(ends: Table) -> Array:
+def _tip(place: Array, strike: Array, depth: float) -> tuple[Array, Array]:
+    """Fit a parabola to places and strikes, and return its place and tangent at the last one.
+
+    The fit is robust, because a chain often takes in a stray source where its body fades.
+    """
+    c, back = _CALIBRATED, distance_along(place) / depth
+    back, count = back - back[-1], len(place)
+    strike = strike * np.sign(np.sum(strike * np.gradient(place, axis=0), axis=1))[:, None]
+    zero, one = np.zeros(count), np.ones(count)
+    design = np.hstack([[one, back, back**2 / 2], [zero, one, back], [[0], [0], [1]]]).T
+    data = np.vstack([(place - place[-1]) / depth, strike, np.zeros(3)])
+    sigma = np.repeat(
+        [c.end_scatter[0], np.radians(c.end_scatter[1]), c.end_curvature], [count, count, 1]
+    )
+    design, data, weight = design / sigma[:, None], data / sigma[:, None], np.ones(len(data))
+    for _ in range(_PASSES):
+        fitted = np.linalg.solve(
+            design.T @ (weight[:, None] * design), design.T @ (weight[:, None] * data)
+        )
+        weight[:-1] = cauchy_weights(np.linalg.norm(data - design @ fitted, axis=1)[:-1], 1.5) ** 2
+    return place[-1] + depth * fitted[0], fitted[1] / (np.linalg.norm(fitted[1]) + 1e-30)
+
+
+def _best_links(ends: Table, offset: Sequence[float]) -> Array:
     """Return the end to which each end is joined, or -1. Chain i has the ends 2 i and 2 i + 1."""
     c, length, reach = _CALIBRATED, ends["length"], ends["reach"]
     a, b = within(
@@ -107,22 +123,20 @@ def _best_links(ends: Table) -> Array:
         np.log((ends[name][a] + 1e-30) / (ends[name][b] + 1e-30)) for name in ("depth", "amplitude")
     )
     usual = c.link_distance * np.maximum(reach[a], reach[b])
+    shorter = np.minimum(length[a], length[b])
     cost = (
-        (aside / (c.bridge_offset[0] * depth + c.bridge_offset[1] * gap)) ** 2
+        (aside / (offset[0] * depth + offset[1] * gap)) ** 2
         + (turn / np.radians(c.bridge_turn)) ** 2
         + (next(steps) / c.bridge_log_depth_step) ** 2
         + (next(steps) / c.bridge_log_amplitude_step) ** 2
-        + (gap / (usual + c.bridged_fraction * np.minimum(length[a], length[b]))) ** 4
+        # The shorter a piece is beside the gap, the more easily it lines up by chance.
+        + c.chance_cost * np.log1p(gap / np.maximum(shorter, usual))
     )
-    # One source is less sure to belong to a body than a chain is.
-    limit = np.where(length[b] > 0, *c.greatest_bridge_cost)
-    allowed = (cost < limit) & (np.sum(chord * middle, axis=1) > 0.5)
+    allowed = (cost < c.greatest_bridge_cost) & (np.sum(chord * middle, axis=1) > 0.5)
     allowed &= gap < np.maximum(usual, c.bridged_fraction * (length[a] + length[b]))
     allowed &= (a // 2 != b // 2) | (length[a] > 3 * gap)
     # Long chains are joined first, and then the nearest pieces, so that none is skipped.
-    rank = (
-        cost + c.gap_cost * gap / reach[a] - np.log1p(np.minimum(length[a], length[b]) / reach[a])
-    )
+    rank = cost + c.gap_cost * gap / reach[a] - np.log1p(shorter / reach[a])
     joined = np.full(len(length), -1)
     for pair in np.flatnonzero(allowed)[np.argsort(rank[allowed], kind="stable")]:
         if joined[a[pair]] < 0 and joined[b[pair]] < 0:

@@ -42,7 +42,9 @@ def continuous_lineaments(table: Table, sources: Table, lines: int) -> Table:
     }
     steps = np.hstack([_across_lines(table, chain) for chain in chains])
     sparsest = _CALIBRATED.sparsest_lineament * np.median(steps)
-    bridged = bridge_chains([*chains, *np.flatnonzero(lone)[:, None]], points)
+    bridged = bridge_chains(
+        [*chains, *np.flatnonzero(lone)[:, None]], points, _CALIBRATED.bridge_offset
+    )
     for count, chain in enumerate((one for one in bridged if number[one].any()), 1):
         # The joint fit is used only where the lines agree, which shows a long body by itself.
         long = table["jointly_fitted"][chain].all() or is_long(chain, points)

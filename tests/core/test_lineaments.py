@@ -152,7 +152,8 @@ def werner(tracks):
 def test_werner_follows_a_ring_dike():
     table, paths = werner(Structures([Dike(RING)]).tracks())
     index, share = best_piece(RING, paths)
-    assert share > 0.9 and table["true_dip"][index] > 80 and table["dip_err"][index] < 15
+    assert share > 0.9 and paths[index][0] == paths[index][-1]
+    assert table["true_dip"][index] > 80 and table["dip_err"][index] < 15
 
 
 @pytest.mark.slow
