@@ -1,6 +1,8 @@
 """Lineaments from grids and from Werner's sources, against known traces, depths and pure noise."""
 
 import sys
+from collections import Counter
+from itertools import compress
 
 from harness import verdict  # isort: skip
 
@@ -8,7 +10,7 @@ import corpus
 import numpy as np
 from corpus import noise
 from corpus_runs import nearest_level
-from structures import Dike, Structures, best_piece, curve, ring
+from structures import Dike, Structures, best_piece, curve, densified, distance, ring
 
 from lodestone.core.grid import Grid
 from lodestone.core.grids import Prepared
@@ -40,34 +42,40 @@ def random_dike(seed):
 
 
 def long_dikes():
-    rows = []
+    """The share of each dike in one piece, whether rings close, and the grades of other lines."""
+    found, misses = {"grid": [], "Werner": []}, []
     for seed in range(100, 120):
         trace, ground = random_dike(seed)
         table, paths = traced(ground.grid(noise=1))
         index, share = best_piece(trace, paths)
-        miss = table["depth"][index] - ground.depth if share else np.nan
+        if share:
+            misses.append(
+                abs(table["depth"][index] - ground.depth)
+                / np.array([ground.depth, table["depth_err"][index]])
+            )
+        found["grid"].append(judged(trace, table, paths))
         survey = survey_of(ground.tracks())
         chains = find_lineaments(deconvolve_survey(survey.profiles()), survey.surface)
-        werner = best_piece(trace, [u + 1j * v for u, v in chains.paths])[1]
-        rows.append(
-            (
-                share,
-                werner,
-                abs(miss) / ground.depth,
-                abs(miss) / table["depth_err"][index] if share else np.nan,
-                len(paths) - 1,
-            )
-        )
-    share, werner, error, sigmas, others = np.transpose(rows)
-    for name, shares in (("grid", share), ("Werner", werner)):
+        found["Werner"].append(judged(trace, chains.table, [u + 1j * v for u, v in chains.paths]))
+    for name, results in found.items():
+        shares, closed, others = zip(*results)
         print(
-            f"{name}: {np.sum(shares >= 0.8)} of {len(rows)} are 80% in one piece; median "
-            f"{np.median(shares):.2f}, least {shares.min():.2f}"
+            f"{name}: {np.sum(np.array(shares) >= 0.8)} of {len(shares)} are 80% in one piece; "
+            "median "
+            f"{np.median(shares):.2f}, least {min(shares):.2f}; {sum(closed)} rings close; "
+            f"lines off the dike: {dict(Counter(sorted(''.join(others))))}"
         )
+    error, sigmas = np.transpose(misses)
     print(
-        f"depth {100 * np.nanmedian(error):.1f}% off, {np.mean(sigmas < 2):.0%} within two sigma; "
-        f"{others.clip(0).sum():.0f} other lines"
+        f"grid: depth {100 * np.median(error):.1f}% off, {np.mean(sigmas < 2):.0%} within two sigma"
     )
+
+
+def judged(trace, table, paths):
+    index, share = best_piece(trace, paths)
+    off = [np.median(distance(trace, densified(path), 300)) >= 300 for path in paths]
+    others = "".join(compress(table.get("quality", ()), off))
+    return share, bool(share and paths[index][0] == paths[index][-1]), others
 
 
 def families():
@@ -90,15 +98,8 @@ def families():
                 grades.append(table["quality"][i])
             for dike in getattr(ground, "dikes", ()) if name == "dikes" else ():
                 path = dike["path"]
-                if (
-                    np.sum(
-                        (path.real > 0)
-                        & (path.real < size[0])
-                        & (path.imag > 0)
-                        & (path.imag < size[1])
-                    )
-                    > 150
-                ):
+                inside = (path.real > 0) & (path.real < size[0]) & (path.imag > 0)
+                if np.sum(inside & (path.imag < size[1])) > 150:
                     shares.append(best_piece(path, paths, size=size)[1])
         good, misses = np.isin(grades, ["A", "B", "C"]), np.abs(misses)
         print(
