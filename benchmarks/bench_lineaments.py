@@ -12,18 +12,9 @@ from corpus import noise
 from corpus_runs import nearest_level
 from structures import Dike, Structures, best_piece, curve, densified, distance, ring
 
-from lodestone.core.grid import Grid
-from lodestone.core.grids import Prepared
-from lodestone.core.lineaments import trace_lineaments
 from lodestone.core.werner import deconvolve_survey, find_lineaments
 from scoring import survey_of
-
-
-def traced(values, cell=50.0):
-    found = trace_lineaments(Prepared(Grid.regular(values, cell)))
-    bodies = [i for i, kind in enumerate(found.table.get("kind", ())) if kind != "fault"]
-    table = {name: column[bodies] for name, column in found.table.items()}
-    return table, [found.paths[i] @ [1, 1j] for i in bodies]
+from subjects.lineaments import traced
 
 
 def random_dike(seed):

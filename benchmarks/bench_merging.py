@@ -10,9 +10,8 @@ from scipy import ndimage
 from structures import SCENES, Structures
 
 from grid_cases import real_grids
-from lodestone.core.grid import Frame, Grid
-from lodestone.core.grids import Prepared
 from lodestone.core.merging import merge_grids
+from subjects.merging import prepared
 
 
 def continued(values, cell):
@@ -76,11 +75,7 @@ def seams():
         for name, sheets in CASES.items():
             found, heights = [], [sheet.height for sheet in sheets]
             for field in each:
-                sampled = (sheet.sampled(field, seed) for seed, sheet in enumerate(sheets))
-                grids = [
-                    Prepared(Grid(v, Frame(v.shape, t, s.crs)))
-                    for (v, t), s in zip(sampled, sheets)
-                ]
+                grids = prepared(sheets, field)
                 (grid, source), (guessed, _) = (
                     merge_grids(grids, h).gather() for h in (heights, None)
                 )

@@ -197,7 +197,7 @@ def fit_body(
     found = posterior.sample(fitter, fits, origin[2], stage(progress, 0.65, 1))
     spheres = separate_spheres(fitter, fits[0].model, found.draws)
     cautions.check_fit(found.models[0], spheres is not None)
-    records = []
+    records, top_errors = [], []
     for rank, (model, probability) in enumerate(zip(found.models, found.probabilities), 1):
         misfit, depth = fitter.misfit(model), origin[2] - model.body.top
         hidden = ErrorBudget(
@@ -208,16 +208,15 @@ def fit_body(
             filtering=filtering_error(np.array(depth + quantity.height), quantity),
         )
         row = describe(model, found.draws, origin[2], fitter.main, settings, hidden.total)
-        row["hidden"] = depth * hidden.total
+        top_errors.append(depth * hidden.total)
         row["u"], row["v"] = samples.to_ground(*model.body.centre[:2])
         row.update(rank=rank, probability=probability, rms=fitter.regional(model)[1], misfit=misfit)
         row.update(significance=significance, below_ground=depth - clearance)
         records.append({**row, "top": model.body.top if samples.has_elevation else np.nan})
     table = columns(records)
-    top_error = table.pop("hidden")[0]
     table["quality"] = grade(table["depth_err"] / table["depth"])
     _write_notes(records[0], notes)
-    ensemble = Ensemble([one.body for one in found.draws], top_error, cautions.doubt, spheres)
+    ensemble = Ensemble([one.body for one in found.draws], top_errors[0], cautions.doubt, spheres)
     regional = fitter.regional(found.models[0])[0]
     return Interpretation(table, field, samples, found.models, ensemble, regional, surface)
 

@@ -265,7 +265,7 @@ class _Search:
             return []
         anomalies = [one.anomaly(probes) for one in fit.sources]
         residual, central = self._data - sum(anomalies), self._nearest(self._visit.centre)[0]
-        residual = without_levels(residual, self._window.bins)
+        residual, shifts = without_levels(residual, self._window.bins), self._shifts()
         for one, anomaly, covariance in zip(fit.sources, anomalies, self._fitter.covariances(fit)):
             evidence = self._evidence(one, [other for other in fit.sources if other is not one])
             if evidence < _CALIBRATED.dipole_penalty * min(
@@ -286,7 +286,7 @@ class _Search:
                 self._ambiguity if one is central else self._earlier_ambiguity(one),
                 float(np.ptp(np.append(anomaly, 0))),
             )
-            found.append(replace(one, appraisal=appraisal, shifts=self._shifts()))
+            found.append(replace(one, appraisal=appraisal, shifts=shifts))
         return found
 
     def _shifts(self) -> dict[int, complex]:

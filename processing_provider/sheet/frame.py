@@ -24,6 +24,8 @@ _SECONDS = np.array(
 )
 #: The map shows this much more than the data, so that they do not touch its frame.
 _SPARE = 1.015
+#: A number on an upright side reaches this many millimetres to either side of its tick.
+_HALF_NUMBER = 6.0
 
 
 def size_on_ground(contents: Contents) -> tuple[float, float]:
@@ -104,9 +106,25 @@ def _annotated(page: Page, item: Any, name: str, interval: float, sides: str) ->
     return grid
 
 
+def _label(page: Page, grid: Any, text: str, corner: str, converted: str) -> None:
+    """Label a grid by the expression `text`, except where two numbers would collide at a `corner`.
+
+    `converted` turns a point of the map into one of the grid. The test is an expression too, so
+    that it still holds after the map is moved in the desktop.
+    """
+    x, y = (f"{axis}_{corner}(@map_extent)" for axis in "xy")
+    share = _HALF_NUMBER * page.zoom / grid.map().rect().height()
+    reach = f"{share:.4f} * bounds_height(@map_extent)"
+    here, above = (f"y({converted.format(f'make_point({x}, {y} + {up})')})" for up in (0, reach))
+    crowded = f"@grid_axis = 'y' and abs(@grid_number - {here}) < abs({above} - {here})"
+    grid.setAnnotationFormat(grid.AnnotationFormat.CustomFormat)
+    grid.setAnnotationExpression(f"if({crowded}, '', {text})")
+
+
 def _add_grid(page: Page, item: Any, interval: float, *, alone: bool) -> None:
     grid = _annotated(page, item, "Grid", interval, "Left Bottom" if alone else "Right Top")
-    grid.setAnnotationPrecision(int(interval < 1))
+    text = f"to_string(round(@grid_number, {int(interval < 1)}))"
+    _label(page, grid, text, "min" if alone else "max", "{}")
     if not alone:
         grid.setStyle(grid.GridStyle.FrameAnnotationsOnly)
 
@@ -128,10 +146,8 @@ def _add_graticule(page: Page, item: Any, crs: Any, seconds: Array) -> None:
     grid = _annotated(page, item, "Graticule", seconds[0] / 3600, "Left Bottom")
     grid.setIntervalY(seconds[1] / 3600)
     grid.setCrs(crs)
-    grid.setAnnotationPrecision(0)
-    formats = grid.AnnotationFormat
-    minutes = formats.DegreeMinutePadded if seconds.min() < 3600 else formats.DecimalWithSuffix
-    grid.setAnnotationFormat(formats.DegreeMinuteSecondPadded if seconds.min() < 60 else minutes)
+    text = f"to_dm{'s' * int(seconds.min() < 60)}(@grid_number, @grid_axis, 0, 'aligned')"
+    _label(page, grid, text, "min", f"transform({{}}, @map_crs, '{crs.authid()}')")
 
 
 def add_scale_bar(
