@@ -68,7 +68,7 @@ def add_map(
     item.setFrameStrokeWidth(core.QgsLayoutMeasurement(0.35 * page.zoom))
     page.layout.setReferenceMap(item)
     surface = Surface.of(compat.wkt(contents.crs))
-    _add_grid(page, item, round_down(max(width, height) / 3.5), alone=surface.planar)
+    _add_grid(page, item, round_down(max(width / 3.5, height / 3.5, 1)), alone=surface.planar)
     if not surface.planar:
         geographic = contents.crs.geographicCrsAuthId()
         geographic = geographic if re.fullmatch(r"\w+:\w+", geographic) else "EPSG:4326"
@@ -123,8 +123,7 @@ def _label(page: Page, grid: Any, text: str, corner: str, converted: str) -> Non
 
 def _add_grid(page: Page, item: Any, interval: float, *, alone: bool) -> None:
     grid = _annotated(page, item, "Grid", interval, "Left Bottom" if alone else "Right Top")
-    text = f"to_string(round(@grid_number, {int(interval < 1)}))"
-    _label(page, grid, text, "min" if alone else "max", "{}")
+    _label(page, grid, "round(@grid_number)", "min" if alone else "max", "{}")
     if not alone:
         grid.setStyle(grid.GridStyle.FrameAnnotationsOnly)
 

@@ -90,7 +90,8 @@ def test_lineaments_worms_and_rose(example, tmp_path):
     assert found["depth"][order] == pytest.approx([120, 200, 250, 350], rel=0.12)
     assert found["elevation"] == pytest.approx(400 - found["depth"])
     assert set(table(done["WORMS"])["height"]) == {50, 100}
-    assert Image.open(done["ROSE"]).width > 500
+    with Image.open(done["ROSE"]) as rose:
+        assert rose.width > 500
 
 
 @pytest.mark.parametrize(
