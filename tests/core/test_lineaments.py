@@ -12,6 +12,7 @@ from lodestone.core.figures.lineaments import lengths_by_strike
 from lodestone.core.geomagnetism import MainField
 from lodestone.core.grid import Grid
 from lodestone.core.lineaments import multiscale_edges, trace_lineaments
+from lodestone.core.sources.bridging import bridge_chains
 from lodestone.core.werner import deconvolve_survey, find_lineaments
 from oracles import cell_centres, line_errors, prism_anomaly
 from scoring import survey_of
@@ -113,6 +114,7 @@ def test_parallel_dikes_are_not_taken_for_stripes():
 
 
 @pytest.mark.parametrize("azimuth", [90, 160])
+@pytest.mark.slow
 def test_stripes_and_edges_are_not_traced(curved, azimuth):
     values = curved + 3 * line_errors(curved.shape, azimuth, 4)
     values[150:, 130:] = values[:, :10] = np.nan
@@ -122,6 +124,7 @@ def test_stripes_and_edges_are_not_traced(curved, azimuth):
 
 @pytest.mark.parametrize("make", [noise.noise_grid, noise.gridded_lines])
 @pytest.mark.parametrize("kind", noise.KINDS)
+@pytest.mark.slow
 def test_noise_gives_no_grade_a_or_b(make, kind):
     grades = trace(make(kind, 7))[0].table.get("quality", [])
     assert len(grades) <= 2 and not {"A", "B"} & set(grades)
@@ -164,3 +167,28 @@ def test_werner_draws_no_good_line_beside_the_examples_plugs():
     assert (
         np.sort(table["length"])[-5] > 5000 and np.sum(np.isin(table["quality"], ["A", "B"])) == 5
     )
+
+
+def pieces_after_bridging(*pieces):
+    """Each piece is its places and one strike, as east + i north. Sources are 200 m deep."""
+    place = np.hstack([places for places, _ in pieces])
+    strike = np.hstack([np.full(len(places), way) for places, way in pieces])
+    sources = {name: np.full(len(place), 200.0) for name in ("depth", "reach", "amplitude")}
+    for name, z in (("place", place), ("strike", strike)):
+        sources[name] = np.column_stack([z.real, z.imag, np.zeros(len(z))])
+    ends = np.cumsum([len(places) for places, _ in pieces])
+    return len(bridge_chains(np.split(np.arange(len(place)), ends[:-1]), sources, (0.25, 0.1)))
+
+
+def test_a_short_piece_must_line_up_better_than_a_long_one():
+    way, along = np.exp(1j * np.radians(45)), 200.0 * np.arange(30) + 0j
+    beyond = along[-1] + 1200 * np.sqrt(way) + way * along
+    assert pieces_after_bridging((along, 1), (beyond, way)) == 1
+    assert pieces_after_bridging((along, 1), (beyond[:3], way)) == 2
+    assert pieces_after_bridging((along, 1), (along[:3] + along[-1] + 1200, 1)) == 1
+
+
+def test_a_stray_last_source_does_not_keep_two_chains_apart():
+    along = 200.0 * np.arange(30) + 0j
+    stray = np.append(along, along[-1] + 100 + 300j)
+    assert pieces_after_bridging((stray, 1), (along + along[-1] + 600, 1)) == 1

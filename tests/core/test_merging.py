@@ -29,6 +29,7 @@ def true_field(frame, height):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_no_seam_shows_in_the_vertical_derivative(name):
     heights = [sheet.height for sheet in CASES[name]]
     grid, source = merge_grids(prepared(CASES[name]), heights).gather()
@@ -80,6 +81,7 @@ def test_a_missing_column_between_two_grids_is_filled():
     assert np.abs(grid.values - true_field(grid.frame, 0))[:, 110:130].max() < 1.5
 
 
+@pytest.mark.slow
 def test_out_of_core_gives_the_same_grid(tmp_path):
     grids = prepared(CASES["narrow overlap"])
     engine = Engine(memory_limit=0.2, scratch=tmp_path)
